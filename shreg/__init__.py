@@ -1,0 +1,1 @@
+"""Bring satellite gravity data down to the surface."""

@@ -1,0 +1,23 @@
+"""What shreg raises and warns with."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """The data or an argument cannot be used. The message names the cause and the remedy."""
+
+
+class ShregWarning(UserWarning):
+    """The result stands, but something about it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    """Issue a `ShregWarning` that points at the caller's own code."""
+    package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, ShregWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Spherical harmonic transforms and grids: the only package that imports ducc0."""
