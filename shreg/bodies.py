@@ -58,7 +58,9 @@ class Body:
         e2, second = shape.first_eccentricity**2, shape.second_eccentricity
         spin = shape.angular_velocity**2 * shape.semimajor_axis**2 * shape.semiminor_axis / self.gm
         terms = np.arange(1, 12)  # as a series, since the closed form of q₀ cancels to five digits
-        q0 = -2 * np.sum((-1) ** terms * terms * second ** (2 * terms + 1) / (2 * terms + 1) / (2 * terms + 3))
+        q0 = -2 * np.sum(
+            (-1) ** terms * terms * second ** (2 * terms + 1) / (2 * terms + 1) / (2 * terms + 3)
+        )
         j2 = e2 / 3 * (1 - 2 * spin * second / (15 * q0))
         n = np.arange(1, NORMAL_DEGREE // 2 + 1)
         j2n = (-1) ** (n + 1) * 3 * e2**n / ((2 * n + 1) * (2 * n + 3)) * (1 - n + 5 * n * j2 / e2)

@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+
+_record: ContextVar[list[str] | None] = ContextVar("shreg_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -17,7 +22,20 @@ class ShregWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `ShregWarning` that points at the caller's own code."""
+    if (record := _record.get()) is not None:
+        record.append(message)
     package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, ShregWarning, stacklevel=level)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Collect what `warn` says in this thread, whatever the user's filters do with it."""
+    messages: list[str] = []
+    token = _record.set(messages)
+    try:
+        yield messages
+    finally:
+        _record.reset(token)

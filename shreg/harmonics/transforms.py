@@ -33,7 +33,7 @@ def synthesise(
 def to_fourier(coefficients: Coefficients, colatitude: Array) -> Array:
     """F[ring, m], such that the field along a ring is F₀ + 2 Re Σ Fₘ exp(imλ)."""
     lmax = coefficients.shape[1] - 1
-    orders = np.arange(len(coefficients))
+    orders = np.arange(len(coefficients), dtype=np.uint64)
     options = _layout(lmax, len(orders))
     return ducc0.sht.alm2leg(alm=_to_ducc(coefficients), theta=_angles(colatitude), mval=orders, **options)[0]
 
@@ -84,7 +84,8 @@ def zonal_sum(series: Spectrum, colatitude: Array) -> Array:
 def zonal_moments(masses: Array, colatitude: Array, lmax: int) -> Spectrum:
     """Σᵢ massesᵢ Pₖ(cos θᵢ) for each degree k: the adjoint of `zonal_sum`."""
     leg = masses.astype(complex)[None, :, None]
-    alm = ducc0.sht.leg2alm(leg=leg, theta=_angles(colatitude), mval=np.arange(1), **_layout(lmax, 1))
+    order = np.zeros(1, np.uint64)
+    alm = ducc0.sht.leg2alm(leg=leg, theta=_angles(colatitude), mval=order, **_layout(lmax, 1))
     return alm[0].real * np.sqrt(4 * np.pi / (2 * np.arange(lmax + 1) + 1))
 
 

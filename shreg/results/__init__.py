@@ -1,1 +1,1 @@
-"""."""
+"""The result Dataset: its maps, its errors and its conversions."""

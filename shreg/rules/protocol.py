@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from shreg import filters
 from shreg.arrays import Array, Spectrum
 from shreg.solvers.protocol import Solver
@@ -32,6 +34,30 @@ class Problem:
         """The log of the share of each degree that both filters together keep."""
         collocation = filters.log_collocation(self.log_symbol, alpha)
         return collocation + filters.log_smoothing(self.log_weights, lambda_)
+
+    def kept(self, log_terms: Spectrum, power: int = 2) -> Array:
+        """[alpha, lambda]: Σₖ termsₖ fₖ^power, where f is the share that the filters keep."""
+        collocation, smoothing = self._on_ladders()
+        return _exp(power * collocation + log_terms) @ np.exp(power * smoothing).T
+
+    def removed(self, log_terms: Spectrum) -> Array:
+        """[alpha, lambda]: Σₖ termsₖ (1 − fₖ)², expanded into positive terms so that nothing cancels."""
+        collocation, smoothing = self._on_ladders()
+        terms, first = _exp(log_terms), -np.expm1(collocation)
+        passed, second = np.exp(collocation), -np.expm1(smoothing).T
+        return (
+            (first**2 @ terms)[:, None] + 2 * terms * first * passed @ second + terms * passed**2 @ second**2
+        )
+
+    def _on_ladders(self) -> tuple[Array, Array]:
+        return (
+            filters.log_collocation(self.log_symbol, self.alphas[:, None]),
+            filters.log_smoothing(self.log_weights, self.lambdas[:, None]),
+        )
+
+
+def _exp(logs: Array) -> Array:
+    return np.exp(np.minimum(logs, 600))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,52 @@
+"""The operator that takes the unknown field to the solver's sphere."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shreg import symbols
+from shreg.arrays import Coefficients, Spectrum
+from shreg.bodies import Body
+from shreg.errors import InputError
+from shreg.observables import Observable
+from shreg.settings import ByDegree
+
+
+@dataclass(frozen=True)
+class Continuation:
+    """Degree k of the data is exp(log_symbol + log_scale) times degree k of the unknown."""
+
+    log_symbol: Spectrum
+    """As the filters and the weights see it. It may run beyond M."""
+    log_scale: float
+
+    @classmethod
+    def of_gravity(
+        cls, observable: Observable, body: Body, radius: float, lmax: int, limit: int
+    ) -> Continuation:
+        """To Stokes coefficients, with a symbol whose maximum over degrees 0 to M is 1."""
+        response = observable.log_response(limit, body.gm, body.radius, radius)
+        peak = float(response[: lmax + 1].max())
+        return cls(response - peak, peak)
+
+    @classmethod
+    def of_symbol(cls, symbol: ByDegree, radius_ratio: float, lmax: int) -> Continuation:
+        """The user's own. The paper's bases Y/R and Y/ρ bring in `radius_ratio`, which is R/ρ."""
+        return cls(np.log(symbols.by_degree(symbol, lmax, "symbol")), float(np.log(radius_ratio)))
+
+    @property
+    def log_response(self) -> Spectrum:
+        return self.log_symbol + self.log_scale
+
+    def downward(self, coefficients: Coefficients) -> Coefficients:
+        """The unknown's coefficients from the filtered data's."""
+        lift = np.exp(np.minimum(-self.log_response[: len(coefficients)], 700))
+        largest = np.maximum(coefficients.view(float).max(axis=0), -coefficients.view(float).min(axis=0))
+        if (overflowing := np.flatnonzero(largest > 1e100 / lift.repeat(2))).size:
+            raise InputError(
+                f"With so little regularisation, degree {overflowing[0] // 2} grows beyond any number. "
+                "Lower --lmax, or leave --alpha and --lambda to be chosen."
+            )
+        return coefficients * lift

@@ -1,0 +1,84 @@
+"""From the data and the settings to the two filters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shreg import filters, weights
+from shreg.arrays import Array, Spectrum
+from shreg.rules import evidence, ladders, quasi_optimality
+from shreg.rules.protocol import Choice, Problem, Rule
+from shreg.settings import Settings
+from shreg.solvers.protocol import Solver
+from shreg.spectra.learned import Spectra
+
+RULES: dict[str, Rule] = {"evidence": evidence.choose, "quasi-optimality": quasi_optimality.choose}
+LARGEST_LOG = 690.0
+
+
+@dataclass(frozen=True)
+class Regularisation:
+    """A rule's choice, with the problem that it answers."""
+
+    problem: Problem
+    choice: Choice
+    damping: Spectrum
+    """For the solver. It runs beyond M where the weights do, so that those degrees do not leak in."""
+
+    @property
+    def collocation(self) -> Spectrum:
+        return np.exp(filters.log_collocation(self.problem.log_symbol, self.choice.alpha))
+
+    @property
+    def smoothing(self) -> Spectrum:
+        return np.exp(filters.log_smoothing(self.problem.log_weights, self.choice.lambda_))
+
+    @property
+    def resolved_degree(self) -> int:
+        """The last degree where the signal exceeds the noise and the filters keep half of it."""
+        clear = self.problem.spectra.log_damping[: self.problem.lmax + 1] <= 0
+        return int(np.flatnonzero(clear & (self.collocation * self.smoothing >= 0.5)).max(initial=0))
+
+
+def regularise(solver: Solver, spectra: Spectra, log_symbol: Spectrum, settings: Settings) -> Regularisation:
+    """Choose whichever of α and λ is not given. `log_symbol` runs from 0 to M."""
+    size = len(log_symbol)
+    log_damping = spectra.log_damping[:size]
+    if settings.learns_weights:
+        # Scaled to a least value of 1, as the other families are at their least.
+        log_lambda = max(log_damping.min(), -LARGEST_LOG)
+        log_weights = log_damping - log_lambda
+    else:
+        log_weights = weights.log_weights(settings.chosen_weights, log_symbol)
+
+    def ladder(name: str, held: float | None, given: ArrayLike | None, log_penalty: Spectrum) -> Array:
+        if held is not None:
+            return np.array([float(held)])
+        if given is not None:
+            return ladders.checked(given, f"{name}_ladder")
+        if settings.symbol is not None and settings.rule == "quasi-optimality":
+            return quasi_optimality.PAPER_LADDER
+        return ladders.scaled_to_data(log_damping, log_penalty, 50 if settings.rule == "evidence" else 25)
+
+    alphas = ladder("alpha", settings.alpha, settings.alpha_ladder, -2 * log_symbol)
+    lambdas = ladder("lambda", settings.lambda_, settings.lambda_ladder, log_weights)
+    untouched = all(
+        given is None for given in (settings.lambda_, settings.alpha_ladder, settings.lambda_ladder)
+    )
+    optimal = settings.rule == "evidence" and settings.learns_weights and untouched and not settings.alpha
+    problem = Problem(solver, log_symbol, log_weights, np.zeros(1) if optimal else alphas, lambdas, spectra)
+    if len(alphas) == len(lambdas) == 1:
+        choice = Choice(alphas[0], lambdas[0])
+    else:
+        choice = RULES[settings.rule](problem)
+    if settings.rule != "evidence":
+        ladders.warn_at_ends("alpha", choice.alpha, alphas, settings.rule)
+        ladders.warn_at_ends("lambda", choice.lambda_, lambdas, settings.rule)
+
+    damping = np.expm1(np.minimum(-problem.log_filter(choice.alpha, choice.lambda_), LARGEST_LOG))
+    if optimal:
+        damping = np.append(damping, np.exp(np.minimum(spectra.log_damping[size:], LARGEST_LOG)))
+    return Regularisation(problem, choice, damping)

@@ -1,0 +1,58 @@
+"""Maps of the disturbing field on the ellipsoid or the reference sphere."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shreg.arrays import Array, Coefficients
+from shreg.bodies import Body
+from shreg.errors import InputError
+from shreg.harmonics import solid
+
+MGAL = 1e-5
+QUANTITIES = {
+    "potential": {"long_name": "disturbing potential", "units": "m2 s-2"},
+    "geoid_height": {"long_name": "geoid height", "units": "m"},
+    "gravity_disturbance": {"long_name": "gravity disturbance", "units": "mGal"},
+    "gravity_anomaly": {"long_name": "gravity anomaly", "units": "mGal"},
+}
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The rings on which maps lie."""
+
+    name: str
+    colatitude: Array
+    radius: Array
+    gravity: Array
+    """Normal gravity, which turns potential into geoid height by Bruns's formula."""
+
+    @classmethod
+    def of(cls, body: Body, name: str | None, latitude: Array) -> Surface:
+        """Latitudes are in degrees: geodetic on the ellipsoid, geocentric on the sphere."""
+        if name == "ellipsoid" and body.ellipsoid is None:
+            raise InputError(f"{body.name} is taken to be a sphere here. Use --surface sphere.")
+        if name == "sphere" or body.ellipsoid is None:
+            radius = np.full(len(latitude), body.radius)
+            return cls("sphere", np.radians(90 - latitude), radius, body.gm / radius**2)
+        geocentric, radius = body.geocentric(latitude, 0.0)
+        return cls("ellipsoid", np.radians(90 - geocentric), radius, body.normal_gravity(latitude))
+
+
+def disturbing_maps(stokes: Coefficients, body: Body, surface: Surface, longitude: Array) -> dict[str, Array]:
+    """T, T/γ, −∂T/∂r and −∂T/∂r − 2T/r over [ring, longitude], from the coefficients of T."""
+    radius = surface.radius[:, None]
+    ratio = surface.radius / body.radius
+    potential = solid.on_rings(stokes, surface.colatitude, ratio, longitude)
+    potential *= body.gm / radius
+    disturbance = solid.on_rings(
+        stokes * np.arange(1.0, len(stokes) + 1), surface.colatitude, ratio, longitude
+    )
+    disturbance *= body.gm / radius**2 / MGAL
+    anomaly = potential * (-2 / radius / MGAL)
+    anomaly += disturbance
+    geoid = potential / surface.gravity[:, None]
+    return dict(zip(QUANTITIES, (potential, geoid, disturbance, anomaly), strict=True))

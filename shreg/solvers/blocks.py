@@ -1,0 +1,160 @@
+"""Least squares on rings of latitude, where each order is a problem of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
+
+from shreg.arrays import Array, Spectrum
+from shreg.errors import InputError
+from shreg.harmonics import legendre, transforms
+
+T = TypeVar("T")
+BATCH = 16
+"""Orders whose Legendre functions are computed together."""
+CACHED_BYTES = 150e6
+"""Design matrices that take less than this in all are kept between solutions."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """One order; on rings that mirror each other in the equator, its even or its odd degrees."""
+
+    order: int
+    parity: int
+    degrees: slice
+    design: Array
+    """[degree, ring]: each harmonic at each ring, times the root of the ring's weight."""
+    normal: Array
+
+    @property
+    def copies(self) -> int:
+        """A block serves the cosine and the sine terms alike."""
+        return 2 if self.order else 1
+
+    def factor(self, damping: Spectrum) -> Array:
+        """The Cholesky factor of the damped normal matrix."""
+        matrix = self.normal.copy()
+        matrix.flat[:: len(matrix) + 1] += damping[self.degrees]
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if failed:
+            raise InputError(
+                f"The data do not determine order {self.order} up to degree {len(damping) - 1}. "
+                "Lower --lmax, or leave --alpha and --lambda to be chosen."
+            )
+        return factor
+
+    def solve(self, damping: Spectrum, right: Array) -> Array:
+        return lapack.dpotrs(self.factor(damping), right, lower=True)[0]
+
+    def inverse(self, damping: Spectrum) -> Array:
+        root = lapack.dtrtri(self.factor(damping), lower=True, overwrite_c=True)[0]
+        return root.T @ root
+
+    def up_to(self, lmax: int) -> Block:
+        degrees = slice(self.degrees.start, lmax + 1, self.degrees.step)
+        size = len(range(lmax + 1)[degrees])
+        return Block(self.order, self.parity, degrees, self.design[:size], self.normal[:size, :size])
+
+
+class RingSystem:
+    """The blocks of a set of rings. It depends on the geometry alone."""
+
+    def __init__(self, colatitude: Array, ratio: Array, weights: Array, derivative: int, lmax: int) -> None:
+        """`ratio` is each ring's radius over the solver's, and `weights` its share of the sphere."""
+        self.lmax, self.count = lmax, len(colatitude)
+        self.mirrored = (
+            np.allclose(colatitude, np.pi - colatitude[::-1], rtol=0, atol=1e-14)
+            and np.allclose(ratio, ratio[::-1], rtol=1e-14, atol=0)
+            and np.allclose(weights, weights[::-1], rtol=1e-9, atol=0)
+        )
+        self.rows = (self.count + 1) // 2 if self.mirrored else self.count
+        self.colatitude, self.ratio = colatitude[: self.rows], ratio[: self.rows]
+        paired = self.mirrored & (np.arange(self.rows) < self.count // 2)
+        self.root_weights = np.sqrt(weights[: self.rows] * np.where(paired, 2, 1))
+        self._scale = self.root_weights / self.ratio ** (derivative + 1)
+        keep = 4 * lmax**2 * (self.rows + lmax / 3) < CACHED_BYTES
+        self._kept: dict[int, list[Block]] | None = {} if keep else None
+
+    def fold(self, by_ring: Array) -> list[Array]:
+        """Data [ring, …] as the right-hand side of the blocks of each parity."""
+        if not self.mirrored:
+            return [by_ring * self.root_weights[:, None]]
+        north, south = by_ring[: self.rows], by_ring[::-1][: self.rows]
+        return [part * (self.root_weights[:, None] / 2) for part in (north + south, north - south)]
+
+    def map(self, job: Callable[[Block], T], lmax: int, orders: Iterable[int] | None = None) -> list[T]:
+        """A job's results for the blocks of these orders, cut at a degree."""
+        wanted = np.arange(lmax + 1) if orders is None else np.array(list(orders))
+        batches = [wanted[start : start + BATCH] for start in range(0, len(wanted), BATCH)]
+        done = in_threads(lambda batch: [job(block) for block in self._blocks(batch, lmax)], batches)
+        return [result for results in done for result in results]
+
+    def _blocks(self, orders: Array, lmax: int) -> list[Block]:
+        if self._kept is None:
+            return [block for blocks in self._build(orders, lmax) for block in blocks]
+        if missing := [order for order in orders if order not in self._kept]:
+            self._kept.update(zip(missing, self._build(np.array(missing), self.lmax), strict=True))
+        blocks = (block for order in orders for block in self._kept[order])
+        return [block.up_to(lmax) for block in blocks if block.degrees.start <= lmax]
+
+    def _build(self, orders: Array, lmax: int) -> list[list[Block]]:
+        step = 2 if self.mirrored else 1
+
+        def block(order: int, parity: int, functions: Array) -> Block:
+            design = functions[parity::step] * self._scale
+            return Block(order, parity, slice(order + parity, lmax + 1, step), design, design @ design.T)
+
+        tables = legendre.by_order(orders, lmax, self.colatitude, self.ratio)
+        return [
+            [block(int(order), parity, table) for parity in range(min(step, len(table)))]
+            for order, table in zip(orders, tables, strict=True)
+        ]
+
+
+def in_threads(job: Callable[[Array], T], batches: list[Array]) -> list[T]:
+    """The blocks are too small for BLAS to share out well, so each thread takes whole ones."""
+    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(transforms.threads()) as pool:
+        return list(pool.map(job, batches))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def sampled_orders(lmax: int) -> Array:
+    """Enough orders to interpolate variances between, which change slowly with m / k."""
+    orders = [0]
+    while orders[-1] < lmax:
+        orders.append(min(orders[-1] + 1 + (orders[-1] // 16 if lmax > 100 else 0), lmax))
+    return np.array(orders)
+
+
+def fill_orders(table: Array, orders: Array) -> Array:
+    """Interpolate [order, degree] in place between the orders that were computed."""
+    for low, high in zip(orders[:-1], orders[1:], strict=True):
+        for order in range(low + 1, high):
+            share = (order - low) / (high - low)
+            table[order, order:high] = table[low, order:high]
+            table[order, high:] = (1 - share) * table[low, high:] + share * table[high, high:]
+    return table
+
+
+def order_shares(orders: Array) -> Array:
+    """[order]: the weights that turn a sum over the sampled orders into one over all."""
+    shares = np.zeros(orders[-1] + 1)
+    shares[orders] = (np.diff(orders, prepend=-1) + np.diff(orders, append=orders[-1] + 1)) / 2
+    return shares
+
+
+def sum_orders(table: Array) -> Spectrum:
+    """By degree, the sum of [order, degree] over the cosine and the sine terms."""
+    return 2 * table.sum(axis=0) - table[0]

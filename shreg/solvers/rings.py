@@ -1,0 +1,109 @@
+"""Complete rings of latitude, each with its own radius: an FFT, then Cholesky for each order."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from shreg.arrays import Array, Coefficients, Spectrum
+from shreg.harmonics import grids, transforms
+from shreg.harmonics.coefficients import degree_power, resize
+from shreg.observations.checked import Rings
+from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
+from shreg.solvers.protocol import DataSpectrum
+
+NEGLIGIBLE = 1e9
+"""Degrees damped by more than this are left out of the blocks, and come back as zero."""
+
+
+def area_weights(colatitude: Array) -> Array:
+    """Each ring's share of the sphere: the cubature's own where there is one."""
+    if spacing := grids.recognise(colatitude):
+        return spacing.weights
+    edges = np.concatenate([[0], (colatitude[1:] + colatitude[:-1]) / 2, [np.pi]])
+    return -np.diff(np.cos(edges)) / 2
+
+
+def active_degree(damping: Spectrum) -> int:
+    """The last degree that is worth solving for."""
+    return int(np.flatnonzero(damping < NEGLIGIBLE).max(initial=0))
+
+
+class RingSolver:
+    """Least squares with area weights."""
+
+    name = "rings"
+
+    def __init__(self, rings: Rings, values: Array, derivative: int, lmax: int, limit: int) -> None:
+        weights = area_weights(rings.colatitude)
+        self.lmax, self.limit, self.points = lmax, limit, values.size
+        self.radius = float(np.average(rings.radius, weights=weights))
+        self.system = RingSystem(rings.colatitude, rings.radius / self.radius, weights, derivative, limit)
+        self.area = weights.sum()
+        self.point_weights = weights[: self.system.rows] / rings.columns
+        self.mean_weight = weights @ weights / rings.columns / self.area
+
+        # Scaled so that the sum of squares over the orders is a ring's mean square.
+        fourier = scipy.fft.rfft(values, norm="forward", workers=transforms.threads())
+        fourier[:, 1 : (rings.columns + 1) // 2] *= np.sqrt(2)
+        self._unused = weights @ (np.abs(fourier[:, limit + 1 :]) ** 2).sum(axis=1)
+        fourier = fourier[:, : limit + 1] * np.exp(-1j * np.arange(limit + 1) * rings.first_longitude)
+        parts = self.system.fold(fourier)
+        self._data = [np.stack([part.real.T, part.imag.T], axis=-1) for part in parts]
+
+    def solve(self, damping: Spectrum) -> Coefficients:
+        active = active_degree(damping)
+        return resize(self._fit(np.minimum(damping[: active + 1], 1e100))[0], len(damping) - 1)
+
+    def estimate(self, lmax: int) -> Coefficients:
+        return self._unfiltered[0] if lmax == self.limit else self.solve(np.zeros(lmax + 1))
+
+    def spectrum(self) -> DataSpectrum:
+        return self._unfiltered[1]
+
+    def _fit(self, damping: Spectrum) -> tuple[Coefficients, float]:
+        """The solution, and the weighted sum of squares that it leaves in the orders that it has."""
+        coefficients = np.zeros((len(damping), len(damping)), complex)
+
+        def fit(block: Block) -> float:
+            data = self._data[block.parity][block.order]
+            solution = block.solve(damping, block.design @ data)
+            coefficients[block.order, block.degrees] = solution[:, 0] + 1j * solution[:, 1]
+            return float(np.sum((data - block.design.T @ solution) ** 2))
+
+        misfit = sum(self.system.map(fit, len(damping) - 1))
+        coefficients[0].imag = 0
+        return coefficients, misfit
+
+    @cached_property
+    def _unfiltered(self) -> tuple[Coefficients, DataSpectrum]:
+        damping = np.zeros(self.limit + 1)
+        coefficients, misfit = self._fit(damping)
+        # The last order has no odd degree, and so no block to count that half of its data.
+        misfit += sum(np.sum(odd[self.limit] ** 2) for odd in self._data[1:])
+
+        orders = sampled_orders(self.limit)
+        shares = order_shares(orders)
+        gain, white = np.zeros((2, *coefficients.shape))
+
+        def describe(block: Block) -> float:
+            inverse = block.inverse(damping)
+            estimator = inverse @ block.design
+            gain[block.order, block.degrees] = np.diag(inverse)
+            white[block.order, block.degrees] = estimator**2 @ self.point_weights
+            leverage = np.einsum("kr,kr->r", estimator, block.design)
+            return shares[block.order] * block.copies * leverage @ self.point_weights
+
+        absorbed = sum(self.system.map(describe, self.limit, orders))
+        count = 2.0 * np.arange(self.limit + 1) + 1
+        return coefficients, DataSpectrum(
+            power=degree_power(coefficients) / count,
+            modes=count,
+            gain=sum_orders(fill_orders(gain, orders)) / count,
+            white=sum_orders(fill_orders(white, orders)) / count,
+            residual=misfit + self._unused,
+            white_residual=self.area - absorbed,
+            redundancy=self.points - count.sum(),
+        )

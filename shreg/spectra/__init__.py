@@ -1,0 +1,1 @@
+"""Learning the spectra of signal and noise from the data."""
