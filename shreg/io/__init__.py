@@ -1,1 +1,1 @@
-"""."""
+"""Reading and writing, with a file for each format."""
