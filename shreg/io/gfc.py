@@ -7,7 +7,6 @@ trailing blank line, ignores `norm`, and folds time-variable rows away without a
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -16,6 +15,7 @@ import numpy as np
 from shreg.errors import InputError
 from shreg.io import stokes
 from shreg.models import Model
+from shreg.text import to_ascii
 
 _END_OF_HEAD = re.compile(rb"^[ \t]*end_of_head.*\n?", re.MULTILINE)
 _TIME_VARIABLE = (b"gfct", b"trnd", b"dot", b"acos", b"asin")
@@ -86,12 +86,8 @@ def write_gfc(path: Path, model: Model, comments: Iterable[str] = ()) -> None:
             file.write(row * len(rows) % tuple(rows.ravel().tolist()))
 
 
-_SPELLED = str.maketrans({"−": "-", "–": "-", "×": "x", "°": " deg", "∂": "d", "α": "alpha", "λ": "lambda"})
-
-
 def _comment(text: str) -> str:
     """One line of ASCII that no reader takes for a keyword or for the end of the header."""
-    letters = unicodedata.normalize("NFKD", text.translate(_SPELLED))
-    plain = re.sub(r"[^ -~]", "?", "".join(c for c in letters if not unicodedata.combining(c)))
+    plain = re.sub(r"[^ -~]", " ", to_ascii(text))
     # pyshtools takes the second word of any line with a keyword in it, so that word is ours.
     return "# shreg: " + re.sub(r"(?i)_of_head", "-of-head", plain)

@@ -37,7 +37,7 @@ def read_rows(text: bytes, lmax: int, name: str, first_line: int) -> tuple[Array
     if degree.max() < lmax:
         raise InputError(f"{name} ends at degree {degree.max()}, but its header says {lmax}. Was it cut off?")
     if (missing := (lmax + 1) * (lmax + 2) // 2 - 3 - np.count_nonzero(degree >= 2)) > 0:
-        warn(f"{name} lacks {missing} rows below its degree {lmax}. They are taken to be zero.")
+        warn(f"{name} lacks {missing} of the rows up to degree {lmax}. They are taken to be zero.")
 
     columns = rows[:, 2:6] if rows.shape[1] >= 6 else rows[:, 2:4]
     table = np.zeros((columns.shape[1], lmax + 1, lmax + 1))
