@@ -1,0 +1,5 @@
+"""`python -m shreg`, which is the `shreg` command."""
+
+from shreg.cli import main
+
+raise SystemExit(main())

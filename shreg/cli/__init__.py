@@ -1,0 +1,60 @@
+"""The `shreg` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from shreg.cli import invert, simulate
+from shreg.cli.terminal import plain_warnings, say
+from shreg.errors import InputError
+
+COMMANDS = {"invert": invert, "simulate": simulate}
+FAILED, INTERRUPTED = 1, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status. Wrong usage exits with 2, as argparse does."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    flags = vars(_parser().parse_args(words))
+    command = COMMANDS[flags.pop("command")]
+    try:
+        with plain_warnings():
+            command.run(history=shlex.join(["shreg", *words]), **flags)
+    except KeyboardInterrupt:
+        say("interrupted", sys.stderr)
+        return INTERRUPTED
+    except (InputError, OSError, MemoryError) as error:
+        say(f"error: {_explain(error)}", sys.stderr)
+        return FAILED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("shreg", description="Bring satellite gravity data down to the surface.")
+    parser.add_argument("--version", action="version", version=f"shreg {version('shreg')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        # Only flags that were given are passed on, so that each default is stated once, in the library.
+        # Abbreviations would stop working in users' scripts whenever a flag is added.
+        command = commands.add_parser(
+            name,
+            help=module.PURPOSE,
+            description=module.PURPOSE,
+            epilog=f"example: {module.EXAMPLE}",
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+    return parser
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use a lower --lmax or a coarser grid."
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

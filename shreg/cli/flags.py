@@ -1,0 +1,45 @@
+"""Flags that several commands share. Help is in ASCII, which every terminal can show."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Iterable
+
+from shreg.bodies import BODIES
+from shreg.observables import OBSERVABLES
+
+_LENGTH = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|m|)", re.IGNORECASE)
+
+
+def length(text: str) -> float:
+    """Metres from a number with its unit, such as 255km or 6378136.3m."""
+    match = _LENGTH.fullmatch(text.strip())
+    if match is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a length such as 255km or 6378136.3m")
+    number, unit = match.groups()
+    if not unit:
+        raise argparse.ArgumentTypeError(f"{number} needs its unit: write {number}km or {number}m")
+    return float(number) * (1e3 if unit.lower() == "km" else 1)
+
+
+def one_of(names: Iterable[str]) -> str:
+    """The choices for the help. The library checks them, so that Python gives the same message."""
+    return "{" + ",".join(names) + "}"
+
+
+def add_observation(parser: argparse.ArgumentParser, description: str) -> argparse._ArgumentGroup:
+    """Add the flags that say what is observed and where, in a group that the command may extend."""
+    group = parser.add_argument_group("the observations", f"{description} Lengths carry a unit: 255km, 0m.")
+    group.add_argument(
+        "--observable", metavar=one_of(OBSERVABLES), help="potential is V, sst is -dV/dr, sgg is +d2V/dr2"
+    )
+    level = group.add_mutually_exclusive_group()
+    for flag, meaning in (
+        ("--height", "above the body's ellipsoid; latitudes are geodetic"),
+        ("--altitude", "above the reference sphere; latitudes are geocentric"),
+        ("--radius", "from the centre of mass; latitudes are geocentric"),
+    ):
+        level.add_argument(flag, type=length, metavar="LENGTH", help=meaning)
+    group.add_argument("--body", metavar=one_of(BODIES), help="default: earth")
+    return group

@@ -1,0 +1,59 @@
+"""`shreg invert`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from shreg.cli.flags import add_observation, length, one_of
+from shreg.cli.terminal import say
+from shreg.inversion import invert
+from shreg.io.atomic import check_output
+from shreg.io.observations import open_observations
+from shreg.io.results import SUFFIXES, save_result
+from shreg.results.summary import summarise
+from shreg.settings import RULES, SURFACES
+
+PURPOSE = "Turn observations at orbit height into coefficients and maps of the surface field."
+EXAMPLE = "shreg invert goce.nc --observable sgg --height 225km -o earth.nc"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT -o OUTPUT [flags]"
+    parser.add_argument("source", metavar="INPUT", help="a NetCDF file of observations")
+    parser.add_argument(
+        "-o", "--output", required=True, help=".nc for the whole result, or .gfc for the coefficients"
+    )
+
+    data = add_observation(parser, "Needed only where the file does not say, and they override it.")
+    data.add_argument("--variable", metavar="NAME", help="which variable holds the observations")
+    data.add_argument("--units", metavar="UNIT", help="their unit, such as E, mGal or 'm2 s-2'")
+    data.add_argument("--cubature", metavar="NAME", help="the variable with the weights of your own points")
+
+    method = parser.add_argument_group("the method", "By default, all is chosen from the data.")
+    method.add_argument("--lmax", type=int, metavar="DEGREE", help="default: the highest that the data hold")
+    method.add_argument("--rule", metavar=one_of(RULES), help="chooses alpha and lambda (default: evidence)")
+    method.add_argument("--alpha", type=float, metavar="NUMBER", help="hold alpha; 0 is smoothing alone")
+    method.add_argument(
+        "--lambda", type=float, dest="lambda_", metavar="NUMBER", help="hold lambda; 0 is collocation alone"
+    )
+    method.add_argument(
+        "--weights",
+        metavar="NAME",
+        help="learned (the default of evidence), inverse-symbol, kaula, or one of the paper's families "
+        "with its exponent: experiment:3.5, a-priori:5.5",
+    )
+
+    result = parser.add_argument_group("the result")
+    result.add_argument(
+        "--surface", metavar=one_of(SURFACES), help="where the maps lie (default: the ellipsoid, if any)"
+    )
+    result.add_argument("--gm", type=float, metavar="NUMBER", help="in m3/s2, in place of the body's")
+    result.add_argument("--reference-radius", type=length, metavar="LENGTH", help="in place of the body's")
+
+
+def run(source: str, output: str, history: str, variable: str | None = None, **flags: Any) -> None:
+    path = check_output(output, SUFFIXES, [source])
+    result = invert(open_observations(source, variable), **flags).assign_attrs(history=history)
+    save_result(result, path)
+    say(f"{summarise(result)}\nWrote {output}")

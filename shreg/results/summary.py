@@ -1,0 +1,43 @@
+"""A result in a few lines."""
+
+from __future__ import annotations
+
+import xarray as xr
+
+from shreg.observables import OBSERVABLES
+from shreg.results.conversions import require_result
+
+_UNIT_LABELS = {"1": ""} | {each.unit: each.unit_label for each in OBSERVABLES.values()}
+
+
+def summarise(result: xr.Dataset) -> str:
+    """What the data were taken to be, the noise, the parameters, and how far the field is resolved."""
+    require_result(result)
+    lines = {
+        "Input": result.attrs["input"],
+        "Field": result.attrs.get("field"),
+        "Noise": _noise(result["noise"]),
+        "Method": "{solver} solver, {rule} rule, {weights} weights".format_map(result.attrs),
+        "Parameters": f"{_parameter(result, 'alpha', 'α')}, {_parameter(result, 'lambda', 'λ')}",
+        "Resolved": _resolved(result),
+    }
+    return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
+
+
+def _noise(noise: xr.DataArray) -> str:
+    units = noise.attrs.get("units", "1")
+    level = f"{float(noise):.3g} {_UNIT_LABELS.get(units, units)}"
+    return f"{level.strip()} per point"
+
+
+def _parameter(result: xr.Dataset, name: str, letter: str) -> str:
+    held = " (given)" if name in result.attrs.get("held", "").split() else ""
+    return f"{letter} = {float(result[name]):.3g}{held}"
+
+
+def _resolved(result: xr.Dataset) -> str:
+    degree = f"to degree {int(result['resolved_degree'])} of {result.attrs['lmax']}"
+    if "resolution" not in result:
+        return degree
+    kilometres = float(result["resolution"]) / 1e3
+    return f"{degree}, or {kilometres:.{0 if kilometres >= 10 else 1}f} km (half wavelength)"

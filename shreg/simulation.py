@@ -1,0 +1,195 @@
+"""What a satellite would observe of a known model, with noise."""
+
+from __future__ import annotations
+
+from importlib.metadata import version
+from numbers import Integral, Real
+
+import numpy as np
+import xarray as xr
+
+from shreg.arrays import Array
+from shreg.bodies import BODIES, SAME_BODY, Body, find_body
+from shreg.errors import InputError, warn
+from shreg.harmonics.grids import gauss_legendre
+from shreg.io.models import ModelSource, read_model
+from shreg.models import Model
+from shreg.observables import Observable, find_observable
+
+GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
+LEVELS = {
+    "altitude": "altitude above the reference sphere",
+    "radius": "distance from the centre of mass",
+    "height": "height above the ellipsoid",
+}
+DEEPEST = 0.98
+"""The lowest radius, as a share of the body's. It lies below the poles of every body's ellipsoid."""
+
+
+def simulate(
+    model: ModelSource,
+    *,
+    observable: str = "sgg",
+    altitude: float | None = None,
+    radius: float | None = None,
+    height: float | None = None,
+    body: str = "earth",
+    lmax: int | None = None,
+    grid: str | None = None,
+    step: float | None = None,
+    noise: float = 0.0,
+    seed: int = 0,
+    full: bool = False,
+) -> xr.DataArray:
+    """Observe a gravity model on a global grid, and add white noise.
+
+    Parameters
+    ----------
+    model
+        The path of an ICGEM .gfc or PDS SHADR file, which may be gzipped.
+    observable
+        "sgg" is +∂²V/∂r² in eötvös, "sst" is −∂V/∂r in mGal and "potential" is V in m²/s².
+    altitude, radius, height
+        One of them, in metres: above the reference sphere or from the centre of mass, with
+        geocentric latitudes; or above the ellipsoid, with geodetic latitudes.
+    body
+        "earth", "moon", "mars", "venus" or "mercury".
+    lmax
+        The degree at which the model is cut. By default it is used whole.
+    grid
+        "gauss-legendre", "driscoll-healy", "cell-centres" or "cell-corners". The default is
+        Gauss–Legendre, or cell centres if `step` is given.
+    step
+        The spacing of an equiangular grid in degrees. By default the largest that holds `lmax`.
+    noise
+        The standard deviation at each point, in the observable's unit.
+    seed
+        The same seed gives the same noise.
+    full
+        Whether the body's normal field is included. By default it is left out.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over `lat` and `lon`, with all the metadata that `invert` needs.
+
+    Examples
+    --------
+    >>> data = simulate("EGM96.gfc", height=255e3, step=1, noise=0.01)  # doctest: +SKIP
+    >>> result = data.shreg.invert()  # doctest: +SKIP
+    """
+    quantity, planet = find_observable(observable), find_body(body)
+    level, metres = _one_level({"altitude": altitude, "radius": radius, "height": height})
+    if not (isinstance(noise, Real) and 0 <= noise < np.inf):
+        raise InputError(f"--noise must be zero or a positive number, not {noise!r}.")
+    for flag, value, least in (("--seed", seed, 0), ("--lmax", lmax, 2)):
+        if value is not None and not (isinstance(value, Integral) and value >= least):
+            raise InputError(f"{flag} must be a whole number of {least} or more, not {value!r}.")
+
+    field = _field(read_model(model), planet, full, lmax)
+    lat, lon = _axes(grid, step, field.lmax)
+    geocentric, radii = _rings(planet, level, metres, lat)
+    _warn_of_aliasing(field, quantity, radii.mean(), len(set(lon % 360)) // 2 - 1, noise)
+    values = field.on_rings(quantity, np.radians(90 - geocentric), radii, np.radians(lon))
+    values /= quantity.unit_in_si
+    if noise:
+        values += np.random.default_rng(seed).normal(0, noise, values.shape)
+        if lon[-1] - lon[0] == 360:
+            values[:, -1] = values[:, 0]
+
+    source = f"shreg {version('shreg')}, from {field.name or 'a model'} to degree {field.lmax}"
+    attrs = {
+        "long_name": f"simulated {quantity.name}, {'with' if full else 'without'} the normal field",
+        "units": quantity.unit,
+        "observable": quantity.name,
+        "body": planet.name,
+        "source": source + (f", with white noise of {noise:g} from seed {seed}" if noise else ""),
+    }
+    return xr.DataArray(values, _coordinates(lat, lon, level, metres), ("lat", "lon"), quantity.name, attrs)
+
+
+def _one_level(levels: dict[str, float | None]) -> tuple[str, float]:
+    given = {name: value for name, value in levels.items() if value is not None}
+    if len(given) != 1:
+        found = " and ".join(f"--{name}" for name in given) or "none"
+        raise InputError(f"Say where to observe with one of --height, --altitude and --radius; got {found}.")
+    ((name, value),) = given.items()
+    if not (isinstance(value, Real) and np.isfinite(value)):
+        raise InputError(f"--{name} must be a finite number of metres, not {value!r}.")
+    return name, float(value)
+
+
+def _field(model: Model, body: Body, full: bool, lmax: int | None) -> Model:
+    """The model with or without the normal field, whichever it came with, cut at a degree."""
+    if abs(model.gm / body.gm - 1) > SAME_BODY:
+        fits = [name for name in BODIES if abs(model.gm / find_body(name).gm - 1) <= SAME_BODY]
+        remedy = f"Use --body {fits[0]}." if fits else f"It fits no --body of {', '.join(BODIES)}."
+        raise InputError(
+            f"The model's GM is {model.gm:.6g} m³/s², but {body.name}'s is {body.gm:.6g}. {remedy}"
+        )
+    lmax = model.lmax if lmax is None else lmax
+    if lmax > model.lmax:
+        warn(f"The model ends at degree {model.lmax}, so it is taken to be zero from there to --lmax {lmax}.")
+    has_mass = bool(model.cilm[0, 0, 0] > 0.5)
+    if has_mass != bool(full):
+        model = model.plus(body.normal_field(), 1 if full else -1).to_degree(model.lmax)
+    return model.to_degree(lmax)
+
+
+def _axes(grid: str | None, step: float | None, lmax: int) -> tuple[Array, Array]:
+    """Latitudes and longitudes in degrees, each grid laid out as its users know it."""
+    grid = grid or ("gauss-legendre" if step is None else "cell-centres")
+    if grid not in GRIDS:
+        raise InputError(f"--grid must be one of {', '.join(GRIDS)}, not {grid!r}.")
+    if grid == "gauss-legendre":
+        if step is not None:
+            raise InputError("A Gauss–Legendre grid has no --step. Use --lmax, or another --grid.")
+        return gauss_legendre(lmax)
+    rows = (lmax + 1) * (2 if grid == "driscoll-healy" else 1) if step is None else _rows(step)
+    if grid == "cell-centres":
+        return (np.arange(rows) + 0.5) * 180 / rows - 90, (np.arange(2 * rows) + 0.5) * 180 / rows - 180
+    closed = grid == "cell-corners"
+    return 90 - np.arange(rows + closed) * 180 / rows, np.arange(2 * rows + closed) * 180 / rows
+
+
+def _rows(step: float) -> int:
+    if not (isinstance(step, Real) and 0.001 <= step <= 60):
+        raise InputError(f"--step must be from 0.001 to 60 degrees, not {step!r}.")
+    rows = round(180 / step)
+    if abs(rows * step / 180 - 1) > 1e-5:
+        raise InputError(f"--step must divide 180 degrees, and {step:g} does not. Try {180 / rows:.7g}.")
+    return rows
+
+
+def _rings(body: Body, level: str, metres: float, lat: Array) -> tuple[Array, Array]:
+    """The geocentric latitude and the radius of each row."""
+    mean_radius = metres + (0 if level == "radius" else body.radius)
+    if mean_radius < DEEPEST * body.radius:
+        raise InputError(
+            f"--{level} {metres / 1e3:g}km lies inside {body.name}, of radius {body.radius / 1e3:.0f}km. "
+            "--radius counts from the centre, --height and --altitude from the surface."
+        )
+    return body.geocentric(lat, metres) if level == "height" else (lat, np.full(len(lat), mean_radius))
+
+
+def _warn_of_aliasing(field: Model, observable: Observable, radius: float, limit: int, noise: float) -> None:
+    """Degrees beyond the grid's fold into the lower ones, which matters if they exceed the noise."""
+    response = np.exp(observable.log_response(field.lmax, field.gm, field.radius, radius))
+    power = response**2 * (field.cilm**2).sum(axis=(0, 2))
+    if (beyond := np.sqrt(power[limit + 1 :].sum()) / observable.unit_in_si) > noise:
+        warn(
+            f"The grid holds degrees up to {limit}, and the model's higher ones ({beyond:.2g} "
+            f"{observable.unit_label} RMS) will alias. Use --lmax {limit} or a smaller --step."
+        )
+
+
+def _coordinates(lat: Array, lon: Array, level: str, metres: float) -> dict[str, xr.Variable]:
+    kind = "geodetic" if level == "height" else "geocentric"
+    north = {"standard_name": "latitude", "long_name": f"{kind} latitude", "units": "degrees_north"}
+    east = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+    no_fill = {"_FillValue": None}
+    return {
+        "lat": xr.Variable("lat", lat, north, no_fill),
+        "lon": xr.Variable("lon", lon, east, no_fill),
+        level: xr.Variable((), metres, {"long_name": LEVELS[level], "units": "m"}, no_fill),
+    }
