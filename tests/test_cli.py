@@ -46,10 +46,10 @@ def test_the_body_travels_in_the_file(folder):
 
 
 def test_the_summary_gives_the_noise_in_the_unit_of_the_input(folder, capsys):
-    assert shreg("simulate model.gfc --altitude 255km --step 3 --noise 0.02 -o noisy.nc") == 0
+    assert shreg("simulate model.gfc --altitude 6000km --noise 1e-4 -o noisy.nc") == 0
     assert shreg("invert noisy.nc -o out.nc") == 0
     (noise,) = (line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("Noise"))
-    assert (float(noise[1]), noise[2]) == (pytest.approx(0.02, rel=0.2), "E")
+    assert (float(noise[1]), noise[2]) == (pytest.approx(1e-4, rel=0.2), "E")
 
 
 def test_the_history_repeats_the_run(folder):

@@ -25,19 +25,20 @@ def rms(grid: xr.DataArray) -> float:
 
 
 def draw(data: xr.DataArray, found: xr.DataArray, error: xr.DataArray, path: Path) -> None:
-    """Three maps. The error shares the result's scale, so that their sizes can be compared by eye."""
+    """Three maps in an equal-area projection, each on its own colour scale."""
     figure = Figure(figsize=(15, 3.7), layout="constrained")
-    surface_limit = 3 * rms(found)
     panels = (
-        ("Input: noisy gradient at 255 km", data, "E", 3 * rms(data)),
-        ("Result: gravity disturbance at the surface", found, "mGal", surface_limit),
-        (f"Error against the truth: {rms(error):.1f} mGal RMS", error, "mGal", surface_limit),
+        ("Input: noisy gradient at 255 km", data, "E"),
+        ("Result: gravity disturbance at the surface", found, "mGal"),
+        (f"Error against the truth: {rms(error):.1f} mGal RMS", error, "mGal"),
     )
-    for index, (title, grid, unit, limit) in enumerate(panels, 1):
-        axes = figure.add_subplot(1, 3, index, projection="mollweide", title=title, xticks=[], yticks=[])
+    for index, (title, grid, unit) in enumerate(panels, 1):
+        axes = figure.add_subplot(1, 3, index, projection="mollweide")
+        axes.set(title=title, xticks=[], yticks=[])
         lon, lat = np.radians(grid["lon"]), np.radians(grid["lat"])
+        limit = 3 * rms(grid)
         mesh = axes.pcolormesh(lon, lat, grid, cmap="RdBu_r", vmin=-limit, vmax=limit)
-        figure.colorbar(mesh, label=unit, location="bottom", shrink=0.6, extend="both")
+        figure.colorbar(mesh, label=unit, location="bottom", shrink=0.8, extend="both")
     figure.savefig(path, dpi=130)
 
 
