@@ -24,16 +24,10 @@ def is_netcdf(head: bytes) -> bool:
 
 def read_netcdf(path: Path) -> xr.Dataset:
     """The whole file, unpacked and with NaN for fill values. It is closed again."""
-    with path.open("rb") as file:
-        signature = file.read(4)
-    # The C library reads zeros past the end of a cut-off NetCDF 3 file; SciPy's reader notices.
-    engine = "scipy" if signature in _CLASSIC else "netcdf4"
     try:
-        with xr.open_dataset(path.resolve(), engine=engine, decode_cf=False) as raw:
-            if signature == _LARGE and raw.nbytes > path.stat().st_size:
-                raise EOFError(f"its header promises {raw.nbytes:,} bytes")
+        with _open(path) as raw:
             raw.load()
-    except (OSError, EOFError, RuntimeError, ValueError, TypeError, LookupError, AttributeError) as error:
+    except (OSError, RuntimeError, ValueError, TypeError, LookupError, AttributeError) as error:
         raise InputError(
             f"This starts as NetCDF, but its {path.stat().st_size:,} bytes cannot be read. "
             "It is probably cut off or damaged; fetch or write it again."
@@ -46,6 +40,20 @@ def read_netcdf(path: Path) -> xr.Dataset:
         return _decoded(raw)
     except (ValueError, TypeError) as error:
         raise InputError(f"The attributes that say how to unpack it are not valid CF: {error}") from error
+
+
+def _open(path: Path) -> xr.Dataset:
+    # On disk, the C library reads zeros past the end of a cut-off NetCDF 3 file. SciPy's reader
+    # notices. It lacks the 64-bit data format, but in memory the C library notices too.
+    with path.open("rb") as file:
+        signature = file.read(4)
+    if signature == _LARGE:
+        import netCDF4  # slow to import
+
+        store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("memory", memory=path.read_bytes()))
+        return xr.open_dataset(store, decode_cf=False)
+    engine = "scipy" if signature in _CLASSIC else "netcdf4"
+    return xr.open_dataset(path.resolve(), engine=engine, decode_cf=False)
 
 
 def _decoded(raw: xr.Dataset) -> xr.Dataset:

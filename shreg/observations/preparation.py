@@ -64,7 +64,7 @@ def prepare(
         "observable": quantity.observable.name if quantity.observable else "",
         "variable": name,
         "units": quantity.units,
-        "input": source,
+        "source": source,
     }
     description = f"{quantity.description}, {arranged.description}, {surface.description}"
     return Observations(

@@ -69,6 +69,7 @@ _REWRITES = [
     (r"\*\*", "^"),
     (r"\bMm\b", "1e6 m"),  # the one spelling whose case matters
     (r"(?i)\bper\b", "/"),
+    (r"(?i)\b(m|milli|u|μ|micro)[- ]+(?=gal|e)", r"\1"),  # a prefix, and not a metre
     (r"(?i)\s+units?$", ""),
     (r"(?i)\bj\s*(/\s*kg|[ .*]kg\^?-1)$", "m2 s-2"),
     (r"(?i)\bn\s*(/\s*kg|[ .*]kg\^?-1)$", "m s-2"),
