@@ -63,7 +63,7 @@ def forward(
         )
     if np.ptp(rings.radius) > 1e-14 * rings.radius[0]:
         raise InputError("A symbol holds for one radius, but x lies at several. Give reference_radius.")
-    if "radius" in x.coords:
+    if "radius" in x.coords or rings.radius[0] != 1:
         reference_radius = float(rings.radius[0])
     outer, inner = radii(radius, reference_radius)
     lmax = _degree(symbol, lmax, spacing, rings.columns)
