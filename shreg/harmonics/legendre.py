@@ -38,6 +38,4 @@ def by_order(orders: Array, lmax: int, colatitude: Array, ratio: Array) -> list[
             older /= rise[step - 2]
             row -= older
         row *= rise[step - 1]
-    # Values this small carry nothing, and their products would be slow subnormal numbers.
-    table[np.abs(table) < SCALE * 1e-100] = 0
-    return [table[: lmax + 1 - order, index] / SCALE for index, order in enumerate(orders)]
+    return [table[: lmax + 1 - order, index] * (1 / SCALE) for index, order in enumerate(orders)]

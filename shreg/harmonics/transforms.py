@@ -47,7 +47,7 @@ def from_fourier(fourier: Array, columns: int, first_longitude: float = 0.0) -> 
 def adjoint(values: Array, colatitude: Array, lmax: int, first_longitude: float = 0.0) -> Coefficients:
     """Σᵢ valuesᵢ Y(tᵢ) over rings. With cubature weights that sum to 1 in `values`, the analysis."""
     alm = _zeros(lmax)
-    rings = _rings(*values.shape, first_longitude)
+    rings = _rings(len(values), values.shape[1], first_longitude)
     flat = np.ascontiguousarray(values, float).reshape(1, -1)
     ducc0.sht.adjoint_synthesis(map=flat, alm=alm, theta=_angles(colatitude), **rings, **_layout(lmax))
     return _from_ducc(alm, lmax, 4 * np.pi)

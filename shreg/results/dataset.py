@@ -50,11 +50,11 @@ def build_dataset(solution: Solution) -> xr.Dataset:
     degrees = np.arange(solution.lmax + 1, dtype=np.int32)
     part = {
         "long_name": "cosine or sine term",
-        "flag_values": np.int32([0, 1]),
+        "flag_values": np.arange(2, dtype=np.int32),
         "flag_meanings": "cosine sine",
     }
     result = field.assign_coords(
-        part=("part", np.int32([0, 1]), part),
+        part=("part", np.arange(2, dtype=np.int32), part),
         degree=_variable("degree", degrees, "spherical harmonic degree"),
         order=_variable("order", degrees, "spherical harmonic order"),
     ).assign(_parameters(solution) | _spectra(solution) | _criterion(solution.regularisation))

@@ -28,7 +28,7 @@ def checked(ladder: ArrayLike, name: str) -> Array:
     values = np.asarray(ladder, float)
     usable = values.ndim == 1 and np.isfinite(values).all() and (values > 0).sum() >= 2
     if not usable or values[0] < 0 or (np.diff(values) <= 0).any():
-        raise InputError(f"{name} must be two or more positive numbers in increasing order, not {ladder}.")
+        raise InputError(f"{name} must be two or more positive numbers in increasing order, not {ladder!r}.")
     return values if values[0] == 0 else np.concatenate([[0], values])
 
 

@@ -27,7 +27,9 @@ def pick_solver(observations: Observations, lmax: int | None) -> Solver:
     spherical = np.ptp(sampling.radius) <= 1e-14 * sampling.radius[0]
     limit = _ring_limit(sampling, spacing.limit if spacing and spherical else None)
     if lmax is None:
-        lmax = min(limit, spacing.customary_degree) if spacing else limit
+        axes = observations.axes
+        stated = spacing or (axes and grids.recognise(np.radians(90 - np.sort(axes.exact_lat)[::-1])))
+        lmax = min(limit, stated.customary_degree) if stated else limit
     if lmax > limit or limit < 2:
         raise InputError(
             f"A grid of {len(sampling.radius)} × {sampling.columns} points resolves degree {limit} at most, "

@@ -110,6 +110,10 @@ class RingSystem:
 
         def block(order: int, parity: int, functions: Array) -> Block:
             design = functions[parity::step] * self._scale
+            if order > 30:
+                # Values this small carry nothing, and their products would be slow subnormal numbers.
+                design += 1e-100
+                design -= 1e-100
             return Block(order, parity, slice(order + parity, lmax + 1, step), design, design @ design.T)
 
         tables = legendre.by_order(orders, lmax, self.colatitude, self.ratio)

@@ -67,7 +67,7 @@ class GridCubature(CubatureSolver):
     def __init__(self, rings: Rings, spacing: Spacing, values: Array, lmax: int) -> None:
         self.rings, self.spacing, self.weights = rings, spacing, spacing.weights / rings.columns
         limit = min(spacing.limit, (rings.columns - 1) // 2)
-        super().__init__(values, rings.radius[0], lmax, limit, rings.columns * self.weights @ self.weights)
+        super().__init__(values, rings.radius[0], lmax, limit, rings.columns * np.sum(self.weights**2))
 
     def _analyse(self, lmax: int) -> Coefficients:
         return self.spacing.analyse(self.values, lmax, self.rings.first_longitude)
@@ -93,7 +93,7 @@ class PointCubature(CubatureSolver):
                 f"Give a better cubature, or an lmax of at most {exact // 2}."
             )
         limit = exact // 2
-        super().__init__(values, points.radius[0], limit if lmax is None else lmax, limit, weights @ weights)
+        super().__init__(values, points.radius[0], limit if lmax is None else lmax, limit, np.sum(weights**2))
 
     def _analyse(self, lmax: int) -> Coefficients:
         points = self.points
