@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -144,7 +145,7 @@ def sampled_orders(lmax: int) -> Array:
 
 def fill_orders(table: Array, orders: Array) -> Array:
     """Interpolate [order, degree] in place between the orders that were computed."""
-    for low, high in zip(orders[:-1], orders[1:], strict=True):
+    for low, high in pairwise(orders):
         for order in range(low + 1, high):
             share = (order - low) / (high - low)
             table[order, order:high] = table[low, order:high]

@@ -87,9 +87,9 @@ class PointCubature(CubatureSolver):
             raise InputError("Points with cubature weights must lie on one sphere. Give them one radius.")
         self.points, self.weights = points, weights
         exact = exact_degree(points, weights)
-        if 2 * (1 if lmax is None else lmax) > exact:
+        if (needed := 2 * (lmax or 2)) > exact:
             raise InputError(
-                f"The cubature is exact only to degree {exact}, but lmax {lmax or 1} needs {2 * (lmax or 1)}. "
+                f"The cubature is exact only to degree {exact}, but lmax {needed // 2} needs {needed}. "
                 f"Give a better cubature, or an lmax of at most {exact // 2}."
             )
         limit = exact // 2
