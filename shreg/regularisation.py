@@ -9,14 +9,22 @@ from numpy.typing import ArrayLike
 
 from shreg import filters, weights
 from shreg.arrays import Array, Spectrum
-from shreg.rules import evidence, ladders, quasi_optimality
+from shreg.rules import discrepancy, evidence, gcv, l_curve, ladders, quasi_optimality
 from shreg.rules.protocol import Choice, Problem, Rule
 from shreg.settings import Settings
 from shreg.solvers.protocol import Solver
 from shreg.spectra.learned import Spectra
 
-RULES: dict[str, Rule] = {"evidence": evidence.choose, "quasi-optimality": quasi_optimality.choose}
+RULES: dict[str, Rule] = {
+    "evidence": evidence.choose,
+    "quasi-optimality": quasi_optimality.choose,
+    "gcv": gcv.choose,
+    "discrepancy": discrepancy.choose,
+    "l-curve": l_curve.choose,
+}
 LARGEST_LOG = 690.0
+RUNGS = 50
+"""On either side of a ladder's centre."""
 
 
 @dataclass(frozen=True)
@@ -49,34 +57,41 @@ def regularise(solver: Solver, spectra: Spectra, log_symbol: Spectrum, settings:
     log_damping = spectra.log_damping[:size]
     if settings.learns_weights:
         # Scaled to a least value of 1, as the other families are at their least.
-        log_lambda = max(log_damping.min(), -LARGEST_LOG)
+        log_lambda = float(np.clip(log_damping.min(), -ladders.LARGEST_LOG, ladders.LARGEST_LOG))
         log_weights = log_damping - log_lambda
     else:
         log_weights = weights.log_weights(settings.chosen_weights, log_symbol)
+
+    untouched = all(
+        given is None for given in (settings.lambda_, settings.alpha_ladder, settings.lambda_ladder)
+    )
+    optimal = settings.rule == "evidence" and settings.learns_weights and untouched and not settings.alpha
+    as_in_paper = settings.symbol is not None and settings.rule == "quasi-optimality"
 
     def ladder(name: str, held: float | None, given: ArrayLike | None, log_penalty: Spectrum) -> Array:
         if held is not None:
             return np.array([float(held)])
         if given is not None:
             return ladders.checked(given, f"{name}_ladder")
-        if settings.symbol is not None and settings.rule == "quasi-optimality":
+        if as_in_paper:
             return quasi_optimality.PAPER_LADDER
-        return ladders.scaled_to_data(log_damping, log_penalty, 50 if settings.rule == "evidence" else 25)
+        centre = ladders.log_centre(*evidence.log_errors(spectra, log_symbol), log_penalty)
+        if settings.rule == "quasi-optimality":
+            return quasi_optimality.ladder(centre, log_penalty)
+        return ladders.around(centre, RUNGS, RUNGS)
 
-    alphas = ladder("alpha", settings.alpha, settings.alpha_ladder, -2 * log_symbol)
-    lambdas = ladder("lambda", settings.lambda_, settings.lambda_ladder, log_weights)
-    untouched = all(
-        given is None for given in (settings.lambda_, settings.alpha_ladder, settings.lambda_ladder)
-    )
-    optimal = settings.rule == "evidence" and settings.learns_weights and untouched and not settings.alpha
-    problem = Problem(solver, log_symbol, log_weights, np.zeros(1) if optimal else alphas, lambdas, spectra)
+    if optimal:
+        alphas, lambdas = np.zeros(1), ladders.around(log_lambda, RUNGS, RUNGS)
+    else:
+        alphas = ladder("alpha", settings.alpha, settings.alpha_ladder, -2 * log_symbol)
+        lambdas = ladder("lambda", settings.lambda_, settings.lambda_ladder, log_weights)
+    problem = Problem(solver, log_symbol, log_weights, alphas, lambdas, spectra)
     if len(alphas) == len(lambdas) == 1:
         choice = Choice(alphas[0], lambdas[0])
     else:
         choice = RULES[settings.rule](problem)
     if settings.rule != "evidence":
-        ladders.warn_at_ends("alpha", choice.alpha, alphas, settings.rule)
-        ladders.warn_at_ends("lambda", choice.lambda_, lambdas, settings.rule)
+        ladders.warn_at_ends(problem, choice, settings.rule, always=as_in_paper)
 
     damping = np.expm1(np.minimum(-problem.log_filter(choice.alpha, choice.lambda_), LARGEST_LOG))
     if optimal:

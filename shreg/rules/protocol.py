@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from shreg import filters
 from shreg.arrays import Array, Spectrum
-from shreg.solvers.protocol import Solver
+from shreg.solvers.protocol import DataSpectrum, Solver
 from shreg.spectra.learned import Spectra
+
+TINY = 1e-290
+"""Stands in for a divisor of zero."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,27 @@ class Problem:
     def lmax(self) -> int:
         return len(self.log_symbol) - 1
 
+    @property
+    def data(self) -> DataSpectrum:
+        return self.solver.spectrum().up_to(self.lmax)
+
+    @property
+    def log_energy(self) -> Spectrum:
+        """The log of each degree's part in the data's weighted sum of squares."""
+        data = self.data
+        return safe_log(data.modes * data.power / data.gain)
+
+    @property
+    def regularised(self) -> Array:
+        """[alpha, lambda]: false where both are 0, which an underflowing symbol does not allow."""
+        return (self.alphas[:, None] > 0) | (self.lambdas > 0)
+
+    def least(self, criterion: Array) -> tuple[float, float]:
+        """The first regularised pair at which [alpha, lambda] is least, with NaN as the worst."""
+        rows, columns = np.nonzero(self.regularised)
+        best = np.argmin(np.nan_to_num(criterion[rows, columns], nan=np.inf, posinf=np.inf))
+        return float(self.alphas[rows[best]]), float(self.lambdas[columns[best]])
+
     def log_filter(self, alpha: float | Array, lambda_: float | Array) -> Spectrum:
         """The log of the share of each degree that both filters together keep."""
         collocation = filters.log_collocation(self.log_symbol, alpha)
@@ -37,23 +62,32 @@ class Problem:
 
     def kept(self, log_terms: Spectrum, power: int = 2) -> Array:
         """[alpha, lambda]: Σₖ termsₖ fₖ^power, where f is the share that the filters keep."""
-        collocation, smoothing = self._on_ladders()
+        collocation, smoothing = self.on_ladders()
         return _exp(power * collocation + log_terms) @ np.exp(power * smoothing).T
 
-    def removed(self, log_terms: Spectrum) -> Array:
-        """[alpha, lambda]: Σₖ termsₖ (1 − fₖ)², expanded into positive terms so that nothing cancels."""
-        collocation, smoothing = self._on_ladders()
+    def removed(self, log_terms: Spectrum, power: Literal[1, 2] = 2) -> Array:
+        """[alpha, lambda]: Σₖ termsₖ (1 − fₖ)^power, expanded into positive terms so that nothing cancels."""
+        collocation, smoothing = self.on_ladders()
         terms, first = _exp(log_terms), -np.expm1(collocation)
         passed, second = np.exp(collocation), -np.expm1(smoothing).T
+        if power == 1:
+            return (first @ terms)[:, None] + terms * passed @ second
         return (
             (first**2 @ terms)[:, None] + 2 * terms * first * passed @ second + terms * passed**2 @ second**2
         )
 
-    def _on_ladders(self) -> tuple[Array, Array]:
+    def on_ladders(self) -> tuple[Array, Array]:
+        """The logs of the two filters, each over [rung, degree]."""
         return (
             filters.log_collocation(self.log_symbol, self.alphas[:, None]),
             filters.log_smoothing(self.log_weights, self.lambdas[:, None]),
         )
+
+
+def safe_log(values: Array) -> Array:
+    """The logarithm, which is −∞ at 0 without a warning."""
+    with np.errstate(divide="ignore"):
+        return np.log(values)
 
 
 def _exp(logs: Array) -> Array:
@@ -62,7 +96,7 @@ def _exp(logs: Array) -> Array:
 
 @dataclass(frozen=True)
 class Choice:
-    """A rule's parameters, and the criterion that it minimised."""
+    """A rule's parameters, and the criterion that decided."""
 
     alpha: float
     lambda_: float

@@ -11,17 +11,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from shreg import filters
-from shreg.arrays import Array, Coefficients
+from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.harmonics import transforms
 from shreg.harmonics.coefficients import degree_power
 from shreg.harmonics.grids import Spacing
-from shreg.rules.protocol import Choice, Problem
+from shreg.rules import ladders
+from shreg.rules.protocol import Choice, Problem, safe_log
 
 PAPER_LADDER = np.concatenate([[0.0], 1.78e-5 * 1.25 ** np.arange(51)])
 PAPER_LADDER.flags.writeable = False
 CRITERION = "uniform norm of the step from the rung below (a lower bound where that ruled it out)"
 MARGIN = 1 - 1e-9
 """Keeps a bound below its norm in spite of rounding."""
+
+
+def ladder(log_centre: float, log_penalty: Spectrum) -> Array:
+    """As long as the paper's at most, round a centre that suits the data.
+
+    Once a parameter is too small to halve any degree, the steps shrink with it towards zero whatever
+    the data. The ladder stops short of that false minimum.
+    """
+    below = min(ladders.rungs_to_last_degree(log_centre, log_penalty), 25)
+    return ladders.around(log_centre, max(below, 1), 25)
 
 
 def choose(problem: Problem) -> Choice:
@@ -77,7 +88,7 @@ class Steps:
         second = self.collocation[1:] + _log_drop(lambdas, self.log_weights, smoothing)
         scale = _finite(np.maximum(first, second))
         total = np.exp(first - scale) + np.sign(np.diff(lambdas))[:, None] * np.exp(second - scale)
-        return Factors(_log(np.abs(total)) + scale - self.log_symbol, np.sign(total))
+        return Factors(safe_log(np.abs(total)) + scale - self.log_symbol, np.sign(total))
 
 
 class UniformNorms:
@@ -92,7 +103,7 @@ class UniformNorms:
         self.colatitude, self.columns = Spacing("GL", self.lmax + 1).colatitude, 2 * self.lmax + 2
         # Each degree's size is kept apart as a logarithm, so that data and ladders may have any scale.
         size = np.abs(coefficients).max(axis=0)
-        self.log_size, self.field = _log(size), coefficients / np.maximum(size, np.finfo(float).tiny)
+        self.log_size, self.field = safe_log(size), coefficients / np.maximum(size, np.finfo(float).tiny)
         self.power = degree_power(self.field)
         self.peaks: set[int] = set()
         self.at_peaks = np.empty((0, self.lmax + 1))
@@ -108,7 +119,7 @@ class UniformNorms:
         while True:
             at_peaks = np.abs(factors @ self.at_peaks[used:].T).max(axis=1, initial=0)
             values, used = np.where(exact, values, np.maximum(values, MARGIN * at_peaks)), len(self.at_peaks)
-            log_values = _log(values) + scale
+            log_values = safe_log(values) + scale
             step = int(np.argmin(log_values))
             if exact[step]:
                 with np.errstate(over="ignore"):
@@ -130,12 +141,7 @@ class UniformNorms:
 
 
 def _log_drop(parameters: Array, log_weights: Array, log_filter: Array) -> Array:
-    return _log(np.abs(np.diff(parameters)))[:, None] + log_weights + log_filter[1:] + log_filter[:-1]
-
-
-def _log(values: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log(values)
+    return safe_log(np.abs(np.diff(parameters)))[:, None] + log_weights + log_filter[1:] + log_filter[:-1]
 
 
 def _finite(log_scale: Array) -> Array:
