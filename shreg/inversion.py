@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from shreg.background import remove_background
 from shreg.bodies import Body, find_body
 from shreg.continuation import Continuation
-from shreg.errors import InputError, recorded_warnings
+from shreg.errors import InputError, recorded_warnings, warn
 from shreg.harmonics.coefficients import resize
 from shreg.observations import prepare
 from shreg.observations.checked import Observations
@@ -127,7 +127,9 @@ def _solve(
         operator = Continuation.of_symbol(
             settings.symbol, (inner or solver.radius) / solver.radius, solver.lmax
         )
-    spectra = learn(data.up_to(len(operator.log_symbol) - 1), operator.log_symbol)
+    spectra, doubt = learn(data.up_to(len(operator.log_symbol) - 1), operator.log_symbol)
+    if doubt and (settings.learns_weights or settings.alpha is None or settings.lambda_ is None):
+        warn(doubt)
     chosen = regularise(solver, spectra, operator.log_symbol[: solver.lmax + 1], settings)
     coefficients = operator.downward(resize(solver.solve(chosen.damping), solver.lmax))
     return Solution(observations, settings, body, background, operator, chosen, coefficients)

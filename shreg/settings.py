@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from shreg.errors import InputError
 
 ByDegree: TypeAlias = ArrayLike | Callable[[Any], Any]
-RULES = ("evidence", "quasi-optimality")
+RULES = ("evidence", "quasi-optimality", "gcv", "discrepancy", "l-curve")
 SURFACES = ("ellipsoid", "sphere")
 
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
-from threadpoolctl import ThreadpoolController
 
 from shreg.arrays import Array, Spectrum
 from shreg.errors import InputError
-from shreg.harmonics import legendre, transforms
+from shreg.harmonics import legendre
+from shreg.threads import in_threads
 
 T = TypeVar("T")
 BATCH = 16
@@ -122,17 +120,6 @@ class RingSystem:
             [block(int(order), parity, table) for parity in range(min(step, len(table)))]
             for order, table in zip(orders, tables, strict=True)
         ]
-
-
-def in_threads(job: Callable[[Array], T], batches: list[Array]) -> list[T]:
-    """The blocks are too small for BLAS to share out well, so each thread takes whole ones."""
-    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(transforms.threads()) as pool:
-        return list(pool.map(job, batches))
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def sampled_orders(lmax: int) -> Array:
