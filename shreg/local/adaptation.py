@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, logsumexp
 
 from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.harmonics.coefficients import resize
-from shreg.local import posterior, roughness
+from shreg.local import roughness
+from shreg.local.grain import Grain
 from shreg.local.maps import Grid
+from shreg.local.posterior import signal_in
+from shreg.local.roughness import SHIFTS
 from shreg.regularisation import Regularisation
 
-USEFUL = 1e3
+USEFUL = 5e3
 """Degrees damped by more than this hold nothing, even over the roughest terrain."""
 NEGLIGIBLE = 1e-4
 """If no degree is damped by more than this, there is no smoothing to vary."""
-SHIFTS = np.linspace(-8, 8, 161)
-"""Logs of the local signal-to-noise ratio over the global one, at which sums over degrees are tabled."""
+FEWEST = 8
+"""With fewer useful degrees there are no places to tell apart."""
+PERSISTENCE = 0.8
+"""For the errors: the share of the signal in unresolved degrees that follows the measured roughness."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +37,7 @@ class Local:
     roughness: Array
     """On `grid`: the signal's variance near the limit of resolution, over its mean."""
     noise: Array
-    """[ring, 1]: the noise's variance over its mean."""
+    """On `grid`: the noise's variance over its mean."""
     log_damping: Spectrum
     """Of the global filter. This and the two variances below run from degree 0 to M."""
     log_signal: Spectrum
@@ -59,36 +65,52 @@ class Local:
             return np.ones((len(colatitude), len(longitude)))
         removed, passed = np.exp(removed - scale), np.exp(passed - scale)
         shift = np.log(self.roughness / self.noise)
-        local = self.roughness * np.interp(shift, SHIFTS, removed[:-1])
+        local = (PERSISTENCE * self.roughness + 1 - PERSISTENCE) * np.interp(shift, SHIFTS, removed[:-1])
         local += self.noise * np.interp(shift, SHIFTS, passed[:-1])
         return self.grid.sample(local / (removed[-1] + self.noise * passed[-1]), colatitude, longitude)
 
 
 def adapt(regularisation: Regularisation, log_response: Spectrum) -> Local:
-    """Let the strength of the chosen filter follow the roughness of the field."""
+    """Let the strength of the chosen filter follow the roughness of the field.
+
+    The solver is called once. Whitening cancels any factor by degree, so the result is the same at
+    every height, and does not depend on `log_response`.
+    """
     problem = regularisation.problem
     size = problem.lmax + 1
-    solution = resize(problem.solver.solve(regularisation.damping), problem.lmax)
+    coefficients = resize(problem.solver.solve(regularisation.damping), problem.lmax).copy()
     damping = np.clip(regularisation.damping[:size], 1e-300, 1e300)
-    log_signal, log_noise = problem.spectra.log_signal[:size], np.log(problem.spectra.noise[:size])
+    log_signal = problem.spectra.log_signal[:size]
+    log_noise = np.log(np.maximum(problem.spectra.noise[:size], 1e-300))
     by_degree = np.log(damping), log_signal, log_noise
 
     last = int(np.flatnonzero(damping < USEFUL).max(initial=0))
-    if last < 8 or damping[2:].max() < NEGLIGIBLE:
-        return Local(solution, Grid(1), np.ones((2, 1)), np.ones((2, 1)), *by_degree)
-
     used = slice(last + 1)
-    kept = expit(-np.log(damping[used]))
-    spread = np.exp(np.logaddexp(log_signal[used], log_noise[used]) / 2)
     # The mass and the centre of mass say nothing of the terrain.
     free = (np.arange(last + 1) >= 2) & (damping[used] < 1e8)
-    kept[:2] = 1
-    data = resize(solution, last) * np.where(free, (1 + np.minimum(damping[used], 1e8)) / spread, 0)
+    share = np.where(free, expit(log_signal[used] - log_noise[used]), 1).clip(1e-12)
+    if share[free].sum() < FEWEST or damping[used][free].max() < NEGLIGIBLE:
+        return Local(coefficients, Grid(1), np.ones((2, 1)), np.ones((2, 1)), *by_degree)
 
+    kept = np.where(free, 1 / (1 + damping[used]), 1)
+    spread = np.exp(np.logaddexp(log_signal[used], log_noise[used]) / 2)
+    # Undoing the filter gives the solution plus its residual, whatever the solver: in a gap, the solution.
+    data = coefficients[used, used] * np.where(free, 1 / (kept * spread), 0)
     grid = Grid(last)
-    noise = roughness.noise_by_latitude(data, kept, grid)
-    rough = roughness.roughness(data, kept, noise, grid)
-    signal = posterior.signal_in(data, kept, rough, noise, grid)
-    coefficients = solution.copy()
-    coefficients[used, used] += (signal - kept * data) * spread * free
+    rough, noise, grain = _learn(data, share, grid)
+    signal = signal_in(data, kept, grain, partial(grid.multiply, noise))
+    coefficients[used, used] += (signal - kept * data) * (spread * free)
     return Local(coefficients, grid, rough, noise, *by_degree)
+
+
+def _learn(data: Coefficients, share: Spectrum, grid: Grid) -> tuple[Array, Array, Grain]:
+    """The maps of the signal's variance and the noise's, and the signal's whole covariance."""
+    present = roughness.presence(data, share, grid)
+    noise = roughness.noise_variance(data, share, present, grid)
+    guess = roughness.first_guess(data, share, noise, present, grid)
+    signal = signal_in(data, share, partial(grid.multiply, guess), partial(grid.multiply, noise))
+    # Neither step below can tell chance from terrain, so they go only as far as the guess found any.
+    trust = present * roughness.patchiness(guess, grid)
+    rough = roughness.refined(guess, signal / np.sqrt(share), share, noise, trust, grid)
+    width = 4 * roughness.finest_scale(share)
+    return rough, noise, Grain.of(signal, rough, 0.95 * trust, width, grid)

@@ -34,8 +34,12 @@ class Grid:
     def synthesise(self, coefficients: Coefficients) -> Array:
         return transforms.synthesise(coefficients, self.colatitude, self.columns)
 
-    def analyse(self, values: Array, lmax: int) -> Coefficients:
-        return transforms.analyse(values, "GL", lmax)
+    def analyse(self, values: Array) -> Coefficients:
+        return transforms.analyse(values, "GL", self.lmax)
+
+    def multiply(self, values: Array, coefficients: Coefficients) -> Coefficients:
+        """The coefficients of a map times a field."""
+        return self.analyse(values * self.synthesise(coefficients))
 
     def mean(self, values: Array) -> float:
         return float(self.weights @ values.mean(axis=1))
@@ -44,7 +48,7 @@ class Grid:
         """Convolved with a Gaussian whose standard deviation is `width` radians."""
         degree = np.arange(min(self.lmax, int(5 / width)) + 1)
         kernel = np.exp(-degree * (degree + 1) * width**2 / 2)
-        return self.synthesise(self.analyse(values, len(degree) - 1) * kernel)
+        return self.synthesise(transforms.analyse(values, "GL", len(degree) - 1) * kernel)
 
     def sample(self, values: Array, colatitude: Array, longitude: Array) -> Array:
         """[ring, longitude], by linear interpolation, which cannot overshoot."""
