@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,8 +23,6 @@ RULES: dict[str, Rule] = {
     "l-curve": l_curve.choose,
 }
 LARGEST_LOG = 690.0
-RUNGS = 50
-"""On either side of a ladder's centre."""
 
 
 @dataclass(frozen=True)
@@ -66,22 +64,20 @@ def regularise(solver: Solver, spectra: Spectra, log_symbol: Spectrum, settings:
         given is None for given in (settings.lambda_, settings.alpha_ladder, settings.lambda_ladder)
     )
     optimal = settings.rule == "evidence" and settings.learns_weights and untouched and not settings.alpha
-    as_in_paper = settings.symbol is not None and settings.rule == "quasi-optimality"
 
     def ladder(name: str, held: float | None, given: ArrayLike | None, log_penalty: Spectrum) -> Array:
         if held is not None:
             return np.array([float(held)])
         if given is not None:
             return ladders.checked(given, f"{name}_ladder")
-        if as_in_paper:
+        if ladders.as_in_paper(settings):
             return quasi_optimality.PAPER_LADDER
-        centre = ladders.log_centre(*evidence.log_errors(spectra, log_symbol), log_penalty)
-        if settings.rule == "quasi-optimality":
-            return quasi_optimality.ladder(centre, log_penalty)
-        return ladders.around(centre, RUNGS, RUNGS)
+        leading = name == "lambda" or settings.lambda_ is not None
+        errors = evidence.log_errors(spectra, log_symbol)
+        return ladders.scaled_to_data(settings.rule, *errors, log_penalty, leading)
 
     if optimal:
-        alphas, lambdas = np.zeros(1), ladders.around(log_lambda, RUNGS, RUNGS)
+        alphas, lambdas = np.zeros(1), ladders.around(log_lambda)
     else:
         alphas = ladder("alpha", settings.alpha, settings.alpha_ladder, -2 * log_symbol)
         lambdas = ladder("lambda", settings.lambda_, settings.lambda_ladder, log_weights)
@@ -90,8 +86,11 @@ def regularise(solver: Solver, spectra: Spectra, log_symbol: Spectrum, settings:
         choice = Choice(alphas[0], lambdas[0])
     else:
         choice = RULES[settings.rule](problem)
+    if optimal:
+        # Without noise the criterion is flat to rounding, and its least could be any rung.
+        choice = replace(choice, lambda_=float(np.exp(log_lambda)))
     if settings.rule != "evidence":
-        ladders.warn_at_ends(problem, choice, settings.rule, always=as_in_paper)
+        ladders.warn_at_ends(problem, choice, settings)
 
     damping = np.expm1(np.minimum(-problem.log_filter(choice.alpha, choice.lambda_), LARGEST_LOG))
     if optimal:

@@ -4,14 +4,15 @@ Both are weighted sums of squares over degrees 0 to M. No parameter changes the 
 and signal beyond M would put the noise level out of reach.
 
 The pairs that meet the level form a curve. They fit the data equally well, so the one is taken that
-lets the least noise through to the surface.
+lets the least noise through to gravity at the surface.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from shreg.rules.protocol import TINY, Choice, Problem, safe_log
+from shreg.rules.evidence import log_errors
+from shreg.rules.protocol import TINY, Choice, Problem
 
 
 def choose(problem: Problem) -> Choice:
@@ -19,6 +20,7 @@ def choose(problem: Problem) -> Choice:
     noise = problem.data.modes * problem.spectra.noise[: problem.lmax + 1]
     ratio = np.sqrt(problem.removed(problem.log_energy)) / np.sqrt(max(noise.sum(), TINY))
     within = (ratio <= 1) & problem.regularised
-    passed = problem.kept(safe_log(noise / max(noise.max(), TINY)) - 2 * problem.log_symbol)
+    _, log_noise = log_errors(problem.spectra, problem.log_symbol)
+    passed = problem.kept(log_noise - log_noise.min())
     alpha, lambda_ = problem.least(np.where(within, passed, np.inf) if within.any() else ratio)
     return Choice(alpha, lambda_, ratio, "norm of the residual over that of the noise")

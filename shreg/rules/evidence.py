@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from shreg.arrays import Spectrum
+from shreg.arrays import Array, Spectrum
 from shreg.rules.protocol import TINY, Choice, Problem
 from shreg.spectra.learned import Spectra
 
 
 def choose(problem: Problem) -> Choice:
     """With learned weights the best pair is α = 0 and the λ that scales them, which the ladders hold."""
-    signal, noise = log_errors(problem.spectra, problem.log_symbol)
-    level = np.minimum(signal, noise).max()
-    criterion = np.sqrt(problem.removed(signal - level) + problem.kept(noise - level))
+    criterion = expected_errors(problem)
     row, column = np.unravel_index(np.argmin(criterion), criterion.shape)
     relative = criterion / max(criterion[row, column], np.sqrt(TINY))
     return Choice(problem.alphas[row], problem.lambdas[column], relative, "expected error over its least")
+
+
+def expected_errors(problem: Problem) -> Array:
+    """[alpha, lambda]: the expected RMS error, but for a constant factor."""
+    signal, noise = log_errors(problem.spectra, problem.log_symbol)
+    level = np.minimum(signal, noise).max()
+    return np.sqrt(problem.removed(signal - level) + problem.kept(noise - level))
 
 
 def log_errors(spectra: Spectra, log_symbol: Spectrum) -> tuple[Spectrum, Spectrum]:

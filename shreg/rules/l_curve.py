@@ -14,15 +14,27 @@ from shreg.rules.protocol import TINY, Choice, Problem
 
 
 def choose(problem: Problem) -> Choice:
-    """The pair of greatest curvature."""
+    """The pair at the sharpest corner."""
     collocation, smoothing = problem.on_ladders()
     energy, floor = np.exp(problem.log_energy), problem.data.residual
-    if len(problem.lambdas) > 1:
-        bend = curvature(energy, floor, collocation, smoothing)
-    else:
-        bend = curvature(energy, floor, smoothing, collocation).T
-    alpha, lambda_ = problem.least(-bend)
+    along_lambda = len(problem.lambdas) > 1
+    fixed, varied = (collocation, smoothing) if along_lambda else (smoothing, collocation)
+    bend = curvature(energy, floor, fixed, varied)
+    merit = corners(bend)
+    if not along_lambda:
+        bend, merit = bend.T, merit.T
+    alpha, lambda_ = problem.least(-merit)
     return Choice(alpha, lambda_, bend, "curvature of the L-curve")
+
+
+def corners(bend: Array) -> Array:
+    """The curvature where it peaks within a row, and NaN elsewhere; all of it if it never does.
+
+    A curve ends in a curl as its parameter goes to 0, which may be tighter than its corner.
+    """
+    padded = np.pad(bend, [(0, 0), (1, 1)], constant_values=np.nan)
+    peaks = (bend > 0) & (bend > padded[:, :-2]) & (bend >= padded[:, 2:])
+    return np.where(peaks, bend, np.nan) if peaks.any() else bend
 
 
 def curvature(energy: Spectrum, floor: float, log_fixed: Array, log_varied: Array) -> Array:

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from shreg import filters
-from shreg.arrays import Array, Coefficients, Spectrum
+from shreg.arrays import Array, Coefficients
 from shreg.harmonics import transforms
 from shreg.harmonics.coefficients import degree_power
 from shreg.harmonics.grids import Spacing
-from shreg.rules import ladders
 from shreg.rules.protocol import Choice, Problem, safe_log
 
 PAPER_LADDER = np.concatenate([[0.0], 1.78e-5 * 1.25 ** np.arange(51)])
@@ -23,16 +22,6 @@ PAPER_LADDER.flags.writeable = False
 CRITERION = "uniform norm of the step from the rung below (a lower bound where that ruled it out)"
 MARGIN = 1 - 1e-9
 """Keeps a bound below its norm in spite of rounding."""
-
-
-def ladder(log_centre: float, log_penalty: Spectrum) -> Array:
-    """As long as the paper's at most, round a centre that suits the data.
-
-    Once a parameter is too small to halve any degree, the steps shrink with it towards zero whatever
-    the data. The ladder stops short of that false minimum.
-    """
-    below = min(ladders.rungs_to_last_degree(log_centre, log_penalty), 25)
-    return ladders.around(log_centre, max(below, 1), 25)
 
 
 def choose(problem: Problem) -> Choice:
