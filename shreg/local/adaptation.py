@@ -25,6 +25,11 @@ FEWEST = 8
 """With fewer useful degrees there are no places to tell apart."""
 PERSISTENCE = 0.8
 """For the errors: the share of the signal in unresolved degrees that follows the measured roughness."""
+UNSEEN_GAIN = 0.1
+"""What the grain and the contrast between neighbours take off the error variance of a patchy field.
+
+A formula for one point at a time cannot see it. This and `PERSISTENCE` are empirical.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +72,7 @@ class Local:
         shift = np.log(self.roughness / self.noise)
         local = (PERSISTENCE * self.roughness + 1 - PERSISTENCE) * np.interp(shift, SHIFTS, removed[:-1])
         local += self.noise * np.interp(shift, SHIFTS, passed[:-1])
+        local *= 1 - UNSEEN_GAIN * roughness.patchiness(self.roughness, self.grid)
         return self.grid.sample(local / (removed[-1] + self.noise * passed[-1]), colatitude, longitude)
 
 

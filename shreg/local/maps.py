@@ -46,6 +46,7 @@ class Grid:
 
     def blur(self, values: Array, width: float) -> Array:
         """Convolved with a Gaussian whose standard deviation is `width` radians."""
+        width = max(width, 3.5 / self.lmax)  # a narrower one would be cut off at lmax, and ring
         degree = np.arange(min(self.lmax, int(5 / width)) + 1)
         kernel = np.exp(-degree * (degree + 1) * width**2 / 2)
         return self.synthesise(transforms.analyse(values, "GL", len(degree) - 1) * kernel)

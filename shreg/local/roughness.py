@@ -31,7 +31,7 @@ def presence(data: Coefficients, share: Spectrum, grid: Grid) -> Array:
     However smooth the terrain, observations leave their noise in the residual. A gap leaves nothing.
     """
     expected = (1 - share) ** 3 @ modes(grid.lmax)
-    power = grid.blur(grid.synthesise(data * (1 - share)) ** 2, WIDTH * finest_scale(share))
+    power = grid.blur(grid.synthesise(data * (1 - share)) ** 2, 1.5 * WIDTH * finest_scale(share))
     return np.clip((power / max(expected, 1e-300) - 0.03) / 0.12, 0, 1)
 
 
