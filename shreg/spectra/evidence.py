@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import logsumexp
+from dataclasses import replace
 
-from shreg.arrays import Array, Spectrum
+import numpy as np
+
+from shreg.arrays import Spectrum
 from shreg.solvers.protocol import DataSpectrum
 from shreg.spectra import known_noise
+from shreg.spectra.doubt import doubt
 from shreg.spectra.learned import Spectra
 from shreg.spectra.likelihood import Setting
 from shreg.spectra.sample import FIRST, Sample
-from shreg.spectra.search import search
+from shreg.spectra.search import Candidate, search
+from shreg.spectra.verdict import Verdict
 from shreg.threads import single_blas_thread
 
 SIGNIFICANT = (10.8, 5.4)
 """Power over noise that chance gives degrees 0 and 1 once in a thousand times."""
-REMEDY = "Give the noise's standard deviation with --noise (0 if there is none), or its spectrum in Python."
+DETECTED = 4.0
+"""The log likelihood ratio at which some signal is as likely as none."""
+FEWEST_MODES = 0.5
+"""The bias of a log power grows without bound as the modes go to 0, as they may in data with gaps."""
 
 
 def learn(
@@ -26,6 +32,7 @@ def learn(
 
     `noise` is the user's level or spectrum in SI units. `rising_until` is the degree of a reference model.
     """
+    data = replace(data, modes=np.maximum(data.modes, FEWEST_MODES))
     sample = Sample.of(data)
     if noise is None:
         known = known_noise.measured(data, sample)
@@ -34,29 +41,36 @@ def learn(
     else:
         known = known_noise.stated_level(float(noise), data, sample)
     known_power = known.power(data)
-    # Where white noise is in sight it is all the noise, and what remains of a reference may be any shape.
-    in_sight = noise is not None or np.min((data.power / known_power)[FIRST : sample.band + 1]) < 2
     log_known = np.log(known_power)
-    setting = Setting(sample, 2 * log_symbol, log_known, known.spread, np.log(data.gain), rising_until * in_sight)
+    # Where white noise is in sight it is all the noise, and what remains of a reference may be any shape.
+    in_sight = noise is not None or bool((data.power < 2 * known_power)[FIRST : sample.band + 1].any())
     if sample.usable.any():
+        rising_until *= in_sight
+        setting = Setting(sample, 2 * log_symbol, log_known, known.spread, np.log(data.gain), rising_until)
         with single_blas_thread():
             candidates = search(setting, coloured=noise is None)
-        odds = np.array([each.log_odds for each in candidates])
-        components = np.array([each.components for each in candidates])
     else:
-        odds, components = np.zeros(1), np.array([[log_known - 30, log_known - 3000, log_known]])
+        candidates = [Candidate(0.0, False, log_known + np.array([[-30], [-3000], [0]]))]
 
-    odds -= logsumexp(odds)
-    totals = logsumexp(components, axis=1)
-    shares = logsumexp(components - totals[:, None] + odds[:, None, None], axis=0)
-    log_signal, log_coloured, log_fitted = shares + np.exp(odds) @ totals
-    scale = np.exp(np.median(log_fitted - log_known)) if noise is None else 1.0
-    coloured = np.exp(log_coloured) + known.coloured
-    power = coloured + scale * known.white * data.white
+    verdict = Verdict.of(candidates, sample.band, in_sight and known.spread < 1)
+    log_signal, log_coloured, log_fitted = verdict.accepted
+    white = known.white * (float(np.exp(np.median(log_fitted - log_known))) if noise is None else 1.0)
+    # A spline may run anywhere through degrees that it was not fitted to.
+    ceiling = np.log(data.power.max() + sample.floor) + 5
+    rest = np.exp(np.minimum(log_coloured, ceiling)) + known.coloured
+    power = rest + white * data.white
+    log_signal = np.minimum(log_signal, ceiling)
+    log_signal += _log_chance_of_signal(log_signal, white * data.white + known.coloured, data)
     log_signal = _with_exceptions(log_signal, power, data, sample, log_symbol)
-    spectra = Spectra(log_signal, power / data.gain, float(scale * known.white), coloured / data.gain)
-    doubt = "" if noise is not None else _doubt(odds, components, spectra, sample, log_symbol, in_sight)
-    return spectra, doubt
+    spectra = Spectra(log_signal, power / data.gain, float(white), rest / data.gain)
+    return spectra, doubt(verdict, spectra, sample, log_symbol, in_sight) if noise is None else ""
+
+
+def _log_chance_of_signal(log_signal: Spectrum, known: Spectrum, data: DataSpectrum) -> float:
+    """Against the known noise alone, in whose scatter a spline always finds a little signal."""
+    lift = np.logaddexp(0, log_signal - np.log(known))
+    support = data.modes / 2 * (-np.expm1(-lift) * data.power / known - lift)
+    return -float(np.logaddexp(0, DETECTED - max(support[FIRST:].sum(), 0)))
 
 
 def _with_exceptions(
@@ -73,36 +87,3 @@ def _with_exceptions(
     significant = data.power[:FIRST] > SIGNIFICANT * noise[:FIRST]
     result[:FIRST] = np.where(significant, own[:FIRST], np.log(0.1 * noise[:FIRST]))
     return result
-
-
-def _doubt(
-    odds: Array, components: Array, spectra: Spectra, sample: Sample, log_symbol: Spectrum, in_sight: bool
-) -> str:
-    """Why the data cannot separate signal from noise, if they cannot."""
-    band = slice(FIRST, sample.band + 1)
-    if not (spectra.log_damping[FIRST:] < 0).any():
-        return f"The data cannot separate signal from noise: no degree stands above the noise. {REMEDY}"
-
-    # What the averaged filter loses under each hypothesis, against that hypothesis's own best filter.
-    degree = np.arange(sample.lmax + 1)[band]
-    lift = 3 * np.log(degree + 1) - 2 * log_symbol[band]
-    signal, noise = components[:, 0, band], logsumexp(components[:, 1:, band], axis=1)
-    kept = -np.logaddexp(0, spectra.log_damping[band])
-    removed = kept + spectra.log_damping[band]
-    actual = logsumexp(lift + np.logaddexp(2 * removed + signal, 2 * kept + noise), axis=1)
-    least = logsumexp(lift - np.logaddexp(-signal, -noise), axis=1)
-    whole = logsumexp(lift + signal, axis=1)
-    costly = (actual - least > 2 * np.log(1.25)) & (actual - whole > 2 * np.log(0.1))
-    if np.exp(odds[costly]).sum() > 0.1:
-        return f"The data cannot separate signal from noise: their spectrum fits either. {REMEDY}"
-
-    last = slice(max(sample.band // 2, FIRST), sample.band + 1)
-    unfiltered = np.median(spectra.log_damping[last][-5:]) < np.log(0.1)
-    if unfiltered and not in_sight and spectra.white < 1e-8 * np.exp(sample.log_power[last].min()) * degree[-1] ** 2:
-        place = np.log(np.arange(sample.lmax + 1)[last])
-        if len(place) > 2 and np.polyfit(place, sample.log_power[last], 1)[0] > -2:
-            return (
-                "The data cannot separate signal from noise: their spectrum never falls faster than that of "
-                f"noise might. They are taken to be free of noise. {REMEDY}"
-            )
-    return ""

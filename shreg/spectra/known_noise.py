@@ -48,7 +48,9 @@ def stated_level(level: float, data: DataSpectrum, sample: Sample) -> KnownNoise
     if band < data.lmax and found.white < 0.01 * variance:
         each = variance / (band + 1) ** 2
         if np.median(data.power[max(band - 4, FIRST) : band + 1]) > each / 2:
-            warn(f"The data hold nothing above degree {band}, so --noise is spread over the degrees up to it.")
+            warn(
+                f"The data hold nothing above degree {band}, so --noise is spread over the degrees up to it."
+            )
             return KnownNoise(found.white, each * data.gain * (np.arange(data.lmax + 1) <= band), STATED)
     if level and found.spread < 1 and found.white > 2 * variance + sample.floor / data.white.min():
         warn(

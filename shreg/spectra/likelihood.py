@@ -111,8 +111,8 @@ class Likelihood:
         parameters = np.zeros(2 * self.size + 1)
         parameters[self.slopes] = KAULA_SLOPE
         signal, noise, _ = self._y - self._components(parameters, self._basis, self._offsets)
-        before = max(np.searchsorted(self._degree, crossing, "right"), 1)
-        within = max(np.searchsorted(self._degree, band, "right"), 1)
+        before = max(int(np.searchsorted(self._degree, crossing, "right")), 1)
+        within = max(int(np.searchsorted(self._degree, band, "right")), 1)
         parameters[0] = np.median(signal[before // 3 : before])
         parameters[self.size] = np.median(noise[min(before, within - 1) : within]) - 0.5
         return parameters
@@ -155,13 +155,18 @@ class Likelihood:
         # A score test, which allows for what the splines would absorb if they were fitted again.
         overlap = beyond(weights[:, None] * _jacobian(shares, self.basis)[:, fit.free])
         absorbed = np.sum(lapack.dtrtrs(fit.factor, overlap.T, lower=True)[0] ** 2, axis=0)
-        score = -beyond(weights * residual) / np.sqrt(np.maximum(beyond(weights * shares[0]) - absorbed, 0) + 0.3)
+        score = -beyond(weights * residual) / np.sqrt(
+            np.maximum(beyond(weights * shares[0]) - absorbed, 0) + 0.3
+        )
         degree = int(np.argmax(score))
         return Edge(degree, -1.0), float(score[degree])
 
     def carried_over(self, other: Likelihood, parameters: Array) -> Array:
         """Another's parameters, for a likelihood that has more edges."""
-        index = [*range(self.slopes.stop), *(self.slopes.stop + self.edges.index(edge) for edge in other.edges)]
+        index = [
+            *range(self.slopes.stop),
+            *(self.slopes.stop + self.edges.index(edge) for edge in other.edges),
+        ]
         carried = np.zeros(2 * self.size + 1)
         carried[[*index, *(self.size + each for each in index), -1]] = parameters
         return carried

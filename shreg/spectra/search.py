@@ -21,6 +21,7 @@ CROSSINGS = (0.25, 0.6, 1.0)
 @dataclass(frozen=True)
 class Candidate:
     log_odds: float
+    coloured: bool
     components: Array
     """[signal, coloured, white; degree], as logs."""
 
@@ -28,14 +29,18 @@ class Candidate:
 def search(setting: Setting, coloured: bool) -> list[Candidate]:
     """Every hypothesis that was tried, the most probable first."""
     edges = setting.sample.edges
-    if 2 < setting.rising_until < setting.sample.lmax and all(e.degree != setting.rising_until for e in edges):
+    if 2 < setting.rising_until < setting.sample.lmax and all(
+        e.degree != setting.rising_until for e in edges
+    ):
         edges = (*edges, Edge(setting.rising_until, 0.0))
     climb = _Climb(Likelihood(setting, edges), coloured)
     band, falls = setting.sample.band, frozenset(edge for edge in edges if edge.jump < 0)
     climb.try_out(Hypothesis(1.0, None, frozenset(edges)), climb.likelihood.start(band / 4))
     if coloured:
         for share in CROSSINGS:
-            climb.try_out(Hypothesis(1.0, 0.05, frozenset(edges), falls), climb.likelihood.start(share * band))
+            climb.try_out(
+                Hypothesis(1.0, 0.05, frozenset(edges), falls), climb.likelihood.start(share * band)
+            )
     best = climb.to_the_top()
 
     # A model that ends where noise is near the signal leaves too small a step to be seen at first.
@@ -74,13 +79,25 @@ class _Climb:
     def candidates(self) -> list[Candidate]:
         least = max(map(self._log_odds, self.fits)) - 12
         likely = [fit for fit in self.fits if self._log_odds(fit) > least]
-        return [Candidate(self._log_odds(fit), self.likelihood.components(fit.parameters)) for fit in likely]
+        return [
+            Candidate(
+                self._log_odds(fit),
+                fit.hypothesis.noise_bend is not None,
+                self.likelihood.components(fit.parameters),
+            )
+            for fit in likely
+        ]
 
     def _log_odds(self, fit: Fit) -> float:
         hypothesis = fit.hypothesis
         edges = [edge for edge in hypothesis.signal_steps | hypothesis.noise_steps if edge.jump]
         place = len(edges) * np.log(self.likelihood.setting.sample.lmax)
-        return fit.log_evidence + SIGNAL_BENDS[hypothesis.signal_bend] + NOISE_BENDS[hypothesis.noise_bend] - place
+        return (
+            fit.log_evidence
+            + SIGNAL_BENDS[hypothesis.signal_bend]
+            + NOISE_BENDS[hypothesis.noise_bend]
+            - place
+        )
 
     def _neighbours(self, hypothesis: Hypothesis, keeping: Edge | None) -> Iterator[Hypothesis]:
         for bend in _beside(list(SIGNAL_BENDS), hypothesis.signal_bend):
