@@ -4,22 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shreg.background import remove_background
-from shreg.bodies import Body, find_body
-from shreg.continuation import Continuation
-from shreg.errors import InputError, recorded_warnings, warn
-from shreg.harmonics.coefficients import resize
+from shreg.bodies import find_body
+from shreg.errors import InputError, recorded_warnings
+from shreg.io.models import ModelSource, read_model
 from shreg.observations import prepare
-from shreg.observations.checked import Observations
-from shreg.regularisation import regularise
-from shreg.results.dataset import Solution, build_dataset
+from shreg.results.dataset import build_dataset
 from shreg.settings import ByDegree, Settings
-from shreg.solvers import pick_solver
-from shreg.spectra.evidence import learn
+from shreg.solution import solve
 
 
 def invert(
@@ -39,7 +33,12 @@ def invert(
     alpha: float | None = None,
     lambda_: float | None = None,
     weights: str | ByDegree | None = None,
+    noise: float | ByDegree | None = None,
+    reference: ModelSource | None = None,
     surface: str | None = None,
+    local: bool = False,
+    amplification: bool = False,
+    residuals: bool = False,
     symbol: ByDegree | None = None,
     cubature: str | ArrayLike | None = None,
     alpha_ladder: ArrayLike | None = None,
@@ -68,14 +67,23 @@ def invert(
     lmax
         The highest degree, M. By default the highest that the data resolve.
     rule
-        How α and λ are chosen: "evidence" or "quasi-optimality".
+        How α and λ are chosen: "evidence", "quasi-optimality", "gcv", "discrepancy" or "l-curve".
     alpha, lambda_
         A parameter that is given is held. ``alpha=0`` is smoothing alone, ``lambda_=0`` collocation alone.
     weights
         β²: "learned", "inverse-symbol", "kaula", "experiment:P", "a-priori:P", an array or a
         function of degree.
+    noise
+        In the input's unit: the standard deviation at a point, or a spectrum, which is the RMS of a
+        coefficient for each degree from 0 to M. By default it is estimated.
+    reference
+        A model to remove before the inversion and to restore after it.
     surface
         Where the maps lie: "ellipsoid" (the default where the body has one) or "sphere".
+    local
+        Smooth less where the field is rough, and more where it is smooth.
+    amplification, residuals
+        Add the amplification of noise in the uniform norm, or the data less their prediction.
     symbol
         Any positive symbol, as an array or a function of degree, in place of an observable.
     cubature
@@ -86,53 +94,31 @@ def invert(
     Returns
     -------
     xarray.Dataset
-        Stokes coefficients, maps of the disturbing field, the parameters and the spectra.
+        Stokes coefficients, maps of the disturbing field, their errors, the parameters and the spectra.
 
     Raises
     ------
     InputError
         If the data or a keyword cannot be used. The message names the cause and the remedy.
     """
-    settings = Settings(lmax, rule, alpha, lambda_, weights, surface, symbol, alpha_ladder, lambda_ladder)
-    if symbol is not None and any(given is not None for given in (observable, body, gm, height, surface)):
+    if symbol is not None and any(
+        each is not None for each in (observable, body, gm, height, surface, reference)
+    ):
         raise InputError(
-            "symbol= takes the place of observable, body, gm, height and surface. Leave them out."
+            "symbol= does not go with observable, body, gm, height, surface or reference. Leave them out."
         )
+    method = (lmax, rule, alpha, lambda_, weights, surface, symbol, alpha_ladder, lambda_ladder, noise)
     reading: dict[str, Any] = {"observable": observable, "variable": variable, "units": units}
     reading |= {"altitude": altitude, "radius": radius, "height": height, "cubature": cubature}
     with recorded_warnings() as warnings:
+        model = None if reference is None else read_model(reference)
+        settings = Settings(*method, model, local, amplification, residuals)
         planet = None if symbol is not None else find_body(body or _stated_body(data), gm, reference_radius)
         observations = prepare(data, planet, reference_radius=reference_radius, **reading)
         if symbol is not None and reference_radius is None and altitude is not None:
             reference_radius = 1.0
-        result = build_dataset(_solve(observations, planet, reference_radius, settings))
+        result = build_dataset(solve(observations, planet, reference_radius, settings))
     return result.assign_attrs(warnings="\n".join(warnings))
-
-
-def _solve(
-    observations: Observations, body: Body | None, inner: float | None, settings: Settings
-) -> Solution:
-    observable, background = observations.observable, None
-    if body and observable:
-        observations, background = remove_background(observations, observable, body)
-    lmax = settings.lmax
-    if lmax is None and settings.symbol is not None and not callable(settings.symbol):
-        lmax = np.size(settings.symbol) - 1
-    solver = pick_solver(observations, lmax)
-    data = solver.spectrum()
-    if body and observable:
-        operator = Continuation.of_gravity(observable, body, solver.radius, solver.lmax, data.lmax)
-    else:
-        assert settings.symbol is not None
-        operator = Continuation.of_symbol(
-            settings.symbol, (inner or solver.radius) / solver.radius, solver.lmax
-        )
-    spectra, doubt = learn(data.up_to(len(operator.log_symbol) - 1), operator.log_symbol)
-    if doubt and (settings.learns_weights or settings.alpha is None or settings.lambda_ is None):
-        warn(doubt)
-    chosen = regularise(solver, spectra, operator.log_symbol[: solver.lmax + 1], settings)
-    coefficients = operator.downward(resize(solver.solve(chosen.damping), solver.lmax))
-    return Solution(observations, settings, body, background, operator, chosen, coefficients)
 
 
 def _stated_body(data: xr.DataArray | xr.Dataset) -> str:

@@ -64,7 +64,7 @@ class Case:
         ones = np.ones(self.lmax + 1)
         spectra = Spectra(log_signal=2 * self.log_response, noise=ones, white=0.0, coloured=ones)
         problem = SimpleNamespace(solver=self, spectra=spectra, lmax=self.lmax)
-        return adapt(SimpleNamespace(problem=problem, damping=self.damping), self.log_response)
+        return adapt(SimpleNamespace(problem=problem, damping=self.damping))
 
     def error(self, coefficients):
         return self.grid.synthesise(coefficients / self.response - self.truth)

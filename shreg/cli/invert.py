@@ -43,8 +43,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="learned (the default of evidence), inverse-symbol, kaula, or one of the paper's families "
         "with its exponent: experiment:3.5, a-priori:5.5",
     )
+    method.add_argument(
+        "--noise", type=float, metavar="NUMBER", help="standard deviation at a point, in the data's unit"
+    )
+    method.add_argument("--reference", metavar="MODEL", help="a model to remove before and restore after")
+    method.add_argument("--local", action="store_true", help="let the smoothing follow the terrain")
 
     result = parser.add_argument_group("the result")
+    result.add_argument("--residuals", action="store_true", help="add the data less their prediction")
+    result.add_argument(
+        "--amplification", action="store_true", help="add the largest error that noise of 1 can cause"
+    )
     result.add_argument(
         "--surface", metavar=one_of(SURFACES), help="where the maps lie (default: the ellipsoid, if any)"
     )
@@ -53,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(source: str, output: str, history: str, variable: str | None = None, **flags: Any) -> None:
-    path = check_output(output, SUFFIXES, [source])
+    path = check_output(output, SUFFIXES, [source, flags.get("reference", source)])
     result = invert(open_observations(source, variable), **flags).assign_attrs(history=history)
     save_result(result, path)
     say(f"{summarise(result)}\nWrote {output}")

@@ -24,7 +24,8 @@ NEGLIGIBLE = 1e-4
 FEWEST = 8
 """With fewer useful degrees there are no places to tell apart."""
 PERSISTENCE = 0.8
-"""For the errors: the share of the signal in unresolved degrees that follows the measured roughness."""
+"""For the errors: the share of the signal that follows the measured roughness, just beyond the resolved
+degrees. It falls with the square of the degree from there."""
 UNSEEN_GAIN = 0.1
 """What the grain and the contrast between neighbours take off the error variance of a patchy field.
 
@@ -63,24 +64,29 @@ class Local:
         """
         size = min(len(log_terms), len(self.log_damping))
         odds = np.append(SHIFTS, 0)[:, None] - self.log_damping[:size]
-        removed = logsumexp(log_terms[:size] + self.log_signal[:size] - 2 * np.logaddexp(0, odds), axis=1)
+        lost = log_terms[:size] + self.log_signal[:size] - 2 * np.logaddexp(0, odds)
+        removed = logsumexp(lost, axis=1)
+        resolved = np.flatnonzero(self.log_damping < 0).max(initial=1)
+        even = 1 - PERSISTENCE * np.minimum(resolved / np.maximum(np.arange(size), 1), 1) ** 2
+        unresolved = logsumexp(lost + np.log(even) - np.logaddexp(0, -self.log_damping[:size]), axis=1)
         passed = logsumexp(log_terms[:size] + self.log_noise[:size] - 2 * np.logaddexp(0, -odds), axis=1)
         scale = np.logaddexp(removed[-1], passed[-1])
         if not np.isfinite(scale):
             return np.ones((len(colatitude), len(longitude)))
-        removed, passed = np.exp(removed - scale), np.exp(passed - scale)
+        removed, unresolved, passed = np.exp(np.array([removed, unresolved, passed]) - scale)
         shift = np.log(self.roughness / self.noise)
-        local = (PERSISTENCE * self.roughness + 1 - PERSISTENCE) * np.interp(shift, SHIFTS, removed[:-1])
+        local = self.roughness * np.interp(shift, SHIFTS, removed[:-1])
+        local += (1 - self.roughness) * np.interp(shift, SHIFTS, unresolved[:-1])
         local += self.noise * np.interp(shift, SHIFTS, passed[:-1])
         local *= 1 - UNSEEN_GAIN * roughness.patchiness(self.roughness, self.grid)
         return self.grid.sample(local / (removed[-1] + self.noise * passed[-1]), colatitude, longitude)
 
 
-def adapt(regularisation: Regularisation, log_response: Spectrum) -> Local:
+def adapt(regularisation: Regularisation) -> Local:
     """Let the strength of the chosen filter follow the roughness of the field.
 
     The solver is called once. Whitening cancels any factor by degree, so the result is the same at
-    every height, and does not depend on `log_response`.
+    every height.
     """
     problem = regularisation.problem
     size = problem.lmax + 1

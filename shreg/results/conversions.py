@@ -9,7 +9,8 @@ import xarray as xr
 from shreg.arrays import Array
 from shreg.errors import InputError
 from shreg.models import Model
-from shreg.results.dataset import COEFFICIENT_DIMS, FORMAT_VERSION
+from shreg.results.dataset import FORMAT_VERSION
+from shreg.results.variables import COEFFICIENT_DIMS
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs

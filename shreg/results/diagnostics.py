@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
@@ -12,10 +10,8 @@ from shreg.arrays import Array, Spectrum
 from shreg.harmonics import grids, solid
 from shreg.observations.checked import Axes, Points, Rings
 from shreg.results.maps import MGAL, QUANTITIES, Surface
+from shreg.solution import Solution
 from shreg.solvers.rings import area_weights
-
-if TYPE_CHECKING:
-    from shreg.results.dataset import Solution
 
 NORM = (
     "The norm in Theorem 2 of Cao et al., with the absolute value inside the sum over points: the largest "

@@ -10,6 +10,7 @@ from shreg.arrays import Array, Coefficients
 from shreg.bodies import Body
 from shreg.errors import InputError
 from shreg.harmonics import solid
+from shreg.solvers.protocol import View
 
 MGAL = 1e-5
 QUANTITIES = {
@@ -56,3 +57,23 @@ def disturbing_maps(stokes: Coefficients, body: Body, surface: Surface, longitud
     anomaly += disturbance
     geoid = potential / surface.gravity[:, None]
     return dict(zip(QUANTITIES, (potential, geoid, disturbance, anomaly), strict=True))
+
+
+def view_of_maps(lmax: int, body: Body, surface: Surface, longitude: Array) -> View:
+    """T, −∂T/∂r and the anomaly, each but for a factor by ring."""
+    degree = np.arange(lmax + 1.0)
+    factors = np.array([np.ones(lmax + 1), degree + 1, degree - 1])
+    return View(factors, surface.colatitude, surface.radius / body.radius, longitude)
+
+
+def map_errors(variances: Array, body: Body, surface: Surface) -> dict[str, Array]:
+    """The standard deviations of the maps, from the variances of `view_of_maps`."""
+    radius = surface.radius[:, None]
+    potential, disturbance, anomaly = np.sqrt(variances) * (body.gm / radius)
+    errors = (
+        potential,
+        potential / surface.gravity[:, None],
+        disturbance / (radius * MGAL),
+        anomaly / (radius * MGAL),
+    )
+    return dict(zip(QUANTITIES, errors, strict=True))

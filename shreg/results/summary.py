@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import xarray as xr
 
 from shreg.observables import OBSERVABLES
@@ -16,10 +17,14 @@ def summarise(result: xr.Dataset) -> str:
     lines = {
         "Input": result.attrs["input"],
         "Field": result.attrs.get("field"),
-        "Noise": _noise(result["noise"]),
-        "Method": "{solver} solver, {rule} rule, {weights} weights".format_map(result.attrs),
+        "Reference": result.attrs.get("reference"),
+        "Noise": _noise(result["noise"]) + _given(result, "noise"),
+        "Method": "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing".format_map(
+            result.attrs
+        ),
         "Parameters": f"{_parameter(result, 'alpha', 'α')}, {_parameter(result, 'lambda', 'λ')}",
         "Resolved": _resolved(result),
+        "Error": _errors(result),
     }
     return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
 
@@ -31,8 +36,22 @@ def _noise(noise: xr.DataArray) -> str:
 
 
 def _parameter(result: xr.Dataset, name: str, letter: str) -> str:
-    held = " (given)" if name in result.attrs.get("held", "").split() else ""
-    return f"{letter} = {float(result[name]):.3g}{held}"
+    return f"{letter} = {float(result[name]):.3g}{_given(result, name)}"
+
+
+def _given(result: xr.Dataset, name: str) -> str:
+    return " (given)" if name in result.attrs.get("held", "").split() else ""
+
+
+def _errors(result: xr.Dataset) -> str:
+    if "geoid_height_std" not in result:
+        return ""
+    area = xr.DataArray(np.cos(np.radians(result["lat"].values)), dims="lat")
+    geoid, gravity = (
+        float((result[f"{name}_std"] ** 2).weighted(area).mean()) ** 0.5
+        for name in ("geoid_height", "gravity_anomaly")
+    )
+    return f"{geoid:.3g} m in the geoid and {gravity:.3g} mGal in gravity (RMS)"
 
 
 def _resolved(result: xr.Dataset) -> str:

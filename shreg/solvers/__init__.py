@@ -7,13 +7,33 @@ import numpy as np
 from shreg.errors import InputError
 from shreg.harmonics import grids
 from shreg.observations.checked import Observations, Points, Rings
-from shreg.solvers.cubature import GridCubature, PointCubature
+from shreg.solvers.cubature import GridCubature, PointCubature, exact_degree
 from shreg.solvers.protocol import Solver
 from shreg.solvers.rings import RingSolver
 
 
-def pick_solver(observations: Observations, lmax: int | None) -> Solver:
-    """The fastest solver that is exact for these data. `lmax` defaults to the degree they resolve."""
+def pick_degree(observations: Observations, lmax: int | None) -> int:
+    """M: the degree asked for, or else the one that the data resolve."""
+    sampling, axes = observations.sampling, observations.axes
+    if isinstance(sampling, Points):
+        return lmax or (
+            2 if sampling.cubature is None else max(exact_degree(sampling, sampling.cubature) // 2, 2)
+        )
+    spacing = grids.recognise(sampling.colatitude)
+    limit = _ring_limit(sampling, spacing)
+    if lmax is None:
+        stated = spacing or (axes and grids.recognise(np.radians(90 - np.sort(axes.exact_lat)[::-1])))
+        lmax = min(limit, stated.customary_degree) if stated else limit
+    if lmax > limit or limit < 2:
+        raise InputError(
+            f"A grid of {len(sampling.radius)} × {sampling.columns} points resolves degree {limit} at most, "
+            f"not {max(lmax, 2)}. Lower --lmax, or use a finer grid."
+        )
+    return lmax
+
+
+def pick_solver(observations: Observations, lmax: int) -> Solver:
+    """The fastest solver that is exact for these data."""
     sampling, values = observations.sampling, observations.values
     if isinstance(sampling, Points):
         if sampling.cubature is None:
@@ -24,17 +44,7 @@ def pick_solver(observations: Observations, lmax: int | None) -> Solver:
         return PointCubature(sampling, sampling.cubature, values, lmax)
 
     spacing = grids.recognise(sampling.colatitude)
-    spherical = np.ptp(sampling.radius) <= 1e-14 * sampling.radius[0]
-    limit = _ring_limit(sampling, spacing.limit if spacing and spherical else None)
-    if lmax is None:
-        axes = observations.axes
-        stated = spacing or (axes and grids.recognise(np.radians(90 - np.sort(axes.exact_lat)[::-1])))
-        lmax = min(limit, stated.customary_degree) if stated else limit
-    if lmax > limit or limit < 2:
-        raise InputError(
-            f"A grid of {len(sampling.radius)} × {sampling.columns} points resolves degree {limit} at most, "
-            f"not {max(lmax, 2)}. Lower --lmax, or use a finer grid."
-        )
+    spherical, limit = _is_spherical(sampling), _ring_limit(sampling, spacing)
     if spacing and spherical:
         return GridCubature(sampling, spacing, values, lmax)
     if observations.observable is None and not spherical:
@@ -50,10 +60,15 @@ def pick_solver(observations: Observations, lmax: int | None) -> Solver:
     return RingSolver(sampling, values, derivative, lmax, min(limit, max(2 * lmax, 90)))
 
 
-def _ring_limit(rings: Rings, exact: int | None) -> int:
+def _is_spherical(rings: Rings) -> bool:
+    return bool(np.ptp(rings.radius) <= 1e-14 * rings.radius[0])
+
+
+def _ring_limit(rings: Rings, spacing: grids.Spacing | None) -> int:
     """Order 0 needs a ring for each degree from 0, and order 1 a ring off the poles for each from 1."""
-    off_poles = int(np.sum(np.sin(rings.colatitude) > 1e-9))
-    along_meridians = min(len(rings.colatitude) - 1, off_poles) if exact is None else exact
-    if exact is None and (spacing := grids.recognise(rings.colatitude)) and spacing.geometry == "DH":
+    along_meridians = min(len(rings.colatitude) - 1, int(np.sum(np.sin(rings.colatitude) > 1e-9)))
+    if spacing and _is_spherical(rings):
+        along_meridians = spacing.limit
+    elif spacing and spacing.geometry == "DH":
         along_meridians -= 1  # its weights leave the pole out
     return min(along_meridians, (rings.columns - 1) // 2)

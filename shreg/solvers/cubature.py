@@ -13,7 +13,8 @@ from shreg.harmonics import transforms
 from shreg.harmonics.coefficients import degree_power, modes
 from shreg.harmonics.grids import Spacing
 from shreg.observations.checked import Points, Rings
-from shreg.solvers.protocol import DataSpectrum
+from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
+from shreg.solvers.uncertainty import WhiteNoise, on_cubature
 
 EXACTNESS = 1e-7
 """How far a user's cubature may miss a harmonic's integral: enough for weights in single precision."""
@@ -24,9 +25,9 @@ class CubatureSolver(ABC):
 
     name = "cubature"
 
-    def __init__(self, values: Array, radius: float, lmax: int, limit: int, mean_weight: float) -> None:
-        self.values, self.radius, self.lmax, self.limit = values, radius, lmax, limit
-        self.mean_weight = mean_weight
+    def __init__(self, values: Array, radius: float, lmax: int, limit: int, white: WhiteNoise) -> None:
+        self.values, self.radius, self.lmax, self.limit, self.white = values, radius, lmax, limit, white
+        self.mean_weight = float(white.squares.sum())
         """Σω², the variance that white noise of variance 1 gives a coefficient."""
         self._estimates: dict[int, Coefficients] = {}
 
@@ -43,6 +44,9 @@ class CubatureSolver(ABC):
 
     def solve(self, damping: Spectrum) -> Coefficients:
         return self.estimate(len(damping) - 1) * (1 / (1 + damping))
+
+    def variances(self, budget: Budget, view: View) -> Variances:
+        return on_cubature(budget, view, self.white)
 
     def spectrum(self) -> DataSpectrum:
         return self._spectrum
@@ -67,7 +71,8 @@ class GridCubature(CubatureSolver):
     def __init__(self, rings: Rings, spacing: Spacing, values: Array, lmax: int) -> None:
         self.rings, self.spacing, self.weights = rings, spacing, spacing.weights / rings.columns
         limit = min(spacing.limit, (rings.columns - 1) // 2)
-        super().__init__(values, rings.radius[0], lmax, limit, rings.columns * np.sum(self.weights**2))
+        white = WhiteNoise(rings.colatitude, rings.columns * self.weights, rings.columns * self.weights**2)
+        super().__init__(values, rings.radius[0], lmax, limit, white)
 
     def _analyse(self, lmax: int) -> Coefficients:
         return self.spacing.analyse(self.values, lmax, self.rings.first_longitude)
@@ -82,18 +87,18 @@ class GridCubature(CubatureSolver):
 class PointCubature(CubatureSolver):
     """The user's own points and weights."""
 
-    def __init__(self, points: Points, weights: Array, values: Array, lmax: int | None) -> None:
+    def __init__(self, points: Points, weights: Array, values: Array, lmax: int) -> None:
         if np.ptp(points.radius) > 1e-12 * points.radius[0]:
             raise InputError("Points with cubature weights must lie on one sphere. Give them one radius.")
         self.points, self.weights = points, weights
         exact = exact_degree(points, weights)
-        if (needed := 2 * (lmax or 2)) > exact:
+        if (needed := 2 * lmax) > exact:
             raise InputError(
                 f"The cubature is exact only to degree {exact}, but lmax {needed // 2} needs {needed}. "
                 f"Give a better cubature, or an lmax of at most {exact // 2}."
             )
-        limit = exact // 2
-        super().__init__(values, points.radius[0], limit if lmax is None else lmax, limit, np.sum(weights**2))
+        white = WhiteNoise(points.colatitude, weights, weights**2)
+        super().__init__(values, points.radius[0], lmax, exact // 2, white)
 
     def _analyse(self, lmax: int) -> Coefficients:
         points = self.points

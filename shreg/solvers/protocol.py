@@ -14,7 +14,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from shreg.arrays import Coefficients, Spectrum
+from shreg.arrays import Array, Coefficients, Spectrum
+from shreg.spectra.learned import Spectra
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,37 @@ class DataSpectrum:
         return replace(self, **cut)
 
 
+@dataclass(frozen=True)
+class Budget:
+    """What decides the errors of a solution."""
+
+    damping: Spectrum
+    spectra: Spectra
+    log_lift: Spectrum
+    """From degree 0 to M: the log of the factor that turns the solver's unknowns into the result's."""
+
+
+@dataclass(frozen=True)
+class View:
+    """Maps on rings, each of them Σₖ factorₖ ratio⁻ᵏ Σₘ xₖₘ Yₖₘ. Angles are in radians."""
+
+    factors: Array
+    """[map, degree]."""
+    colatitude: Array
+    ratio: Array
+    longitude: Array
+
+
+@dataclass(frozen=True)
+class Variances:
+    """Of the errors."""
+
+    coefficients: Array
+    """[order, degree], for cosine and sine alike. What lies at orders above the degree has no meaning."""
+    maps: Array
+    """[map, ring, longitude], with one longitude where it makes no difference."""
+
+
 class Solver(Protocol):
     """One data set, ready to be solved with any damping."""
 
@@ -63,3 +95,6 @@ class Solver(Protocol):
 
     def solve(self, damping: Spectrum) -> Coefficients:
         """The minimiser, to the last degree of `damping`, which may be infinite."""
+
+    def variances(self, budget: Budget, view: View) -> Variances:
+        """The errors of that minimiser."""

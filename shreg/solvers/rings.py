@@ -12,7 +12,8 @@ from shreg.harmonics import grids, transforms
 from shreg.harmonics.coefficients import degree_power, resize
 from shreg.observations.checked import Rings
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
-from shreg.solvers.protocol import DataSpectrum
+from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
+from shreg.solvers.uncertainty import on_blocks
 
 NEGLIGIBLE = 1e9
 """Degrees damped by more than this are left out of the blocks, and come back as zero."""
@@ -62,6 +63,9 @@ class RingSolver:
 
     def spectrum(self) -> DataSpectrum:
         return self._unfiltered[1]
+
+    def variances(self, budget: Budget, view: View) -> Variances:
+        return on_blocks(budget, view, self.system, budget.spectra.white * self.point_weights)
 
     def _fit(self, damping: Spectrum) -> tuple[Coefficients, float]:
         """The solution, and the weighted sum of squares that it leaves in the orders that it has."""

@@ -1,0 +1,106 @@
+"""The field itself in a result: coefficients and maps, with their errors."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from shreg.arrays import Array
+from shreg.background import Background
+from shreg.bodies import Body
+from shreg.errors import InputError
+from shreg.harmonics import solid, transforms
+from shreg.harmonics.coefficients import to_cilm
+from shreg.observations.checked import Axes, Points
+from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, view_of_maps
+from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
+from shreg.solution import Solution
+from shreg.solvers.protocol import View
+
+CONVENTION = "real, 4-pi normalised, without the Condon-Shortley phase"
+GRID = ("lat", "lon")
+
+
+def gravity_field(solution: Solution, body: Body, background: Background) -> xr.Dataset:
+    """Stokes coefficients and the four maps."""
+    axes = solution.observations.axes or _default_axes(solution.lmax)
+    surface, longitude = (
+        Surface.of(body, solution.settings.surface, axes.exact_lat),
+        np.radians(axes.exact_lon),
+    )
+    variances = solution.variances(view_of_maps(solution.lmax, body, surface, longitude))
+    maps, errors = (
+        disturbing_maps(solution.coefficients, body, surface, longitude),
+        map_errors(variances.maps, body, surface),
+    )
+    variables: dict[str, xr.Variable] = {}
+    for name, attrs in QUANTITIES.items():
+        variables |= with_error(name, xr.Variable(GRID, maps[name], attrs), errors[name])
+
+    cilm, normal = to_cilm(solution.coefficients), background.model.cilm[0, : solution.lmax + 1, 0]
+    cilm[0, : len(normal), 0] += normal
+    variables |= _coefficients(cilm, variances.coefficients, "Stokes coefficients")
+    constants = {"gm": body.gm, "reference_radius": body.radius}
+    for name in ("coefficients", "coefficients_std"):
+        variables[name].attrs |= constants
+
+    degrees: dict[str, Array] = {"resolution": np.array(solution.regularisation.resolved_degree)}
+    if solution.local:
+        degrees["local_resolution"] = solution.local.resolved_degree(surface.colatitude, longitude)
+    for name, degree in degrees.items():
+        distance = np.pi * body.radius / np.maximum(degree, 1)
+        variables[name] = variable(
+            GRID[: degree.ndim], distance, "half wavelength of the last resolved degree", "m"
+        )
+    attrs = {"field": background.description, "body": body.name, "surface": surface.name}
+    kind = "geodetic" if surface.name == "ellipsoid" else "geocentric"
+    return xr.Dataset(variables, horizontal(axes.lat, axes.lon, f"{kind} latitude"), attrs | constants)
+
+
+def abstract_field(solution: Solution) -> xr.Dataset:
+    """The paper's x, on the input's grid or points."""
+    sampling, axes, x = solution.observations.sampling, solution.observations.axes, solution.coefficients
+    if axes is not None:
+        colatitude, longitude = np.radians(90 - axes.exact_lat), np.radians(axes.exact_lon)
+        values = variable(
+            GRID, solid.on_rings(x, colatitude, np.ones(len(colatitude)), longitude), "solution"
+        )
+        coords = horizontal(axes.lat, axes.lon, "latitude")
+    elif solution.local:
+        raise InputError("With symbol=, local smoothing needs a grid. Leave local out.")
+    else:
+        assert isinstance(sampling, Points)
+        colatitude, longitude = sampling.colatitude, np.zeros(1)
+        values = variable(
+            "point", transforms.synthesise_points(x, colatitude, sampling.longitude), "solution"
+        )
+        coords = horizontal(90 - np.degrees(colatitude), np.degrees(sampling.longitude), "latitude", "point")
+    variances = solution.variances(
+        View(np.ones((1, len(x))), colatitude, np.ones(len(colatitude)), longitude)
+    )
+    std = np.sqrt(variances.maps[0])
+    variables = with_error("solution", values, std if axes else std[:, 0])
+    variables |= _coefficients(
+        to_cilm(x), variances.coefficients, "spherical harmonic coefficients of the solution"
+    )
+    if solution.local:
+        degree = solution.local.resolved_degree(colatitude, longitude)
+        variables["local_resolved_degree"] = variable(GRID, degree, "last resolved degree")
+    radius = solution.regularisation.problem.solver.radius * np.exp(solution.operator.log_scale)
+    return xr.Dataset(variables, coords, {"reference_radius": radius})
+
+
+def _coefficients(cilm: Array, variance: Array, long_name: str) -> dict[str, xr.Variable]:
+    std = np.zeros((2, *variance.shape))
+    np.sqrt(variance, out=std[0], where=np.tri(len(variance), dtype=bool).T)
+    std[1, 1:] = std[0, 1:]
+    values = variable(COEFFICIENT_DIMS, cilm, long_name)
+    values.attrs["comment"] = CONVENTION
+    return with_error("coefficients", values, std.transpose(0, 2, 1))
+
+
+def _default_axes(lmax: int) -> Axes:
+    """Cell corners, with the largest round step that holds the degree."""
+    rows = next(rows for rows in (18, 36, 90, 180, 360, 720, 900, 1080, 1800, 2160, 3600) if rows > lmax)
+    lat, lon = np.linspace(-90, 90, rows + 1), np.linspace(-180, 180, 2 * rows + 1)
+    return Axes(lat, lon, lat, lon)

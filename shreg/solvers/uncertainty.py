@@ -1,0 +1,143 @@
+"""The error variances of a solution: the noise that the filters pass, and the signal that they remove."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shreg.arrays import Array, Spectrum
+from shreg.harmonics import legendre, transforms
+from shreg.harmonics.coefficients import modes, resize
+from shreg.harmonics.grids import Spacing
+from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders
+from shreg.solvers.protocol import Budget, Variances, View
+from shreg.spectra.learned import Spectra
+
+SHAPE_STEPS = 512
+"""Values of m / (k + ½) at which the variance of white noise is tabled."""
+
+
+@dataclass(frozen=True)
+class WhiteNoise:
+    """What white noise of variance 1 becomes on a cubature."""
+
+    colatitude: Array
+    weights: Array
+    """The cubature's weight at each colatitude."""
+    squares: Array
+    """The sum of the squares of its points' weights."""
+
+
+def on_cubature(budget: Budget, view: View, white: WhiteNoise) -> Variances:
+    """Only white noise varies with latitude and order, since the points crowd at the poles."""
+    size = len(budget.log_lift)
+    log_factor = budget.log_lift - np.log1p(budget.damping[:size])
+    passed = _exp(2 * log_factor + _log(budget.spectra.white * white.squares.sum()))
+    even = _removed(budget) + _exp(2 * log_factor + _log(budget.spectra.coloured[:size]))
+
+    degree = np.arange(size)
+    steps = np.outer(degree, SHAPE_STEPS / (degree + 0.5)).astype(np.int32)
+    coefficients = _shape_by_order(white).take(steps, mode="clip")
+    coefficients *= passed
+    coefficients += even
+    kernels = view.factors * np.sqrt(passed)
+    maps = _isotropic(view, even) + _isotropic(view, passed) * _shape_by_latitude(kernels, view, white)
+    return Variances(coefficients, maps[..., None])
+
+
+def on_blocks(budget: Budget, view: View, system: RingSystem, white: Array) -> Variances:
+    """By the covariance of each order. `white` is the variance that the noise gives each row's datum.
+
+    With the design D, N = DDᵀ, the damping Q and H = N + Q, the error is H⁻¹(D n + N c − Q z) for white
+    noise n, coloured noise c and the signal z.
+    """
+    size, last = len(budget.log_lift), _last_solved(budget.damping, budget.spectra)
+    damping = np.minimum(budget.damping[: last + 1], 1e100)
+    shown = min(size, last + 1)
+    lift, factors = np.zeros(last + 1), np.zeros((len(view.factors), last + 1))
+    lift[:shown], factors[:, :shown] = _exp(budget.log_lift[:shown]), view.factors[:, :shown]
+    signal = _exp(budget.spectra.log_signal[: last + 1] / 2) * damping
+    coloured, root_white = np.sqrt(budget.spectra.coloured[: last + 1]), np.sqrt(white)
+
+    colatitude = np.minimum(view.colatitude, np.pi - view.colatitude) if system.mirrored else view.colatitude
+    _, first, inverse = np.unique(colatitude.round(12), return_index=True, return_inverse=True)
+    orders = sampled_orders(shown - 1)
+    tables = dict(
+        zip(orders, legendre.by_order(orders, last, colatitude[first], view.ratio[first]), strict=True)
+    )
+    shares, coefficients = order_shares(orders), np.zeros((last + 1, last + 1))
+
+    def variances(block: Block) -> Array:
+        degrees = block.degrees
+        causes = [block.design * root_white, block.normal * coloured[degrees], np.diag(signal[degrees])]
+        root = block.inverse(damping) @ np.hstack([each for each in causes if each.any()] or causes)
+        root *= lift[degrees, None]
+        covariance = root @ root.T
+        coefficients[block.order, degrees] = np.diag(covariance)
+        rows = factors[:, degrees, None] * tables[block.order][block.parity :: degrees.step]
+        return shares[block.order] * block.copies * np.einsum("qkr,qkr->qr", rows, covariance @ rows)
+
+    maps = np.maximum(np.sum(system.map(variances, last, orders), axis=0), 0)[:, inverse]
+    beyond = _removed(budget) * (np.arange(size) > last)
+    filled = resize(fill_orders(coefficients[:shown, :shown], orders), size - 1) + beyond
+    return Variances(filled, (maps + _isotropic(view, beyond))[..., None])
+
+
+def _last_solved(damping: Spectrum, spectra: Spectra) -> int:
+    """Beyond this degree the error is the signal itself, to 1%."""
+    log_passed = spectra.log_damping[: len(damping)] - 2 * np.log1p(damping)
+    return int(np.flatnonzero((damping < 200) | (log_passed > -5)).max(initial=0))
+
+
+def _removed(budget: Budget) -> Spectrum:
+    size = len(budget.log_lift)
+    log_share = _log(budget.damping[:size]) - np.log1p(budget.damping[:size])
+    return _exp(2 * (log_share + budget.log_lift) + budget.spectra.log_signal[:size])
+
+
+def _isotropic(view: View, variance: Spectrum) -> Array:
+    """[map, ring], of independent coefficients with one variance for each degree."""
+    logs, inverse = np.unique(np.log(view.ratio).round(12), return_inverse=True)
+    growth = np.exp(-2 * np.outer(np.arange(len(variance)), logs))
+    return ((view.factors**2 * variance * modes(len(variance) - 1)) @ growth)[:, inverse]
+
+
+def _shape_by_order(white: WhiteNoise) -> Array:
+    """A coefficient's variance over its degree's mean, by m / (k + ½).
+
+    The square of a harmonic is spread over latitude like a great circle whose inclination has that cosine.
+    """
+    bands = np.minimum(white.colatitude * 90 / np.pi, 89).astype(int)
+    weights, squares, moment = (
+        np.bincount(bands, each) for each in (white.weights, white.squares, white.weights * white.colatitude)
+    )
+    used = weights > 0
+    cosine = (np.arange(SHAPE_STEPS) + 0.5) / SHAPE_STEPS
+    height = np.outer(np.sqrt(1 - cosine**2), np.cos(np.pi * (np.arange(32) + 0.5) / 32))
+    shape = np.interp(np.arccos(height), moment[used] / weights[used], squares[used] / weights[used])
+    return shape.mean(axis=1) / shape.mean()
+
+
+def _shape_by_latitude(kernels: Array, view: View, white: WhiteNoise) -> Array:
+    """[map, ring]: Σᵢ ωᵢ² K(t · tᵢ)² over its mean on the sphere, as a zonal convolution."""
+    kernels = kernels / np.maximum(np.abs(kernels).max(axis=1, keepdims=True), 1e-300)
+    last = int(np.flatnonzero((np.abs(kernels) > 1e-3).any(axis=0)).max(initial=1))
+    nodes = Spacing("GL", 2 * last + 1)
+    colatitude, weights = nodes.colatitude, nodes.weights
+    moments = transforms.zonal_moments(white.squares / white.squares.sum(), white.colatitude, 2 * last)
+    shapes = []
+    for kernel in kernels:
+        square = transforms.zonal_sum(kernel[: last + 1] * modes(last), colatitude) ** 2 + 1e-300
+        series = transforms.zonal_moments(square * weights, colatitude, 2 * last)
+        shapes.append(transforms.zonal_sum(series / series[0] * moments * modes(2 * last), view.colatitude))
+    return np.maximum(shapes, 0)
+
+
+def _exp(logs: Array) -> Array:
+    return np.exp(np.minimum(logs, 500))
+
+
+def _log(values: Array | float) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
