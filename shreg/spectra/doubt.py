@@ -46,7 +46,7 @@ def _has_costly_rivals(verdict: Verdict, spectra: Spectra, sample: Sample, log_s
     removed = kept + spectra.log_damping[band]
     actual = logsumexp(lift + np.logaddexp(2 * removed + signal, 2 * kept + noise), axis=1)
     least = logsumexp(lift - np.logaddexp(-signal, -noise), axis=1)
-    whole = logsumexp(lift + signal, axis=1)
+    whole = np.maximum(logsumexp(lift + signal, axis=1), logsumexp(lift + spectra.log_signal[band]))
     costly = (actual - least > 2 * np.log(COSTLY)) & (actual - whole > 2 * np.log(LARGE))
     return bool(np.exp(verdict.odds[costly]).sum() > LIKELY)
 

@@ -24,7 +24,7 @@ KAULA_SLOPE = -4.0
 """Of the log variance of a surface coefficient against log degree. That of the noise has a mean of 0."""
 SLOPE_SPREAD = 1.5
 """How far the overall slope of either may be from its mean."""
-BEND_LENGTH = 1.5
+BEND_LENGTH = 0.6
 """In log degree, over which a bend in the slope persists."""
 RISE_ALLOWED = 0.25
 """A surface spectrum must fall. Slopes above zero cost as if they had this standard deviation."""

@@ -44,7 +44,7 @@ class Verdict:
         odds -= logsumexp(odds)
 
         # The best of each kind are compared, since many fits differ only in a noise too low to matter.
-        prominent = np.maximum(excess, 0).mean(axis=1) > PROMINENT
+        prominent = coloured & (np.maximum(excess, 0).mean(axis=1) > PROMINENT)
         hidden = (excess > 0).mean(axis=1)
         best = odds.argmax()
         margin = (DECISIVE_IN_SIGHT if white_in_sight else DECISIVE) + DROWNED * (hidden[best] > 0.9)
