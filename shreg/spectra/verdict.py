@@ -48,7 +48,9 @@ class Verdict:
         hidden = (excess > 0).mean(axis=1)
         best = odds.argmax()
         margin = (DECISIVE_IN_SIGHT if white_in_sight else DECISIVE) + DROWNED * (hidden[best] > 0.9)
-        if prominent[best] and odds[best] > odds[~coloured].max(initial=-np.inf) + margin:
+        # Rounding beyond a cliff may be coloured, which says nothing of the noise before it.
+        rivals = ~prominent if within.stop < components.shape[2] else ~coloured
+        if prominent[best] and odds[best] > odds[rivals].max(initial=-np.inf) + margin:
             restrained = components[coloured]
             restrained[:, 1, within] = _restrained(restrained[:, 1, within], excess[coloured] < 0)
             hopeful = odds - DROWNED * np.clip(4 * hidden - 3, 0, 1)
