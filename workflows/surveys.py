@@ -36,7 +36,7 @@ class Survey:
 
     @classmethod
     def drawn(cls, seed: int, highest: int, models: dict[str, Model]) -> Survey:
-        """One case of the sweep. A third of the cases of a body that has a model use it."""
+        """One case of the sweep. Two thirds of the cases of a body that has a model use it."""
         random = np.random.default_rng([seed, 0])
         body, observable = str(random.choice(list(BODIES))), str(random.choice(list(OBSERVABLES)))
         shape, noise = str(random.choice(SHAPES)), str(random.choice(NOISES))
