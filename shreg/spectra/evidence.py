@@ -85,5 +85,5 @@ def _with_exceptions(
     plausible[sample.band + 1 :] = False
     result = np.where(far & plausible, own, log_signal)
     significant = data.power[:FIRST] > SIGNIFICANT * noise[:FIRST]
-    result[:FIRST] = np.where(significant, own[:FIRST], np.log(0.1 * noise[:FIRST]))
+    result[:FIRST] = np.where(significant, own[:FIRST], np.log(0.01 * noise[:FIRST]))
     return result
