@@ -1,4 +1,4 @@
-"""Which part of the normal field the data hold.
+"""Which part of the normal field the data hold, and with which sign.
 
 The mass and the flattening are a million and a thousand times the rest. They are taken out exactly
 before anything is solved, or they would swamp both the arithmetic and the learned spectrum.
@@ -13,51 +13,99 @@ import numpy as np
 from shreg.arrays import Array
 from shreg.bodies import Body
 from shreg.errors import InputError, warn
+from shreg.harmonics import grids
 from shreg.harmonics.legendre import by_order
 from shreg.models import Model
 from shreg.observables import Observable
-from shreg.observations.checked import Observations, Rings
+from shreg.observations.checked import Observations, Points, Rings
 
 MASS_WARNING, MASS_ERROR = 5e-5, 0.02
 """Relative misfits of a full field's mean. The first is a height that is wrong by about 100 m."""
+DESCRIPTIONS = {
+    "full": "full: its mass and flattening go out in the coefficients",
+    "massless": "without its mass, but with the flattening",
+    "anomalous": "anomalous",
+}
 
 
 @dataclass(frozen=True)
 class Background:
-    """The part of the normal field that came in, and goes out again in the coefficients."""
+    """What the data hold besides the disturbing field."""
 
+    kind: str
+    """One of `DESCRIPTIONS`."""
     model: Model
+    """The part of the normal field that came in, and goes out again in the coefficients."""
+    held: Model
+    """What is taken from the data: `model`, and any difference between their normal field and the body's."""
+    sign: int
+    spin: float
+    """Of the centrifugal term, which does not go out again."""
     description: str
 
+    def removed_from(self, observations: Observations) -> Observations:
+        """The observations of the disturbing field alone, with shreg's sign."""
+        sampling, observable = observations.sampling, observations.observable
+        assert observable is not None
+        if self.sign == 1 and not self.spin and not self.held.cilm.any():
+            return observations
+        held = _zonal(self.held, observable, sampling) + _centrifugal(self.spin, observable, sampling)
+        values = observations.values * self.sign
+        values -= held[:, None] if isinstance(sampling, Rings) else held
+        return replace(observations, values=values)
 
-def remove_background(
-    observations: Observations, observable: Observable, body: Body
-) -> tuple[Observations, Background]:
-    """The observations of the disturbing field alone, and what was taken from them."""
-    sampling, values = observations.sampling, observations.values
-    on_rings = isinstance(sampling, Rings)
-    means = values.mean(axis=1) if on_rings else values
+
+def find_background(observations: Observations, observable: Observable, body: Body) -> Background:
+    """By fitting the normal field to the mean of each ring, or to the points."""
+    sampling, values, stated = observations.sampling, observations.values, observations.conventions
+    means = values.mean(axis=1) if isinstance(sampling, Rings) else values
     normal = body.normal_field()
-    full = _zonal(normal, observable, sampling.colatitude, sampling.radius)
-    mass = _zonal(normal.to_degree(0), observable, sampling.colatitude, sampling.radius)
+    models = {"full": normal, "massless": normal.plus(normal.to_degree(0), -1)}
+    full, flattening = (_zonal(model, observable, sampling) for model in models.values())
+    share, spin = float(np.median(means / (full - flattening))), stated.spin or 0.0
 
-    share = float(np.median(means / mass))
-    if abs(share) > 0.2 and _is_full(
-        means / full, float(np.std(values[:: len(values) // 50 + 1]) / mass[0]), body
-    ):
-        held, found = full, Background(normal, "full: its mass and flattening go out in the coefficients")
-    elif _spread(means - (full - mass)) < _spread(means):
-        flattening = normal.plus(normal.to_degree(0), -1)
-        held, found = full - mass, Background(flattening, "without its mass, but with the flattening")
+    kind, sign = "anomalous", stated.sign or 1
+    if abs(share) > 0.2:
+        found = 1 if share > 0 else -1
+        if stated.spin is None and _spins(found * means - full, observations, observable, body.spin):
+            spin = body.spin
+        ratio = (found * means - _centrifugal(spin, observable, sampling)) / full
+        scatter = float(np.std(values[:: len(values) // 50 + 1]) / abs(full[0]))
+        if _is_full(ratio, scatter, found, body):
+            kind, sign = "full", found
+        else:
+            spin = stated.spin or 0.0
     else:
-        return observations, Background(normal.plus(normal, -1).to_degree(0), "anomalous")
-    return replace(observations, values=values - (held[:, None] if on_rings else held)), found
+        for found in (-sign, sign):
+            rest = found * means - _centrifugal(spin, observable, sampling)
+            if _spread(rest - flattening) < _spread(rest) * (1 if found == (stated.sign or 1) else 0.5):
+                kind, sign = "massless", found
+    if stated.sign not in (None, sign):
+        raise InputError(
+            f"The sign is said to be {stated.sign}, but the {'mass' if kind == 'full' else 'flattening'} in "
+            f"the data shows that it is {sign}. Give --sign {sign}, or check --observable."
+        )
+    if kind == "anomalous" and stated.sign is None and stated.from_pyshtools and observable.name == "sst":
+        warn("The data are taken to be −∂V/∂r. If they are pyshtools' .rad, which is +∂V/∂r, give --sign -1.")
+
+    model = models.get(kind, normal.plus(normal, -1).to_degree(0))
+    held = normal.plus(stated.normal, -1) if stated.normal and kind == "anomalous" else model
+    remarks = [DESCRIPTIONS[kind]]
+    if sign < 0:
+        remarks.append(
+            f"the negative of {observable.formula}, {'as stated' if stated.sign else 'going by its mean'}"
+        )
+    elif kind == "anomalous" and stated.sign is None:
+        remarks.append("taken to be positive above a mass")
+    if spin:
+        remarks.append("its centrifugal term is removed")
+    return Background(kind, model, held, sign, spin, "; ".join(remarks))
 
 
-def _is_full(ratio: Array, scatter: float, body: Body) -> bool:
+def _is_full(ratio: Array, scatter: float, sign: int, body: Body) -> bool:
     """Whether data with a large mean are the body's full field. `ratio` is to the normal field."""
     share = float(np.median(ratio))
-    found = f"The mean of the data is {share:.6g} times that of the full field of {body.name}"
+    found = f"The mean of the data is {sign * share:.6g} times that of the full field of {body.name}"
     remedy = "Check --body, --units, the sign and the height."
     if abs(share - 1) > MASS_ERROR:
         if scatter < 0.05 * abs(share):
@@ -69,10 +117,33 @@ def _is_full(ratio: Array, scatter: float, body: Body) -> bool:
     return True
 
 
-def _zonal(model: Model, observable: Observable, colatitude: Array, radius: Array) -> Array:
-    (functions,) = by_order(np.arange(1), model.lmax, colatitude, radius / model.radius)
+def _spins(excess: Array, observations: Observations, observable: Observable, spin: float) -> bool:
+    """Whether what a full field has over the normal one is the centrifugal term."""
+    sampling = observations.sampling
+    term = _centrifugal(spin, observable, sampling)
+    rest = excess - term
+    # A wrong height would mimic its mean, and an odd flattening its shape.
+    if _spread(rest) < _spread(excess) / 2 and _spread(rest - np.median(rest)) < _spread(
+        excess - np.median(excess)
+    ):
+        return True
+    # On a body that spins slowly it is lost among the anomalies, but they have no mean.
+    if observations.conventions.from_pyshtools and isinstance(sampling, Rings):
+        spacing = grids.recognise(sampling.colatitude)
+        return spacing is not None and abs(spacing.weights @ rest) < 0.1 * abs(spacing.weights @ term)
+    return False
+
+
+def _centrifugal(spin: float, observable: Observable, sampling: Rings | Points) -> Array:
+    """The observable of ½ω²r² sin²θ, whose power of the radius is that of degree −3."""
+    factor = observable.factor(np.array([-3.0]))[0] * spin**2 / 2
+    return factor * sampling.radius ** (2 - observable.derivative) * np.sin(sampling.colatitude) ** 2
+
+
+def _zonal(model: Model, observable: Observable, sampling: Rings | Points) -> Array:
+    (functions,) = by_order(np.arange(1), model.lmax, sampling.colatitude, sampling.radius / model.radius)
     series = model.cilm[0, :, 0] * observable.rising(model.lmax)
-    return model.gm / radius ** (observable.derivative + 1) * (series @ functions)
+    return model.gm / sampling.radius ** (observable.derivative + 1) * (series @ functions)
 
 
 def _spread(values: Array) -> float:

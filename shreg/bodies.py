@@ -32,6 +32,8 @@ class Body:
     gm: float
     radius: float
     ellipsoid: boule.Ellipsoid | None
+    spin: float = 0.0
+    """In radians per second."""
 
     def geocentric(self, latitude: Array, height: Array | float) -> tuple[Array, Array]:
         """Geocentric latitude in degrees and radius, from geodetic latitude and height."""
@@ -49,23 +51,37 @@ class Body:
 
     def normal_field(self) -> Model:
         """The gravitation of the level ellipsoid, or of a point mass where the body is a sphere."""
-        cilm = np.zeros((2, NORMAL_DEGREE + 1, NORMAL_DEGREE + 1))
-        cilm[0, 0, 0] = 1
         shape = self.ellipsoid
         if shape is None:
-            return Model(cilm[:, :1, :1], self.gm, self.radius)
-        # Somigliana and Pizzetti's field: J₂ from the shape and the spin, and the rest from J₂.
-        e2, second = shape.first_eccentricity**2, shape.second_eccentricity
-        spin = shape.angular_velocity**2 * shape.semimajor_axis**2 * shape.semiminor_axis / self.gm
-        terms = np.arange(1, 12)  # as a series, since the closed form of q₀ cancels to five digits
-        q0 = -2 * np.sum(
-            (-1) ** terms * terms * second ** (2 * terms + 1) / (2 * terms + 1) / (2 * terms + 3)
-        )
-        j2 = e2 / 3 * (1 - 2 * spin * second / (15 * q0))
-        n = np.arange(1, NORMAL_DEGREE // 2 + 1)
-        j2n = (-1) ** (n + 1) * 3 * e2**n / ((2 * n + 1) * (2 * n + 3)) * (1 - n + 5 * n * j2 / e2)
-        cilm[0, 2 * n, 0] = -j2n / np.sqrt(4 * n + 1)
-        return Model(cilm, self.gm, shape.semimajor_axis).rescaled(self.gm, self.radius)
+            return level_ellipsoid(self.gm, self.radius, 0, 0)
+        normal = level_ellipsoid(self.gm, shape.semimajor_axis, shape.flattening, shape.angular_velocity)
+        return normal.rescaled(self.gm, self.radius)
+
+
+def level_ellipsoid(gm: float, radius: float, flattening: float, spin: float) -> Model:
+    """Its gravitation, or that of a point mass where there is no flattening."""
+    cilm = np.zeros((2, NORMAL_DEGREE + 1, NORMAL_DEGREE + 1))
+    cilm[0, 0, 0] = 1
+    if not flattening:
+        return Model(cilm[:, :1, :1], gm, radius)
+    shape = boule.Ellipsoid("", radius, flattening, gm, spin)
+    # Somigliana and Pizzetti's field: J₂ from the shape and the spin, and the rest from J₂.
+    e2, second = shape.first_eccentricity**2, shape.second_eccentricity
+    rotation = spin**2 * shape.semimajor_axis**2 * shape.semiminor_axis / gm
+    terms = np.arange(1, 12)  # as a series, since the closed form of q₀ cancels to five digits
+    q0 = -2 * np.sum((-1) ** terms * terms * second ** (2 * terms + 1) / (2 * terms + 1) / (2 * terms + 3))
+    j2 = e2 / 3 * (1 - 2 * rotation * second / (15 * q0))
+    n = np.arange(1, NORMAL_DEGREE // 2 + 1)
+    j2n = (-1) ** (n + 1) * 3 * e2**n / ((2 * n + 1) * (2 * n + 3)) * (1 - n + 5 * n * j2 / e2)
+    cilm[0, 2 * n, 0] = -j2n / np.sqrt(4 * n + 1)
+    return Model(cilm, gm, radius)
+
+
+def body_of_mass(gm: float) -> str | None:
+    """The name of the body that has about this GM."""
+    return next(
+        (name for name, each in BODIES.items() if abs(gm / each.geocentric_grav_const - 1) <= SAME_BODY), None
+    )
 
 
 def find_body(name: str = "earth", gm: float | None = None, reference_radius: float | None = None) -> Body:
@@ -85,6 +101,6 @@ def find_body(name: str = "earth", gm: float | None = None, reference_radius: fl
         )
         return Body(key, mass, radius, None)
     if not known.flattening:
-        return Body(key, mass, radius, None)
+        return Body(key, mass, radius, None, known.angular_velocity)
     shape = boule.Ellipsoid(known.name, known.semimajor_axis, known.flattening, mass, known.angular_velocity)
-    return Body(key, mass, radius, shape)
+    return Body(key, mass, radius, shape, known.angular_velocity)

@@ -21,6 +21,8 @@ class Continuation:
     log_symbol: Spectrum
     """As the filters and the weights see it. It may run beyond M."""
     log_scale: float
+    signs: Spectrum
+    """From degree 0 to M. The anomaly turns degree 0 over and is blind to degree 1; all else is 1."""
 
     @classmethod
     def of_gravity(
@@ -29,16 +31,23 @@ class Continuation:
         """To Stokes coefficients, with a symbol whose maximum over degrees 0 to M is 1."""
         response = observable.log_response(limit, body.gm, body.radius, radius)
         peak = float(response[: lmax + 1].max())
-        return cls(response - peak, peak)
+        return cls(response - peak, peak, np.sign(observable.rising(lmax)))
 
     @classmethod
     def of_symbol(cls, symbol: ByDegree, radius_ratio: float, lmax: int) -> Continuation:
         """The user's own. The paper's bases Y/R and Y/ρ bring in `radius_ratio`, which is R/ρ."""
-        return cls(np.log(symbols.by_degree(symbol, lmax, "symbol")), float(np.log(radius_ratio)))
+        return cls(
+            np.log(symbols.by_degree(symbol, lmax, "symbol")), float(np.log(radius_ratio)), np.ones(lmax + 1)
+        )
 
     @property
     def log_response(self) -> Spectrum:
         return self.log_symbol + self.log_scale
+
+    @property
+    def log_lift(self) -> Spectrum:
+        """From degree 0 to M: the log of the size of the factor that `downward` applies."""
+        return np.where(self.signs, -self.log_response[: len(self.signs)], -np.inf)
 
     def downward(self, coefficients: Coefficients) -> Coefficients:
         """The unknown's coefficients from the filtered data's."""
@@ -49,4 +58,4 @@ class Continuation:
                 f"With so little regularisation, degree {overflowing[0] // 2} grows beyond any number. "
                 "Lower --lmax, or leave --alpha and --lambda to be chosen."
             )
-        return coefficients * lift
+        return coefficients * (lift * self.signs)

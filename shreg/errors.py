@@ -16,6 +16,14 @@ class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the remedy."""
 
 
+class MissingError(InputError):
+    """The input leaves something open that one flag settles."""
+
+    def __init__(self, message: str, flag: str = "") -> None:
+        super().__init__(message)
+        self.flag = flag
+
+
 class ShregWarning(UserWarning):
     """The result stands, but something about it needs the user's attention."""
 

@@ -11,6 +11,7 @@ from shreg.bodies import find_body
 from shreg.errors import InputError, recorded_warnings
 from shreg.io.models import ModelSource, read_model
 from shreg.observations import prepare
+from shreg.observations.habits import stated_body
 from shreg.results.dataset import build_dataset
 from shreg.settings import ByDegree, Settings
 from shreg.solution import solve
@@ -22,6 +23,7 @@ def invert(
     observable: str | None = None,
     variable: str | None = None,
     units: str | None = None,
+    sign: int | None = None,
     altitude: float | None = None,
     radius: float | None = None,
     height: float | None = None,
@@ -35,6 +37,7 @@ def invert(
     weights: str | ByDegree | None = None,
     noise: float | ByDegree | None = None,
     reference: ModelSource | None = None,
+    epoch: str | None = None,
     surface: str | None = None,
     local: bool = False,
     amplification: bool = False,
@@ -54,9 +57,11 @@ def invert(
     data
         Values over latitude and longitude, as `open_observations` returns them.
     observable
-        "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V.
+        "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V. "anomaly" is −∂T/∂r − 2T/r.
     variable, units
         Which variable of a Dataset, and its unit.
+    sign
+        −1 if the data are the negative of their observable. A full field shows its own sign.
     altitude, radius, height
         Where the data lie: above the reference sphere or from the centre of mass, with geocentric
         latitudes; or above the ellipsoid, with geodetic latitudes.
@@ -76,8 +81,9 @@ def invert(
     noise
         In the input's unit: the standard deviation at a point, or a spectrum, which is the RMS of a
         coefficient for each degree from 0 to M. By default it is estimated.
-    reference
-        A model to remove before the inversion and to restore after it.
+    reference, epoch
+        A model to remove before the inversion and to restore after it, and the date at which to take it
+        if it varies with time.
     surface
         Where the maps lie: "ellipsoid" (the default where the body has one) or "sphere".
     local
@@ -102,27 +108,21 @@ def invert(
         If the data or a keyword cannot be used. The message names the cause and the remedy.
     """
     if symbol is not None and any(
-        each is not None for each in (observable, body, gm, height, surface, reference)
+        each is not None for each in (observable, body, gm, height, surface, reference, sign)
     ):
         raise InputError(
-            "symbol= does not go with observable, body, gm, height, surface or reference. Leave them out."
+            "symbol= does not go with observable, body, gm, height, surface, reference or sign. "
+            "Leave them out."
         )
     method = (lmax, rule, alpha, lambda_, weights, surface, symbol, alpha_ladder, lambda_ladder, noise)
-    reading: dict[str, Any] = {"observable": observable, "variable": variable, "units": units}
+    reading: dict[str, Any] = {"observable": observable, "variable": variable, "units": units, "sign": sign}
     reading |= {"altitude": altitude, "radius": radius, "height": height, "cubature": cubature}
     with recorded_warnings() as warnings:
-        model = None if reference is None else read_model(reference)
+        planet = None if symbol is not None else find_body(body or stated_body(data), gm, reference_radius)
+        model = None if reference is None else read_model(reference, planet, epoch)
         settings = Settings(*method, model, local, amplification, residuals)
-        planet = None if symbol is not None else find_body(body or _stated_body(data), gm, reference_radius)
         observations = prepare(data, planet, reference_radius=reference_radius, **reading)
         if symbol is not None and reference_radius is None and altitude is not None:
             reference_radius = 1.0
         result = build_dataset(solve(observations, planet, reference_radius, settings))
     return result.assign_attrs(warnings="\n".join(warnings))
-
-
-def _stated_body(data: xr.DataArray | xr.Dataset) -> str:
-    attributes = [getattr(data, "attrs", {})]
-    if isinstance(data, xr.Dataset):
-        attributes += [variable.attrs for variable in data.data_vars.values()]
-    return next((str(each["body"]) for each in attributes if "body" in each), "earth")

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shreg import limits
 from shreg.arrays import Spectrum
 from shreg.errors import InputError
 from shreg.models import Model
@@ -43,6 +44,7 @@ class Settings:
         _one_of("--surface", self.surface or SURFACES[0], SURFACES)
         if self.lmax is not None and not (isinstance(self.lmax, Integral) and self.lmax >= 2):
             raise InputError(f"--lmax must be a whole number of 2 or more, not {self.lmax!r}.")
+        limits.require_degree(self.lmax or 0, "--lmax")
         level = self.noise if isinstance(self.noise, Real) else None
         for flag, value in (("--alpha", self.alpha), ("--lambda", self.lambda_), ("--noise", level)):
             if value is not None and not (isinstance(value, Real) and 0 <= value < np.inf):

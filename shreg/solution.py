@@ -8,7 +8,7 @@ import numpy as np
 
 from shreg import reference
 from shreg.arrays import Array, Coefficients
-from shreg.background import Background, remove_background
+from shreg.background import Background, find_background
 from shreg.bodies import Body
 from shreg.continuation import Continuation
 from shreg.errors import warn
@@ -44,7 +44,7 @@ class Solution:
 
     def variances(self, view: View) -> Variances:
         """Of the coefficients, and of the maps in view."""
-        problem, log_lift = self.regularisation.problem, -self.operator.log_response[: self.lmax + 1]
+        problem, log_lift = self.regularisation.problem, self.operator.log_lift
         found = problem.solver.variances(Budget(self.regularisation.damping, problem.spectra, log_lift), view)
         if self.local is None:
             return found
@@ -60,7 +60,8 @@ def solve(observations: Observations, body: Body | None, inner: float | None, se
     observable, background, known = observations.observable, None, None
     lmax = pick_degree(observations, settings.stated_degree)
     if body and observable:
-        observations, background = remove_background(observations, observable, body)
+        background = find_background(observations, observable, body)
+        observations = background.removed_from(observations)
         known = settings.reference and reference.disturbing_part(settings.reference, body, lmax)
     solver = pick_solver(reference.remove(observations, known) if known else observations, lmax)
 

@@ -38,7 +38,7 @@ class Survey:
     def drawn(cls, seed: int, highest: int, models: dict[str, Model]) -> Survey:
         """One case of the sweep. Two thirds of the cases of a body that has a model use it."""
         random = np.random.default_rng([seed, 0])
-        body, observable = str(random.choice(list(BODIES))), str(random.choice(list(OBSERVABLES)))
+        body, observable = str(random.choice(list(BODIES))), str(random.choice(["potential", "sst", "sgg"]))
         shape, noise = str(random.choice(SHAPES)), str(random.choice(NOISES))
         height, lmax = np.exp(random.uniform(np.log([30e3, 20]), np.log([500e3, highest])))
         share, real, ring = random.uniform(0.1, 1.25), random.random() < 2 / 3, random.random() < 0.5

@@ -8,11 +8,11 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from shreg.cli import invert, simulate
+from shreg.cli import info, invert, simulate
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
 
-COMMANDS = {"invert": invert, "simulate": simulate}
+COMMANDS = {"invert": invert, "info": info, "simulate": simulate}
 FAILED, INTERRUPTED = 1, 130
 
 

@@ -32,7 +32,9 @@ def add_observation(parser: argparse.ArgumentParser, description: str) -> argpar
     """Add the flags that say what is observed and where, in a group that the command may extend."""
     group = parser.add_argument_group("the observations", f"{description} Lengths carry a unit: 255km, 0m.")
     group.add_argument(
-        "--observable", metavar=one_of(OBSERVABLES), help="potential is V, sst is -dV/dr, sgg is +d2V/dr2"
+        "--observable",
+        metavar=one_of(OBSERVABLES),
+        help="potential is V, sst is -dV/dr, sgg is +d2V/dr2, anomaly is -dT/dr - 2T/r",
     )
     level = group.add_mutually_exclusive_group()
     for flag, meaning in (
@@ -43,3 +45,15 @@ def add_observation(parser: argparse.ArgumentParser, description: str) -> argpar
         level.add_argument(flag, type=length, metavar="LENGTH", help=meaning)
     group.add_argument("--body", metavar=one_of(BODIES), help="default: earth")
     return group
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how to read a file of observations."""
+    data = add_observation(parser, "Needed only where the file does not say, and they override it.")
+    data.add_argument("--variable", metavar="NAME", help="which variable holds the observations")
+    data.add_argument("--units", metavar="UNIT", help="their unit, such as E, mGal or 'm2 s-2'")
+    data.add_argument(
+        "--sign", type=int, metavar="{1,-1}", help="-1 if they are the negative of the observable"
+    )
+    data.add_argument("--columns", metavar="NAMES", help="a table's columns, such as lon,lat,height[km],gzz")
+    data.add_argument("--cubature", metavar="NAME", help="the variable with the weights of your own points")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from shreg.cli.flags import add_observation, length, one_of
+from shreg.cli.flags import add_reading, length, one_of
 from shreg.cli.terminal import say
 from shreg.inversion import invert
 from shreg.io.atomic import check_output
@@ -20,15 +20,14 @@ EXAMPLE = "shreg invert goce.nc --observable sgg --height 225km -o earth.nc"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s INPUT -o OUTPUT [flags]"
-    parser.add_argument("source", metavar="INPUT", help="a NetCDF file of observations")
+    parser.add_argument(
+        "source", metavar="INPUT", help="observations: NetCDF, an ICGEM .gdf grid or a text table"
+    )
     parser.add_argument(
         "-o", "--output", required=True, help=".nc for the whole result, or .gfc for the coefficients"
     )
 
-    data = add_observation(parser, "Needed only where the file does not say, and they override it.")
-    data.add_argument("--variable", metavar="NAME", help="which variable holds the observations")
-    data.add_argument("--units", metavar="UNIT", help="their unit, such as E, mGal or 'm2 s-2'")
-    data.add_argument("--cubature", metavar="NAME", help="the variable with the weights of your own points")
+    add_reading(parser)
 
     method = parser.add_argument_group("the method", "By default, all is chosen from the data.")
     method.add_argument("--lmax", type=int, metavar="DEGREE", help="default: the highest that the data hold")
@@ -47,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--noise", type=float, metavar="NUMBER", help="standard deviation at a point, in the data's unit"
     )
     method.add_argument("--reference", metavar="MODEL", help="a model to remove before and restore after")
+    method.add_argument("--epoch", metavar="DATE", help="at which to take a reference that varies with time")
     method.add_argument("--local", action="store_true", help="let the smoothing follow the terrain")
 
     result = parser.add_argument_group("the result")
@@ -61,8 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     result.add_argument("--reference-radius", type=length, metavar="LENGTH", help="in place of the body's")
 
 
-def run(source: str, output: str, history: str, variable: str | None = None, **flags: Any) -> None:
+def run(source: str, output: str, history: str, columns: str | None = None, **flags: Any) -> None:
     path = check_output(output, SUFFIXES, [source, flags.get("reference", source)])
-    result = invert(open_observations(source, variable), **flags).assign_attrs(history=history)
+    data = open_observations(source, flags.pop("variable", None), columns=columns)
+    result = invert(data, **flags).assign_attrs(history=history)
     save_result(result, path)
     say(f"{summarise(result)}\nWrote {output}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from shreg.arrays import Array
 from shreg.observables import Observable
+from shreg.observations.conventions import Conventions
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Axes:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Values in SI units with shreg's sign, and where they lie."""
+    """Values in SI units, and where they lie."""
 
     sampling: Rings | Points
     values: Array
@@ -68,3 +69,4 @@ class Observations:
     """What the input was taken to be, by flag name, for the result's attributes."""
     description: str
     """The same in one line, for the summary."""
+    conventions: Conventions

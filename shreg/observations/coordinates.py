@@ -20,9 +20,11 @@ _COLATITUDE = r"co_?lat(itude)?"
 _LATITUDE = (
     ("name", r"lat(itude)?s?"),
     ("standard_name", "latitude"),
+    ("name", r"(spherical|geocentric|geodetic)_lat(itude)?|lat(itude)?_(sph|gc)"),
     ("name", _COLATITUDE),
     ("units", r"degrees?[_ ]?n(orth)?"),
     ("long_name", r"(geo\w+ )?latitude"),
+    ("long_name", _COLATITUDE),
     ("name", "y"),
 )
 _LONGITUDE = (
@@ -114,7 +116,7 @@ def locate(data: xr.DataArray) -> Located:
                 f"Select one field first, as with data.isel({dim}=0)."
             )
     is_grid = _are_axes(lat, lon)
-    return Located(data, _latitude(_angle(names[0], lat, is_grid)), _angle(names[1], lon, is_grid))
+    return Located(data, _latitude(_angle(names[0], lat, is_grid), lat), _angle(names[1], lon, is_grid))
 
 
 def _find(
@@ -168,10 +170,11 @@ def _angle(name: Hashable, variable: xr.Variable, is_axis: bool) -> Angle:
     return Angle(name, xr.Variable(variable.dims, values * in_degrees), rounding)
 
 
-def _latitude(angle: Angle) -> Angle:
+def _latitude(angle: Angle, source: xr.Variable) -> Angle:
     """From a latitude or a colatitude, which must lie between the poles."""
     given = angle.degrees.values
-    from_pole = re.fullmatch(_COLATITUDE, str(angle.name), re.IGNORECASE)
+    labels = (str(angle.name), attribute(source, "long_name"), attribute(source, "standard_name"))
+    from_pole = any(re.fullmatch(_COLATITUDE, label, re.IGNORECASE) for label in labels)
     degrees = 90 - given if from_pole else given
     # A pole in rounded radians, such as 1.571, lies a little beyond the pole.
     if np.abs(degrees).max() > 90 + max(angle.rounding, 1e-5):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,15 @@ def attribute(data: xr.DataArray | xr.Variable, name: str) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     return "" if value is None else str(value).strip()
+
+
+def number(data: xr.DataArray | xr.Dataset, name: str) -> float | None:
+    """An attribute as a finite number, if it is one."""
+    try:
+        value = float(data.attrs[name])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return value if math.isfinite(value) else None
 
 
 def quoted(data: xr.DataArray) -> str:

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from shreg import limits
 from shreg.arrays import Array
 from shreg.bodies import Body
 from shreg.errors import InputError
-from shreg.observations import gaps
+from shreg.observations import gaps, habits
 from shreg.observations.checked import Observations
-from shreg.observations.coordinates import locate
+from shreg.observations.conventions import find_conventions
+from shreg.observations.coordinates import Located, locate
 from shreg.observations.cubature import find_weights
-from shreg.observations.naming import file_name, naming_file, quoted
+from shreg.observations.naming import attribute, file_name, naming_file, quoted
 from shreg.observations.quantity import find_quantity, plain_numbers
 from shreg.observations.sampling import as_points, as_rings
 from shreg.observations.surface import find_surface
 from shreg.observations.variables import select_variable
+
+BYTES_PER_VALUE = 130
+"""What an inversion of a grid takes at its peak, with the result."""
 
 
 def prepare(
@@ -27,6 +34,7 @@ def prepare(
     observable: str | None = None,
     variable: str | None = None,
     units: str | None = None,
+    sign: int | None = None,
     altitude: ArrayLike | None = None,
     radius: ArrayLike | None = None,
     height: ArrayLike | None = None,
@@ -46,8 +54,13 @@ def prepare(
         )
     source = file_name(data)
     with naming_file(source):
-        array = select_variable(data, variable, cubature if isinstance(cubature, str) else None)
-        located = locate(array)
+        if variable is None and isinstance(data, xr.Dataset):
+            variable = habits.usual_variable(data, observable)
+        array = habits.translated(
+            select_variable(data, variable, cubature if isinstance(cubature, str) else None)
+        )
+        located = _loaded(locate(array))
+        conventions = find_conventions(array, body, sign)
         quantity = (plain_numbers if body is None else find_quantity)(array, observable, units)
         lengths = {"altitude": altitude, "radius": radius, "height": height}
         surface = find_surface(located, body, lengths, reference_radius)
@@ -67,6 +80,8 @@ def prepare(
         "source": source,
     }
     description = f"{quantity.description}, {arranged.description}, {surface.description}"
+    if reading := attribute(array, "reading"):
+        description += f"; {reading}"
     return Observations(
         sampling=arranged.sampling,
         values=values,
@@ -76,7 +91,22 @@ def prepare(
         axes=arranged.axes,
         provenance={key: word for key, word in words.items() if word} | surface.provenance,
         description=f"'{name}': {description}" if name else description,
+        conventions=conventions,
     )
+
+
+def _loaded(located: Located) -> Located:
+    """In memory, if it and its inversion fit there."""
+    data = located.data
+    if located.is_grid:
+        limits.require_grid(data.shape[0], data.shape[1], quoted(data))
+    limits.require_memory(
+        BYTES_PER_VALUE * data.size, f"Inverting {data.size:,} values", "Use a coarser grid."
+    )
+    try:
+        return replace(located, data=data.compute())
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{quoted(data)} cannot be read ({error}). The file is probably damaged.") from error
 
 
 def _scaled(values: Array, factor: float) -> Array:

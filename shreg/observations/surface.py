@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from shreg.arrays import Array
 from shreg.bodies import Body
-from shreg.errors import InputError, warn
+from shreg.errors import InputError, MissingError, warn
 from shreg.observations.coordinates import Located
 from shreg.observations.naming import attribute, listed, quoted
 from shreg.observations.units import LENGTH, parse_unit
@@ -72,7 +72,8 @@ def surface_kind(name: Hashable, variable: xr.Variable) -> str | None:
     """Which of `KINDS` a variable is, if any."""
     if str(name).lower() in KINDS:
         return str(name).lower()
-    return "height" if attribute(variable, "standard_name") == "height_above_reference_ellipsoid" else None
+    above_ellipsoid = attribute(variable, "standard_name") == "height_above_reference_ellipsoid"
+    return "height" if above_ellipsoid or name == "height_over_ell" else None
 
 
 def find_surface(
@@ -87,7 +88,7 @@ def find_surface(
         raise InputError(f"--reference-radius must be a positive number, not {reference}.")
     found = _from_keywords(located, body, keywords) or _from_coordinates(located.data, body)
     if found is None and body is not None:
-        raise InputError(f"Nothing says how high {quoted(located.data)} lies. Give {_FLAGS}.")
+        raise MissingError(f"Nothing says how high {quoted(located.data)} lies. Give {_FLAGS}.", "altitude")
     kind, length = found or ("radius", xr.Variable((), float(reference)))
     surface = Surface(kind, length, body, float(reference))
     _check_plausible(surface)
@@ -135,9 +136,10 @@ def _from_coordinates(data: xr.DataArray, body: Body | None) -> tuple[str, xr.Va
         values = values * unit.in_si
     elif body is not None:
         problem = f"is in {spelling!r}, which is not a known length" if spelling else "has no unit"
-        raise InputError(
+        raise MissingError(
             f"'{name}' ({values.flat[0]:.8g}{', …' if values.size > 1 else ''}) {problem}. "
-            f"Set its 'units' attribute to 'm' or 'km', or give --{kind}."
+            f"Set its 'units' attribute to 'm' or 'km', or give --{kind}.",
+            kind,
         )
     return kind, xr.Variable(variable.dims, values)
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from shreg.errors import InputError
+from shreg.errors import InputError, MissingError
 from shreg.observations.coordinates import horizontal_names
 from shreg.observations.cubature import DEFAULT_NAME
 from shreg.observations.naming import attribute, listed, quoted
@@ -47,7 +47,9 @@ def select_variable(
     if variable is not None and variable not in data.data_vars:
         raise InputError(f"--variable is {variable!r}, but the variables are {listed(data.data_vars)}.")
     if variable is None and len(found) > 1:
-        raise InputError(f"Any of {listed(found)} could hold the observations. Choose one with --variable.")
+        raise MissingError(
+            f"Any of {listed(found)} could hold the observations. Choose one with --variable.", "variable"
+        )
     if variable is None and not found:
         raise InputError(
             f"No variable holds numbers over latitude and longitude (found: {listed(data.data_vars)}). "

@@ -24,8 +24,8 @@ def amplification(solution: Solution) -> dict[str, xr.Variable]:
     observations, body = solution.observations, solution.body
     problem, choice = solution.regularisation.problem, solution.regularisation.choice
     log_factor = problem.log_filter(choice.alpha, choice.lambda_)
-    log_factor = log_factor - solution.operator.log_response[: solution.lmax + 1]
-    factor = np.exp(np.minimum(log_factor, 600)) * observations.unit_in_si
+    log_factor = log_factor + solution.operator.log_lift
+    factor = np.exp(np.minimum(log_factor, 600)) * observations.unit_in_si * solution.operator.signs
     per_input = "" if observations.units in ("", "1") else f"/({observations.units})"
 
     def variable(value: float, of: str, units: str, on_sphere: bool = True) -> xr.Variable:
@@ -84,7 +84,8 @@ def residuals(solution: Solution) -> dict[str, xr.Variable]:
     """The data minus the solution's prediction of them, in the input's unit."""
     observations = solution.observations
     sampling, axes = observations.sampling, observations.axes
-    misfit = (observations.values - _predicted(solution)) / observations.unit_in_si
+    sign = solution.background.sign if solution.background else 1
+    misfit = (observations.values - _predicted(solution)) / (sign * observations.unit_in_si)
     attrs = {"long_name": "data minus their prediction", "units": observations.units or "1"}
     if isinstance(sampling, Rings):
         assert axes is not None
@@ -101,6 +102,7 @@ def residuals(solution: Solution) -> dict[str, xr.Variable]:
 def _predicted(solution: Solution) -> Array:
     sampling, observable = solution.observations.sampling, solution.observations.observable
     field = solution.coefficients * np.exp(solution.operator.log_response[: solution.lmax + 1])
+    field *= solution.operator.signs
     ratio = sampling.radius / solution.regularisation.problem.solver.radius
     decay = ratio ** (observable.derivative + 1 if observable else 0)
     if isinstance(sampling, Points):

@@ -7,6 +7,7 @@ import xarray as xr
 
 from shreg.observables import OBSERVABLES
 from shreg.results.conversions import require_result
+from shreg.text import labelled
 
 _UNIT_LABELS = {"1": ""} | {each.unit: each.unit_label for each in OBSERVABLES.values()}
 
@@ -16,8 +17,8 @@ def summarise(result: xr.Dataset) -> str:
     require_result(result)
     lines = {
         "Input": result.attrs["input"],
-        "Field": result.attrs.get("field"),
-        "Reference": result.attrs.get("reference"),
+        "Field": "{body}, {field}".format_map(result.attrs) if "field" in result.attrs else "",
+        "Reference": result.attrs.get("reference", ""),
         "Noise": _noise(result["noise"]) + _given(result, "noise"),
         "Method": "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing".format_map(
             result.attrs
@@ -26,7 +27,7 @@ def summarise(result: xr.Dataset) -> str:
         "Resolved": _resolved(result),
         "Error": _errors(result),
     }
-    return "\n".join(f"{label:<12}{text}" for label, text in lines.items() if text)
+    return labelled(lines)
 
 
 def _noise(noise: xr.DataArray) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from shreg import limits
 from shreg.errors import InputError
 from shreg.harmonics import grids
 from shreg.observations.checked import Observations, Points, Rings
@@ -56,8 +57,11 @@ def pick_solver(observations: Observations, lmax: int) -> Solver:
             "Give a grid that covers the whole sphere."
         )
     derivative = observations.observable.derivative if observations.observable else 0
+    limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
     # Degrees well beyond M would cost time, and hold too little to be mistaken for noise.
-    return RingSolver(sampling, values, derivative, lmax, min(limit, max(2 * lmax, 90)))
+    return RingSolver(
+        sampling, values, derivative, lmax, min(limit, max(2 * lmax, 90), limits.LARGEST_RING_DEGREE)
+    )
 
 
 def _is_spherical(rings: Rings) -> bool:

@@ -1,0 +1,110 @@
+"""`shreg info`."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from shreg.background import find_background
+from shreg.bodies import body_of_mass, find_body
+from shreg.cli.flags import add_reading
+from shreg.cli.terminal import say
+from shreg.errors import InputError, MissingError
+from shreg.io.models import read_model
+from shreg.io.observations import open_observations
+from shreg.observables import OBSERVABLES
+from shreg.observations import prepare
+from shreg.observations.habits import stated_body
+from shreg.observations.naming import attribute
+from shreg.observations.variables import candidates
+from shreg.results.summary import summarise
+from shreg.solvers import pick_degree
+from shreg.text import labelled
+
+PURPOSE = "Show what a file is taken to be, what is missing, and the command that would invert it."
+EXAMPLE = "shreg info goce.xyz --units E"
+BLANKS = {"variable": "NAME", "units": "UNIT", "observable": "NAME", "columns": "NAMES"}
+"""What the command shows for a value that only the user knows. The other flags take a length."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT [flags]"
+    parser.add_argument("source", metavar="INPUT", help="observations, a gravity model or a result")
+    add_reading(parser)
+
+
+def run(source: str, history: str, columns: str | None = None, **flags: Any) -> None:
+    try:
+        data = open_observations(source, columns=columns)
+    except InputError as error:
+        say(labelled({"File": source} | _model(source, error)))
+        return
+    if isinstance(data, xr.Dataset) and "format_version" in data.attrs and "coefficients" in data:
+        say(labelled({"File": f"{source}: a result of {data.attrs['source']}"}) + "\n" + summarise(data))
+        return
+    lines, missing = _examine(data, flags)
+    blanks = [f"--{flag} {BLANKS.get(flag, 'LENGTH')}" for flag in missing]
+    output = Path(source).name.partition(".")[0] + "_surface.nc"
+    command = shlex.join(["shreg", "invert", *shlex.split(history)[2:], "-o", output])
+    lines |= {"Missing": "\n".join(missing.values()) or "nothing", "Command": " ".join([command, *blanks])}
+    say(labelled({"File": source, "Holds": _contents(data)} | lines))
+
+
+def _model(source: str, refusal: InputError) -> dict[str, str]:
+    """The lines for a file that holds no observations, if it is a model."""
+    try:
+        model = read_model(source)
+    except (InputError, OSError):
+        raise refusal from None
+    command = ["shreg", "simulate", source, "--body", body_of_mass(model.gm) or "earth", "-o", "simulated.nc"]
+    return {
+        "Holds": f"a model to degree {model.lmax}, GM {model.gm:.10g} m³/s², radius {model.radius:.8g} m",
+        "Command": f"{shlex.join(command)} --altitude LENGTH",
+    }
+
+
+def _contents(data: xr.DataArray | xr.Dataset) -> str:
+    arrays = [data] if isinstance(data, xr.DataArray) else [data[name] for name in candidates(data)]
+    return "\n".join(
+        f"'{each.name}' over {' × '.join(f'{size:,} {dim}' for dim, size in each.sizes.items())}, "
+        + (f"in {unit}" if (unit := attribute(each, "units")) else "with no unit")
+        for each in arrays
+    )
+
+
+def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
+    """What the data are taken to be, and by flag what is missing. Stand-ins let the checks go on."""
+    body = find_body(flags.pop("body", None) or stated_body(data))
+    stand_ins: dict[str, Any] = {
+        "variable": next(iter(candidates(data)), None) if isinstance(data, xr.Dataset) else None,
+        "units": OBSERVABLES.get(flags.get("observable", "sgg"), OBSERVABLES["sgg"]).unit,
+        "radius": body.radius,
+        "altitude": 0.0,
+        "height": 0.0,
+    }
+    missing: dict[str, str] = {}
+    while True:
+        try:
+            observations = prepare(data, body, **flags | {flag: stand_ins[flag] for flag in missing})
+            break
+        except MissingError as error:
+            again, missing[error.flag] = error.flag in missing, str(error)
+            if again or error.flag not in stand_ins:
+                return {}, missing
+        except InputError:
+            if not missing:
+                raise
+            return {}, missing
+    if missing:
+        return {}, missing
+    assert observations.observable is not None
+    background = find_background(observations, observations.observable, body)
+    return {
+        "Input": observations.description,
+        "Field": f"{body.name}, {background.description}",
+        "Degree": f"{pick_degree(observations, None)} by default",
+    }, {}
