@@ -2,40 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import tempfile
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
 import xarray as xr
 
+from shreg import limits
 from shreg.errors import InputError
+from shreg.io.gdf import is_icgem, read_gdf
 from shreg.io.netcdf_input import is_netcdf, read_netcdf
+from shreg.io.table import read_table
+from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
+from shreg.observations.gridding import as_grid
 from shreg.observations.naming import naming_file
 from shreg.observations.variables import candidates, select_variable
 
-FORMATS: dict[str, tuple[Callable[[bytes], bool], Callable[[Path], xr.Dataset]]] = {
-    "NetCDF 3 or 4": (is_netcdf, read_netcdf),
-}
-"""For each format, a test of a file's first bytes and the reader."""
-HEAD = 4096
 
-
-def open_observations(path: str | PathLike[str], variable: str | None = None) -> xr.DataArray | xr.Dataset:
+def open_observations(
+    path: str | PathLike[str], variable: str | None = None, *, columns: str | Sequence[str] | None = None
+) -> xr.DataArray | xr.Dataset:
     """Read a file of observations, ready for `shreg.invert`.
 
     Parameters
     ----------
     path
-        A NetCDF 3 or 4 file. Its content decides the format, not its name.
+        NetCDF 3 or 4, an ICGEM grid (.gdf) or a text table, gzipped or not. The content decides the
+        format, not the name.
     variable
         The variable that holds the observations, where the file has several.
+    columns
+        The names of a table's columns in order, in place of its header, such as
+        ``"lon,lat,height[km],gzz"`` or a sequence. ``"-"`` skips a column.
 
     Returns
     -------
     xarray.DataArray or xarray.Dataset
         The observations in the file's own units and order, with their altitude, radius or height as
         a coordinate and the file's attributes beside their own. Where nothing settles the variable,
-        the whole Dataset. Both are in memory, and both have ``.shreg.invert``.
+        the whole Dataset. Both are in memory, and both have ``.shreg.invert``. Points that form a grid
+        come as a grid. The attribute ``reading`` says what was inferred, if anything.
 
     Raises
     ------
@@ -49,22 +56,35 @@ def open_observations(path: str | PathLike[str], variable: str | None = None) ->
     """
     file = Path(path).expanduser()
     with naming_file(str(file)):
-        dataset = _reader(file)(file)
+        dataset = _read(file, columns)
+        if variable in dataset.coords and variable not in dataset.dims:
+            dataset = dataset.reset_coords(variable)
         dataset.encoding["source"] = str(file.resolve())
         if variable is None and len(candidates(dataset)) != 1:
             return dataset
         return select_variable(dataset, variable)
 
 
-def _reader(path: Path) -> Callable[[Path], xr.Dataset]:
-    try:
-        with path.open("rb") as file:
-            head = file.read(HEAD)
-    except OSError as error:
-        raise InputError(f"{error.strerror}.") from None
-    if not head:
-        raise InputError("The file is empty.")
-    for matches, read in FORMATS.values():
-        if matches(head):
-            return read
-    raise InputError(f"This is not {' or '.join(FORMATS)}: it starts with {repr(head[:16])[1:]}.")
+def _read(path: Path, columns: str | Sequence[str] | None) -> xr.Dataset:
+    if is_netcdf(first_bytes(path)):
+        if columns is not None:
+            raise InputError("--columns is for text tables, but this is NetCDF. Use --variable.")
+        dataset = _read_packed_or_plain(path)
+        return dataset if dataset.chunks else as_grid(dataset)
+    if columns is None and is_icgem(first_lines(path)):
+        return read_gdf(path)
+    return as_grid(read_table(path, columns))
+
+
+def _read_packed_or_plain(path: Path) -> xr.Dataset:
+    with path.open("rb") as file:
+        if file.read(len(GZIP)) != GZIP:
+            return read_netcdf(path)
+    with tempfile.TemporaryDirectory() as folder:
+        unpacked = Path(folder) / "unpacked.nc"
+        with unpacked.open("wb") as copy:
+            for data, share in byte_blocks(path, BLOCK):
+                limits.require_memory((copy.tell() + len(data)) / share, "Unpacking it", "Use gunzip first.")
+                copy.write(data)
+        with read_netcdf(unpacked) as dataset:
+            return dataset.load()

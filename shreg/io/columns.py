@@ -1,0 +1,117 @@
+"""What the labels of a table's columns mean."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from shreg.errors import InputError
+from shreg.observations.units import LENGTH, parse_unit
+
+SKIP = "-"
+EXAMPLE = "--columns lon,lat,height[km],gzz[E]"
+
+_KIND = r"((geo(detic|centric|graphic)|gd|gc)_?)?"
+_NAMES = {
+    "lat": rf"{_KIND}lat(itude)?s?(_{_KIND})?|breite",
+    "lon": rf"{_KIND}(lon(g|gitude)?s?|lng)|lam(bda)?|λ|länge",
+    "colatitude": r"co_?lat(itude)?",
+    "altitude": r"alt(itude)?",
+    "radius": r"r|radius|geocentric_(radius|distance)",
+    "height": r"height|(h|height)_?(over_)?ell(ipsoid)?|ell(ipsoidal)?_?(h|height)",
+}
+_AUXILIARY = re.compile(
+    r"(\w+_)?(time|timestamp|date|epoch|mjd|jd|utc|id|index|flags?|sigma|std|stdev|err|error|uncertainty"
+    r"|weights?)|(time|sigma|std|err|error)_\w+|t|n|no|nr|sd|σ|gps|year|month|day|orbit|track|quality|noise"
+    r"|column_\d+",
+    re.IGNORECASE,
+)
+_ANGLE = re.compile(
+    r"(?P<degrees>(decimal[_ ])?deg(rees?)?\.?|°|dd)[_ ]?([ne]|north|east)?|rad(ians?)?", re.I
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    units: str = ""
+
+    @property
+    def is_auxiliary(self) -> bool:
+        """Whether it describes the observations, as a time or an error does. T is a potential."""
+        return self.name != "T" and _AUXILIARY.fullmatch(self.name) is not None
+
+
+def parse_label(label: str) -> Column:
+    """From such as 'Tzz [E]', 'h (km)', 'gzz_mE', 'r/km' or 'gzz in E'."""
+    name, units = label.strip(), ""
+    if bracketed := re.fullmatch(r"(.*?)[\s_]*[\[({](.*)[\])}]", name):
+        name, units = bracketed[1], bracketed[2].strip()
+    else:
+        for mark in re.finditer(r"\s+in\s+|\s*/\s*|[_\s]+", name):
+            # A small e or n is a direction.
+            if mark.start() and (rest := name[mark.end() :]) not in ("e", "eu") and is_unit(rest):
+                name, units = name[: mark.start()], rest
+                break
+    return Column(re.sub(r"[\s/]+", "_", name.rstrip(".:")), units)
+
+
+def given_columns(columns: str | Sequence[str]) -> list[Column]:
+    """From the argument `columns`."""
+    labels = columns.split(",") if isinstance(columns, str) else list(columns)
+    if not all(isinstance(label, str) and label.strip() for label in labels):
+        raise InputError(f"--columns is {columns!r}, but needs a name or '-' for each column: {EXAMPLE}.")
+    return [parse_label(label) for label in labels]
+
+
+def has_position(columns: Sequence[Column]) -> bool:
+    """Whether latitude and longitude are among these."""
+    names = {column.name for column in standardised(columns)[0]}
+    return "lon" in names and bool(names & {"lat", "colatitude"})
+
+
+def standardised(columns: Sequence[Column]) -> tuple[list[Column], list[str]]:
+    """The columns under shreg's names, and a phrase for each reading that was not obvious."""
+    names = [_standard_name(column.name) for column in columns]
+    lower = [name.lower() for name in names]
+    loose = {}
+    # With theta, phi is a longitude. With a third axis and a value, x and y are Cartesian.
+    if "lon" in names and not {"lat", "colatitude", "theta", "θ"} & set(lower):
+        loose = dict.fromkeys(("phi", "φ", "ϕ"), "lat")
+    elif not {"lat", "lon"} & set(names) and ("z" not in lower or len(names) == 3):
+        loose = {"x": "lon", "y": "lat"}
+    placed = bool({"altitude", "radius", "height"} & set(names))
+    found, notes = [], []
+    for column, name in zip(columns, names, strict=True):
+        if name.lower() in loose:
+            name = loose[name.lower()]
+            notes.append(f"'{column.name}' taken as {name}")
+        elif name == "h" and is_length(column) and not placed:
+            name = "height"
+            notes.append("'h' taken as the height above the ellipsoid")
+        if name in ("lat", "lon", "colatitude"):
+            column = replace(column, units=_angle_units(column.units))
+        found.append(replace(column, name=name))
+    return found, notes
+
+
+def is_length(column: Column) -> bool:
+    unit = parse_unit(column.units)
+    return unit is not None and unit.dimension == LENGTH
+
+
+def is_unit(text: str) -> bool:
+    unit = parse_unit(text)
+    return _ANGLE.fullmatch(text) is not None or (unit is not None and unit.dimension != (0, 0))
+
+
+def _standard_name(name: str) -> str:
+    return next((key for key, pattern in _NAMES.items() if re.fullmatch(pattern, name, re.I)), name)
+
+
+def _angle_units(units: str) -> str:
+    """Brackets may also hold a remark, as in 'Latitude (WGS84)'."""
+    if angle := _ANGLE.fullmatch(units):
+        return "degrees" if angle["degrees"] else "radians"
+    return units if is_length(Column("", units)) or re.search("sec|min|gon", units) else ""

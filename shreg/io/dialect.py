@@ -1,0 +1,104 @@
+"""How a table separates its cells and spells its numbers."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from shreg.errors import InputError
+
+COMMENTS = ("#", "%", "!", "//", ">")
+MISSING = frozenset(
+    {"", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "#NV", "null", "NULL", "None", "-", "--"}
+)
+SEPARATORS = ("\t", ";", "|", ",", " ", ":")
+"""In order of preference. A blank stands for any run of white space."""
+
+_SIGNS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", "°": None})
+_EXPONENT = r"([eEdD][-+−]?\d+)?°?"
+_NUMBER = re.compile(
+    rf"[-+−–]?(\d+(\.\d*|,\d+)?|[.,]\d+|[1-9]\d{{0,2}}([,.'\u2019\s]\d{{3}})+([.,]\d+)?|[iI]nf){_EXPONENT}"
+)
+_GROUPED = {mark: re.compile(rf"[-+−–]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(?![\d{mark}eEdD])") for mark in ",."}
+_SPACED = re.compile(r"(?<=\d)['\u2019\s](?=\d{3}(?!\d))")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str = " "
+    decimal: str = "."
+    thousands: str = ""
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a row, without quotes or a comment after them."""
+        if "#" in line and '"' not in line:
+            line = re.sub(r"\s#(?!N/A|NV).*", "", line)
+        if '"' in line:
+            line = line.replace("\t", " ").strip() if self.separator == " " else line
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        elif self.separator == " ":
+            cells = line.split()
+        else:
+            cells = line.split(self.separator)
+        return [cell.strip().strip("'") for cell in cells]
+
+    def number(self, cell: str) -> float:
+        """NaN for a missing value; a ValueError for anything else that is not a number."""
+        if cell in MISSING:
+            return math.nan
+        if self.thousands and _GROUPED[self.thousands].match(cell):
+            cell = cell.replace(self.thousands, "")
+        if "_" in cell or (self.decimal == "," and "." in cell):
+            raise ValueError(cell)
+        cell = cell.replace(self.decimal, ".")
+        try:
+            return float(cell)
+        except ValueError:
+            return float(_SPACED.sub("", cell.translate(_SIGNS)))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number in any dialect."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line holds no row: nothing, a comment, a ruler, or only separators."""
+    return line.lstrip(' \t"').startswith(COMMENTS) or not line.strip(' \t\f\xa0,;|"-=+_')
+
+
+def find_separator(lines: list[str], candidates: tuple[str, ...] = SEPARATORS) -> str:
+    """The one that gives the most numbers in rows of equal length."""
+
+    def numbers(separator: str) -> int:
+        by_width: Counter[int] = Counter()
+        for cells in map(Dialect(separator).split, lines):
+            count = sum(map(is_number, cells))
+            by_width[len(cells)] += count if count >= 2 else 0
+        return max(by_width.values(), default=0)
+
+    return max(candidates, key=numbers)
+
+
+def with_marks(dialect: Dialect, columns: list[list[str]]) -> Dialect:
+    """With the decimal and thousands marks that these columns of numbers use."""
+    cells = [cell for column in columns for cell in column]
+    commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
+    if not commas:
+        return replace(dialect, thousands="." if any(cell.count(".") > 1 for cell in points) else "")
+    # Latitude and longitude have no thousands, so at least two columns would be free of commas.
+    free = sum(not any("," in cell for cell in column) for column in columns)
+    if free < 2 or not all(map(_GROUPED[","].match, commas)):
+        if len(points) > len(commas) and not all(map(_GROUPED["."].match, points)):
+            return dialect
+        grouped = any("," in cell or cell.count(".") > 1 for cell in points)
+        return replace(dialect, decimal=",", thousands="." if grouped else "")
+    if points or any(cell.count(",") > 1 for cell in commas):
+        return replace(dialect, thousands=",")
+    raise InputError(
+        f"The comma in {commas[0]!r} could mark decimals or thousands. "
+        "Save the table with decimal points and without thousands separators."
+    )

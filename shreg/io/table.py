@@ -1,0 +1,97 @@
+"""Reading observations from a text table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from shreg.arrays import Array
+from shreg.errors import InputError
+from shreg.io.columns import EXAMPLE, Column, has_position, standardised
+from shreg.io.header import find_table
+from shreg.io.rows import Layout, read_columns
+from shreg.io.text import first_lines
+from shreg.observations.gridding import noted
+from shreg.observations.naming import listed
+from shreg.observations.surface import KINDS
+
+_POSITION = ("lat", "lon", "colatitude", *KINDS)
+_VERTICAL = ("h", "z", "elevation", "elev")
+"""Names that do not say from where they are measured."""
+
+
+def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dataset:
+    """The columns of numbers over the dimension 'point'. The attribute 'reading' says what was inferred."""
+    layout, labels = find_table(first_lines(path), columns)
+    named, notes = standardised(labels)
+    if has_position(labels):
+        named = _distinct(named, layout)
+        values = read_columns(path, layout)
+    else:
+        _require_three(named, layout, columns)
+        values = read_columns(path, layout)
+        named = [*map(Column, _order(*values[:2])), Column(labels[2].name or "value", labels[2].units)]
+        notes = [f"columns taken as {', '.join(column.name for column in named)}, going by their ranges"]
+    if layout.dialect.decimal == ",":
+        notes.append("decimal commas")
+    if layout.dialect.thousands:
+        notes.append(f"'{layout.dialect.thousands}' between thousands")
+    others = [column for column in named if column.name not in _POSITION]
+    if not others:
+        raise InputError(
+            f"No column of numbers is left for the observations (found: {listed(c.name for c in named)}). "
+            f"Name the columns with --columns, as in {EXAMPLE}."
+        )
+    measured = [column for column in others if not column.is_auxiliary] or others
+    measured = [column for column in measured if column.name.lower() not in _VERTICAL] or measured
+    notes += [
+        f"'{column.name}' not used (name it altitude, radius or height with --columns)"
+        for column in others
+        if column.name.lower() in _VERTICAL and column not in measured
+    ]
+    dataset = xr.Dataset(
+        {
+            column.name: ("point", numbers, {"units": column.units} if column.units else {})
+            for column, numbers in zip(named, values, strict=True)
+        }
+    )
+    return noted(dataset.set_coords([column.name for column in named if column not in measured]), *notes)
+
+
+def _distinct(columns: list[Column], layout: Layout) -> list[Column]:
+    names = [column.name or f"column_{i + 1}" for column, i in zip(columns, layout.used, strict=True)]
+    if len(columns) == 3 and not columns[2].name:
+        names[2] = "value"
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise InputError(
+            f"More than one column is {listed(sorted(twice))}. Name each with --columns, '-' to skip one."
+        )
+    names = ["point_id" if name == "point" else name for name in names]
+    return [Column(name, column.units) for name, column in zip(names, columns, strict=True)]
+
+
+def _require_three(named: list[Column], layout: Layout, columns: str | Sequence[str] | None) -> None:
+    """Only longitude, latitude and one value can be told apart without names."""
+    names = [column.name for column in named]
+    if columns is not None:
+        raise InputError(f"--columns must name 'lat' and 'lon', but names {listed(names)}.")
+    telling = {*_POSITION, "theta", "θ", "phi", "φ"} & {name.lower() for name in names}
+    if len(names) != 3 or telling:
+        found = f"the header ({listed(names)}) does not say" if any(names) else "no header says"
+        raise InputError(
+            f"The table has {len(names)} columns of numbers from line {layout.first_line}, and {found} which "
+            f"are latitude and longitude. Name them in order with --columns, as in {EXAMPLE}."
+        )
+
+
+def _order(first: Array, second: Array) -> tuple[str, str]:
+    reach = [np.abs(column[np.isfinite(column)]).max(initial=0) for column in (first, second)]
+    if min(reach) <= 90.001 < max(reach) <= 720:
+        return ("lon", "lat") if reach[0] > reach[1] else ("lat", "lon")
+    raise InputError(
+        f"No header names the columns, and the first two reach {reach[0]:g} and {reach[1]:g}, which does not "
+        "show which is the latitude. Name them with --columns lon,lat,value or --columns lat,lon,value."
+    )
