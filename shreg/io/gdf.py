@@ -56,7 +56,8 @@ def read_gdf(path: Path) -> xr.Dataset:
     limits.require_grid(rows, columns, "The grid in the header")
     limits.require_memory(COPIES * 24 * rows * columns, "The grid in the header", "Use a coarser grid.")
     body = _body(header)
-    lon, lat, values = read_columns(path, Layout(Dialect(), header["end_of_head"][1] + 1, 3, (0, 1, 2)))
+    layout = Layout(Dialect(), header["end_of_head"][1] + 1, 3, (0, 1, 2), required=(0, 1))
+    lon, lat, values = read_columns(path, layout)
     if len(values) != rows * columns:
         raise InputError(
             f"The header promises {rows:,} × {columns:,} = {rows * columns:,} rows, but {len(values):,} "

@@ -34,6 +34,8 @@ def find_table(lines: list[str], columns: str | Sequence[str] | None) -> tuple[L
         raise InputError("This is not a table of observations: fewer than two columns hold numbers.")
     start = _first_row(lines, dialect, numeric, width)
     header, labels = _header(lines[:start], dialect, rows, strict=columns is None)
+    if header is not None and has_position(labels):
+        start = next((i for i in range(header + 1, start) if _is_row(lines[i], dialect, width)), start)
     if columns is None and not has_position(labels) and _are_coefficients(rows):
         raise InputError(MODEL)
     # Empty columns without a name come of trailing or doubled separators.
@@ -96,6 +98,12 @@ def _first_row(lines: list[str], dialect: Dialect, numeric: list[int], width: in
         ):
             return index if first is None else first
     raise InputError(f"No table starts in the first {LONGEST_PREAMBLE:,} lines. Remove the text before it.")
+
+
+def _is_row(line: str, dialect: Dialect, width: int) -> bool:
+    """Whether a line below the header is meant as a row, however faulty."""
+    cells = dialect.split(line)
+    return not is_blank(line) and len(cells) <= width and is_number(cells[0])
 
 
 def _header(

@@ -11,6 +11,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,9 @@ COPIES = 4
 
 _COMMENT_LINES = re.compile(rf"^[ \t]*({'|'.join(COMMENTS)}).*\n", re.MULTILINE)
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
+# Before 3.1 pandas' default is off in the last digits; from 3.1 it is exact and the option deprecated.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Layout:
     """The columns to read, from 0."""
     header: str = ""
     """May come again among the rows, where files were joined."""
+    required: tuple[int, ...] = ()
+    """The used columns in which no value may be missing."""
 
 
 def row_chunks(path: Path, layout: Layout) -> Iterator[tuple[Array, float]]:
@@ -94,12 +100,14 @@ def _at_once(text: str, layout: Layout) -> Array | None:
             skipinitialspace=True,
             na_values=list(MISSING),
             keep_default_na=False,
-            float_precision="round_trip",  # the default is off in the last digits
             low_memory=False,
+            **_EXACT,
         )
     except ValueError:
         return None
     if frame.shape[1] < width or frame.iloc[:, width:].notna().to_numpy().any():
+        return None
+    if frame[list(layout.required)].isna().to_numpy().any():
         return None
     rows: Array = frame[list(layout.used)].to_numpy(float)
     # A stray quote joins lines, and pandas pads short rows with NaN.
@@ -125,7 +133,13 @@ def _line_by_line(text: str, first: int, layout: Layout) -> Array:
                 f"columns: {line.strip()[:80]!r}. If the file is cut off, fetch it again; otherwise mend "
                 "the line, or start it with #."
             )
+        if MISSING.issuperset(cells):
+            continue
         for index in layout.used:
+            if cells[index] in MISSING and index in layout.required:
+                raise InputError(
+                    f"Line {number} has no value in column {index + 1}, a coordinate. Mend or remove it."
+                )
             try:
                 numbers.append(dialect.number(cells[index]))
             except ValueError:

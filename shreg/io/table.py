@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ from shreg.observations.gridding import noted
 from shreg.observations.naming import listed
 from shreg.observations.surface import KINDS
 
-_POSITION = ("lat", "lon", "colatitude", *KINDS)
+_ANGLES = ("lat", "lon", "colatitude")
+_POSITION = (*_ANGLES, *KINDS)
 _VERTICAL = ("h", "z", "elevation", "elev")
 """Names that do not say from where they are measured."""
 
@@ -29,10 +31,11 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
     named, notes = standardised(labels)
     if has_position(labels):
         named = _distinct(named, layout)
-        values = read_columns(path, layout)
+        angles = tuple(i for i, each in zip(layout.used, named, strict=True) if each.name in _ANGLES)
+        values = read_columns(path, replace(layout, required=angles))
     else:
         _require_three(named, layout, columns)
-        values = read_columns(path, layout)
+        values = read_columns(path, replace(layout, required=layout.used[:2]))
         named = [*map(Column, _order(*values[:2])), Column(labels[2].name or "value", labels[2].units)]
         notes = [f"columns taken as {', '.join(column.name for column in named)}, going by their ranges"]
     if layout.dialect.decimal == ",":

@@ -71,7 +71,7 @@ def as_grid(dataset: xr.Dataset) -> xr.Dataset:
         notes.append(f"{repeats:,} repeated {'row' if repeats == 1 else 'rows'} counted once")
     del node
     index = xr.Variable(names, source)
-    grid = dataset.drop_dims(dim).assign_coords(
+    grid = dataset.drop_dims([dim]).assign_coords(
         {names[0]: (names[0], lats, lat.attrs), names[1]: (names[1], lons, lon.attrs)}
     )
     for name, each in carried.items():
