@@ -5,11 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from shreg.inversion import invert
 from shreg.io.atomic import FileName
 from shreg.io.results import save_result
-from shreg.results.conversions import to_pyshtools
+from shreg.results.conversions import to_pyshtools, to_shxarray
+from shreg.results.evaluation import evaluate
 from shreg.results.summary import summarise
 
 if TYPE_CHECKING:
@@ -41,6 +43,55 @@ class DatasetAccessor(DataAccessor):
     def to_pyshtools(self) -> SHGravCoeffs | SHCoeffs:
         """The coefficients as `SHGravCoeffs`, or as `SHCoeffs` for a result made with `symbol=`."""
         return to_pyshtools(self._data)
+
+    def to_shxarray(self) -> xr.Dataset:
+        """The coefficients as shxarray holds them: `cnm` and `sigcnm` over `nm`, with m < 0 for sines."""
+        return to_shxarray(self._data)
+
+    def evaluate(
+        self,
+        quantity: str,
+        lat: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+        *,
+        height: ArrayLike | None = None,
+        altitude: ArrayLike | None = None,
+        radius: ArrayLike | None = None,
+        points: bool = False,
+        full: bool = False,
+    ) -> xr.DataArray:
+        """A quantity of the result's field, on any grid or points and at any height.
+
+        Parameters
+        ----------
+        quantity
+            A map ("potential", "geoid_height", "gravity_disturbance", "gravity_anomaly") or an
+            observable such as "sst" or "sgg". For a result made with `symbol=`, "solution".
+        lat, lon
+            In degrees; by default the result's own. Plain 1-D arrays span a grid. DataArrays that
+            share a dimension are points, as in xarray's indexing.
+        height, altitude, radius
+            At most one, in metres: above the ellipsoid, with geodetic latitudes; or above the reference
+            sphere or from the centre of mass, with geocentric latitudes. By default the surface of
+            the result's maps. An array combines with `lat` and `lon` as they do with each other.
+        points
+            Take the 1-D arrays together, as points along the dimension `point`.
+        full
+            For an observable, add back the part of the normal field that came in with the data. This
+            turns "potential" from T into V. It adds nothing if the data were anomalous.
+
+        Returns
+        -------
+        xarray.DataArray
+            With units and coordinates. Any further dimensions of `coefficients` come first.
+
+        Examples
+        --------
+        >>> result.shreg.evaluate("sgg", height=255e3)  # doctest: +SKIP
+        >>> result.shreg.evaluate("geoid_height", [48.3, -33.9], [14.3, 151.2], points=True)  # doctest: +SKIP
+        """
+        levels = {"height": height, "altitude": altitude, "radius": radius}
+        return evaluate(self._data, quantity, lat, lon, levels, points, full)
 
     def save(self, path: FileName) -> None:
         """Write the result to CF NetCDF (.nc) or its coefficients to ICGEM (.gfc), whole or not at all."""

@@ -11,6 +11,7 @@ from shreg.bodies import SAME_BODY, Body
 from shreg.errors import InputError
 from shreg.harmonics.coefficients import modes
 from shreg.models import Model
+from shreg.normal_part import with_normal_field
 from shreg.observations.checked import Observations, Rings
 from shreg.spectra.learned import Spectra
 
@@ -22,10 +23,9 @@ def disturbing_part(model: Model, body: Body, lmax: int) -> Model:
             f"The reference model has GM {model.gm:.6g} m³/s² and radius {model.radius:.7g} m, which are "
             f"not those of {body.name}. Check --reference and --body."
         )
-    lmax = min(lmax, model.lmax)
-    part, normal = model.to_degree(lmax).rescaled(body.gm, body.radius), body.normal_field().to_degree(lmax)
-    if lmax >= 2 and abs(part.cilm[0, 2, 0] - normal.cilm[0, 2, 0]) < abs(part.cilm[0, 2, 0]):
-        part = part.plus(normal, -1)
+    part = with_normal_field(
+        model.to_degree(min(lmax, model.lmax)).rescaled(body.gm, body.radius), body, False
+    )
     part.cilm[0, 0, 0] = 0  # the data state the mass better than a file that may leave it out
     return part
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from importlib.metadata import version
 from numbers import Integral, Real
 
@@ -13,17 +14,16 @@ from shreg.bodies import BODIES, SAME_BODY, Body, find_body
 from shreg.errors import InputError, warn
 from shreg.harmonics.grids import gauss_legendre
 from shreg.io.models import ModelSource, read_model
+from shreg.io.stokes import require_room
+from shreg.io.time_variable import Epoch
+from shreg.limits import require_grid, require_memory
 from shreg.models import Model
+from shreg.normal_part import with_normal_field
 from shreg.observables import Observable, find_observable
+from shreg.results.places import DEEPEST
+from shreg.results.variables import LEVELS
 
 GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
-LEVELS = {
-    "altitude": "altitude above the reference sphere",
-    "radius": "distance from the centre of mass",
-    "height": "height above the ellipsoid",
-}
-DEEPEST = 0.98
-"""The lowest radius, as a share of the body's. It lies below the poles of every body's ellipsoid."""
 
 
 def simulate(
@@ -34,6 +34,9 @@ def simulate(
     radius: float | None = None,
     height: float | None = None,
     body: str = "earth",
+    gm: float | None = None,
+    reference_radius: float | None = None,
+    epoch: Epoch | None = None,
     lmax: int | None = None,
     grid: str | None = None,
     step: float | None = None,
@@ -46,7 +49,8 @@ def simulate(
     Parameters
     ----------
     model
-        The path of an ICGEM .gfc or PDS SHADR file, which may be gzipped.
+        The path of an ICGEM .gfc file, a PDS SHADR file or a table of `n m C S`, which may be gzipped;
+        a shreg result or its .nc file; or coefficients from pyshtools or shxarray.
     observable
         "sgg" is +∂²V/∂r² in eötvös, "sst" is −∂V/∂r in mGal and "potential" is V in m²/s².
     altitude, radius, height
@@ -54,6 +58,10 @@ def simulate(
         geocentric latitudes; or above the ellipsoid, with geodetic latitudes.
     body
         "earth", "moon", "mars", "venus" or "mercury".
+    gm, reference_radius
+        The constants of a model that states none, in m³/s² and metres. By default the body's.
+    epoch
+        The date at which a time-variable .gfc file is evaluated, such as "2010-06-15".
     lmax
         The degree at which the model is cut. By default it is used whole.
     grid
@@ -86,7 +94,9 @@ def simulate(
         if value is not None and not (isinstance(value, Integral) and value >= least):
             raise InputError(f"{flag} must be a whole number of {least} or more, not {value!r}.")
 
-    field = _field(read_model(model), planet, full, lmax)
+    if lmax is not None:
+        require_room(int(lmax), "--lmax")
+    field = _field(_read(model, planet, gm, reference_radius, epoch), planet, full, lmax)
     lat, lon = _axes(grid, step, field.lmax)
     geocentric, radii = _rings(planet, level, metres, lat)
     _warn_of_aliasing(field, quantity, radii.mean(), len(set(lon % 360)) // 2 - 1, noise)
@@ -119,6 +129,25 @@ def _one_level(levels: dict[str, float | None]) -> tuple[str, float]:
     return name, float(value)
 
 
+def _read(
+    source: ModelSource, body: Body, gm: float | None, radius: float | None, epoch: Epoch | None
+) -> Model:
+    """The constants that are given are the model's alone, so that the data's body stays the usual one."""
+    given = {"gm": ("--gm", gm), "radius": ("--reference-radius", radius)}
+    for key, (flag, value) in given.items():
+        if value is not None and not (
+            isinstance(value, Real) and abs(value / getattr(body, key) - 1) <= SAME_BODY
+        ):
+            raise InputError(
+                f"{flag} is {value!r}, but {body.name}'s is {getattr(body, key):.7g}. Check --body."
+            )
+    model = read_model(source, replace(body, gm=gm or body.gm, radius=radius or body.radius), epoch)
+    for key, (flag, value) in given.items():
+        if value is not None and abs(getattr(model, key) / value - 1) > 1e-14:
+            raise InputError(f"The model states its own {key}, {getattr(model, key):.10g}. Leave {flag} out.")
+    return model
+
+
 def _field(model: Model, body: Body, full: bool, lmax: int | None) -> Model:
     """The model with or without the normal field, whichever it came with, cut at a degree."""
     if abs(model.gm / body.gm - 1) > SAME_BODY:
@@ -130,10 +159,7 @@ def _field(model: Model, body: Body, full: bool, lmax: int | None) -> Model:
     lmax = model.lmax if lmax is None else lmax
     if lmax > model.lmax:
         warn(f"The model ends at degree {model.lmax}, so it is taken to be zero from there to --lmax {lmax}.")
-    has_mass = bool(model.cilm[0, 0, 0] > 0.5)
-    if has_mass != bool(full):
-        model = model.plus(body.normal_field(), 1 if full else -1).to_degree(model.lmax)
-    return model.to_degree(lmax)
+    return with_normal_field(model.to_degree(min(lmax, model.lmax)), body, bool(full)).to_degree(lmax)
 
 
 def _axes(grid: str | None, step: float | None, lmax: int) -> tuple[Array, Array]:
@@ -144,12 +170,22 @@ def _axes(grid: str | None, step: float | None, lmax: int) -> tuple[Array, Array
     if grid == "gauss-legendre":
         if step is not None:
             raise InputError("A Gauss–Legendre grid has no --step. Use --lmax, or another --grid.")
+        _require_room(lmax + 1, lmax)
         return gauss_legendre(lmax)
     rows = (lmax + 1) * (2 if grid == "driscoll-healy" else 1) if step is None else _rows(step)
+    _require_room(rows, lmax)
     if grid == "cell-centres":
         return (np.arange(rows) + 0.5) * 180 / rows - 90, (np.arange(2 * rows) + 0.5) * 180 / rows - 180
     closed = grid == "cell-corners"
     return 90 - np.arange(rows + closed) * 180 / rows, np.arange(2 * rows + closed) * 180 / rows
+
+
+def _require_room(rows: int, lmax: int) -> None:
+    require_grid(rows, 2 * rows, "The grid of this --step or --lmax")
+    size = 64 * rows**2 + 48 * rows * (lmax + 1) + 96 * (lmax + 1) ** 2
+    require_memory(
+        size, f"Simulating {rows:,} × {2 * rows:,} values", "Use a larger --step or a lower --lmax."
+    )
 
 
 def _rows(step: float) -> int:
@@ -191,5 +227,5 @@ def _coordinates(lat: Array, lon: Array, level: str, metres: float) -> dict[str,
     return {
         "lat": xr.Variable("lat", lat, north, no_fill),
         "lon": xr.Variable("lon", lon, east, no_fill),
-        level: xr.Variable((), metres, {"long_name": LEVELS[level], "units": "m"}, no_fill),
+        level: xr.Variable((), metres, LEVELS[level], no_fill),
     }

@@ -41,8 +41,29 @@ def test_standard_deviations_go_along(result, tmp_path):
 def test_a_result_survives_netcdf(result, tmp_path):
     result.shreg.save(tmp_path / "out.nc")
     again = xr.load_dataset(tmp_path / "out.nc")
-    xr.testing.assert_identical(again, result)
+    xr.testing.assert_equal(again, result)
+    assert again.attrs == result.attrs | {"node_offset": 0}
     assert again.shreg.summary() == result.shreg.summary()
+
+
+def test_a_result_can_be_saved_over_the_file_that_it_is_read_from(result, tmp_path):
+    result.shreg.save(tmp_path / "out.nc")
+    with xr.open_dataset(tmp_path / "out.nc") as opened:
+        part = opened.isel(lat=slice(5, 9))
+        part.shreg.save(tmp_path / "out.nc")
+        part.shreg.save(tmp_path / "out.gfc")
+    for each in (part, xr.load_dataset(tmp_path / "out.nc")):
+        xr.testing.assert_equal(each, result.isel(lat=slice(5, 9)))
+
+
+def test_saving_spares_the_input(data, tmp_path):
+    data.to_netcdf(tmp_path / "in.nc")
+    result = shreg.open_observations(tmp_path / "in.nc").shreg.invert(alpha=0, lambda_=0)
+    with pytest.raises(shreg.InputError, match="overwrite the input"):
+        result.shreg.save(tmp_path / "in.nc")
+    (tmp_path / "results").mkdir()
+    for _ in range(2):
+        result.shreg.save(tmp_path / "results" / "in.nc")
 
 
 def test_the_summary_gives_the_half_wavelength(result):

@@ -35,6 +35,7 @@ SHADR = """\
  2, 1, .1E-05, .2E-05, .5E-08, .5E-08
  2, 2, .3E-05, .4E-05, .5E-08, .5E-08
 """
+TABLE = "n m C S\n2 0 -4.8e-4 0\n2 1 1e-6 2e-6\n2 2 3e-6 4e-6\n"
 
 
 @pytest.fixture(scope="module")
@@ -64,16 +65,23 @@ def test_shadr_header_is_in_kilometres_and_the_mass_is_implied(path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (GFC + "gfct 2 0 1e-9 0 0 0 20050101\ntrnd 2 0 1e-11 0 0 0\n", "gfct and trnd rows"),
+        (GFC + "gfct 2 0 1e-9 0 0 0 20050101\ntrnd 2 0 1e-11 0 0 0\n", "line 14.*--epoch"),
         (GFC.replace("max_degree 2", "max_degree 3"), "ends at degree 2"),
-        (GFC.replace("max_degree 2", "max_degree 2\nnorm unnormalized"), "unnormalized"),
+        (GFC.replace("max_degree 2", "max_degree 2\nnorm schmidt"), "schmidt"),
+        (GFC.replace("max_degree 2", "max_degree 1000000000"), "largest degree"),
+        (GFC + "gfc 2 2 0 0 0 0\n", "line 14.*second time"),
+        (GFC + "0" * 70_000, "line 14.*longer than"),
+        (SHADR.replace("2, 2, 1,", "1e9, 2, 1,"), "largest degree"),
+        ("n m C S\n2 0 1e-6 0\n2 1 x 0\n", "line 3"),
+        ("2 0 1e-6 0\n1000000000 0 1e-6 0\n", "line 2"),
+        ("2 0 -1.08263e-3 0\n2 1 0 0\n2 2 0 0\n", "unnormalised"),
         (GFC.replace("gravity_field", "topography"), "topography"),
         (GFC.replace("radius 6378136.3", ""), "'radius'"),
         (GFC.replace("gfc 2 1", "gfc 2 3"), "line 11"),
         (GFC.replace("3e-6", "nan"), "line 12"),
         (GFC[:-12], "line 12"),
         (GFC.partition("gfc 0")[0], "no coefficients"),
-        (SHADR.replace("2, 2, 1,", "2, 2, 0,"), "normalisation is 0"),
+        (SHADR.replace("2, 2, 1,", "2, 2, 2,"), "normalisation is 2"),
         (SHADR.replace(".1E-05", "x"), "line 3"),
         (gzip.compress(GFC.encode())[:-20], "cut off"),
         ("", "not a gravity model"),
@@ -86,13 +94,61 @@ def test_faults_are_named(path, content, cause):
         read(path, content)
 
 
+def test_shadr_header_may_be_in_metres(path):
+    model = read(path, SHADR.replace(".1738E+04, .49E+04", "1738000.0, 4.9e12"))
+    assert (model.gm, model.radius) == (4.9e12, 1738e3)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [GFC.replace("max_degree 2", "max_degree 2\nnorm unnormalized"), SHADR.replace("2, 2, 1,", "2, 2, 0,")],
+    ids=["gfc", "shadr"],
+)
+def test_unnormalised_files_are_converted(path, content):
+    assert read(path, content).cilm[1, 2, 1:] == pytest.approx(
+        [2e-6 / (5 / 3) ** 0.5, 4e-6 / (5 / 12) ** 0.5]
+    )
+
+
+@given(
+    st.sampled_from(["", "n m C S\n", "# 2008 01\n\n", "% by Mayer-Gürr\nmodel of 2019\n", "\xef\xbb\xbf"]),
+    st.sampled_from([" ", "\t", ", ", ";"]),
+    st.sampled_from(["d", ".1f", ".18e"]),
+    st.permutations([(2, 0, -4.8e-4, 0), (2, 1, 1e-6, 2e-6), (2, 2, 3e-6, 4e-6)]),
+    st.booleans(),
+)
+def test_a_bare_table_takes_the_constants_of_the_body(path, head, gap, index, rows, zipped):
+    lines = [gap.join([format(n, index), format(m, index), str(c), str(s)]) for n, m, c, s in rows]
+    raw = (head + "\n".join(lines)).encode("latin-1")
+    with pytest.warns(ShregWarning, match="--gm and --reference-radius"):
+        model = read(path, gzip.compress(raw) if zipped else raw)
+    assert (model.gm, model.radius) == (GM, RADIUS)
+    assert model.cilm[:, 2].tolist() == [[-4.8e-4, 1e-6, 3e-6], [0, 2e-6, 4e-6]]
+
+
+def test_the_header_that_pyshtools_writes_gives_the_constants(path):
+    cilm = rough_model(4).cilm
+    pyshtools.SHGravCoeffs.from_array(cilm, 3.99e14, 6378e3, set_degree0=False).to_file(str(path))
+    model = read_model(path)
+    assert (model.gm, model.radius) == (3.99e14, 6378e3)
+    np.testing.assert_allclose(model.cilm, cilm, rtol=1e-14)
+
+
+def test_a_gzip_that_outgrows_memory_is_refused(path, monkeypatch):
+    monkeypatch.setattr("shreg.limits.machine_memory", lambda: 10**7)
+    with pytest.raises(InputError, match=r"model\.gfc needs about"):
+        read(path, gzip.compress(b"\n" * 10**7, 1))
+
+
 def test_missing_rows_are_not_passed_over(path):
     with pytest.warns(ShregWarning, match="lacks 1 of"):
         read(path, GFC.replace("gfc 2 1 1e-6 2e-6 1e-9 2e-9\n", ""))
 
 
 @pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
-@given(st.sampled_from([GFC, SHADR]), st.integers(0, len(GFC)), st.integers(0, 40), st.binary(max_size=3))
+@given(
+    st.sampled_from([GFC, SHADR, TABLE]), st.integers(0, len(GFC)), st.integers(0, 40), st.binary(max_size=3)
+)
 def test_damage_gives_a_model_or_a_message(path, text, start, lost, inserted):
     raw = text.encode()
     try:
@@ -141,3 +197,9 @@ def test_real_models_have_their_published_constants(shared_data, name, lmax, gm,
     assert (model.lmax, model.radius, model.cilm[0, 0, 0]) == (lmax, radius, 1)
     assert model.gm == pytest.approx(gm, rel=1e-6)
     assert -np.sqrt(5) * model.cilm[0, 2, 0] == pytest.approx(j2, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
+def test_every_real_model_loads(shared_data):
+    for file in [*(shared_data / "models").iterdir(), *(shared_data / "grace").iterdir()]:
+        assert read_model(file).lmax >= 96

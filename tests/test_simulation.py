@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from model_files import GM, RADIUS, buried_mass, closed_form, rough_model
 
+from shreg.bodies import find_body
 from shreg.errors import InputError, ShregWarning
 from shreg.inversion import invert
+from shreg.reference import disturbing_part
 from shreg.simulation import GRIDS, simulate
 
 pytestmark = pytest.mark.filterwarnings("error::shreg.errors.ShregWarning")
@@ -27,17 +29,28 @@ def test_height_is_along_the_normal_of_the_ellipsoid():
     np.testing.assert_allclose(data, expected, rtol=1e-10)
 
 
-def test_the_normal_field_is_left_out_unless_asked_for():
+@pytest.mark.parametrize(("mass", "flattening"), [(1, 1), (0, 1), (1, 0)])
+def test_the_normal_field_is_left_out_unless_asked_for(mass, flattening):
     anomalous = rough_model()
     cilm = anomalous.cilm.copy()
     # WGS84's published zonal terms
-    cilm[0, 0:10:2, 0] += [1, -0.484166774985e-3, 0.790303733511e-6, -0.168724961151e-8, 0.346052468394e-11]
+    zonal = np.array([-0.484166774985e-3, 0.790303733511e-6, -0.168724961151e-8, 0.346052468394e-11])
+    cilm[0, 0:10:2, 0] += [mass, *flattening * zonal]
     whole = replace(anomalous, cilm=cilm)
+    np.testing.assert_allclose(disturbing_part(whole, find_body(), 20).cilm, anomalous.cilm, atol=1e-14)
     where = {"observable": "potential", "radius": 7e6}
     for full in (False, True):
         one, other = (simulate(model, full=full, **where) for model in (whole, anomalous))
         np.testing.assert_allclose(one, other, rtol=0, atol=1e-5)
         assert float(one.mean()) / (GM / 7e6) == pytest.approx(float(full), abs=1e-3)
+
+
+def test_a_bare_table_takes_the_constants_that_are_given(tmp_path):
+    model = replace(rough_model(5), gm=3.99e14, radius=6.37e6)
+    rows = [(n, m, *model.cilm[:, n, m]) for n in range(2, 6) for m in range(n + 1)]
+    np.savetxt(tmp_path / "table.txt", rows)
+    data = simulate(tmp_path / "table.txt", gm=3.99e14, reference_radius=6.37e6, altitude=255e3)
+    assert data.equals(simulate(model, altitude=255e3))
 
 
 def test_noise_has_its_level_and_follows_the_seed():
@@ -76,6 +89,11 @@ def test_a_grid_too_coarse_for_the_model_warns():
         ({"grid": "healpix"}, "--grid"),
         ({"step": 7}, "must divide 180"),
         ({"step": 0}, "--step"),
+        ({"step": 0.001}, "largest grid"),
+        ({"lmax": 10**9}, "largest degree"),
+        ({"gm": 4.9e12}, "Check --body"),
+        ({"reference_radius": 6378e3}, "Leave --reference-radius out"),
+        ({"epoch": 2008.5}, "--epoch"),
         ({"step": 1, "grid": "gauss-legendre"}, "no --step"),
     ],
 )

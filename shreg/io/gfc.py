@@ -8,32 +8,37 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from shreg.errors import InputError
-from shreg.io import stokes
+from shreg.io import stokes, time_variable
 from shreg.models import Model
 from shreg.text import to_ascii
 
 _END_OF_HEAD = re.compile(rb"^[ \t]*end_of_head.*\n?", re.MULTILINE)
-_TIME_VARIABLE = (b"gfct", b"trnd", b"dot", b"acos", b"asin")
 
 
 def is_gfc(text: bytes) -> bool:
     return b"end_of_head" in text and _END_OF_HEAD.search(text) is not None
 
 
-def parse_gfc(text: bytes, name: str) -> Model:
-    """The static model in a file's bytes. `name` is the file's, for messages."""
+def parse_gfc(text: bytes, name: str, epoch: datetime | None = None) -> Model:
+    """The model in a file's bytes, at the epoch if it varies. `name` is the file's, for messages."""
     head, body = _END_OF_HEAD.split(text, maxsplit=1)
     lines = (line.split() for line in head.rpartition(b"begin_of_head")[2].splitlines())
     header = {words[0].decode("latin-1").lower(): words[1] for words in lines if len(words) > 1}
-    for key, expected in (("product_type", "gravity_field"), ("norm", "fully_normalized")):
-        found = header.get(key, expected.encode()).decode("latin-1")
-        if found.lower() != expected:
-            raise InputError(f"{name}: its {key} is {found!r}, but shreg reads only {expected}.")
+
+    def one_of(key: str, *allowed: str) -> str:
+        found = header.get(key, allowed[0].encode()).decode("latin-1")
+        if found.lower() not in allowed:
+            raise InputError(f"{name}: its {key} is {found!r}, but shreg reads only {' or '.join(allowed)}.")
+        return found.lower()
+
+    one_of("product_type", "gravity_field")
+    normalised = one_of("norm", "fully_normalized", "unnormalized") == "fully_normalized"
 
     def positive(key: str, or_zero: bool = False) -> float:
         try:
@@ -46,14 +51,25 @@ def parse_gfc(text: bytes, name: str) -> Model:
 
     gm = positive("gravity_constant" if "gravity_constant" in header else "earth_gravity_constant")
     radius, lmax = positive("radius"), int(positive("max_degree", or_zero=True))
-    body = body.lower()
-    if keys := [key.decode() for key in _TIME_VARIABLE if key in body]:
-        raise InputError(
-            f"{name} varies with time: it has {' and '.join(keys)} rows. Evaluate it at an epoch, for "
-            "example with pyshtools.SHGravCoeffs.from_file(..., epoch=...), and save the static model."
-        )
-    cilm, sigma = stokes.read_rows(body.replace(b"gfc", b""), lmax, name, head.count(b"\n") + 2)
-    return Model(cilm, gm, radius, sigma, header.get("modelname", b"").decode("latin-1") or name)
+    stokes.require_room(lmax, f"{name}: max_degree")
+    title = header.get("modelname", b"").decode("latin-1") or name
+    body, first_line, varying = body.lower(), head.count(b"\n") + 2, np.zeros((0, 6))
+    if any(key in body for key in time_variable.KEYS) and (row := time_variable.ROW.search(body)):
+        if epoch is None:
+            line = first_line + body.count(b"\n", 0, row.start())
+            raise InputError(
+                f"{name}, line {line}: the model varies with time, since it has {row[1].decode()} rows. "
+                "Give the date at which to evaluate it, such as --epoch 2010-06-15."
+            )
+        intervals = header.get("format", b"").lower() == b"icgem2.0"
+        varying = time_variable.rows_at(epoch, body, lmax, intervals, name, first_line)
+        body, title = time_variable.ROW.sub(b"", body), f"{title} at {epoch.isoformat(' ', 'minutes')}"
+    rows = stokes.read_rows(body.replace(b"gfc", b""), lmax, name, first_line)
+    if len(varying):
+        superseded = np.isin(rows[:, :2] @ [lmax + 1, 1], varying[:, :2] @ [lmax + 1, 1])
+        rows = np.concatenate([rows[~superseded], varying])
+    cilm, sigma = stokes.tabulate(rows, lmax, name, normalised)
+    return Model(cilm, gm, radius, sigma, title)
 
 
 def write_gfc(path: Path, model: Model, comments: Iterable[str] = ()) -> None:

@@ -1,41 +1,77 @@
-"""Gravity models from files, whose format is told by their content."""
+"""Gravity models from objects and files, whose format is told by their content."""
 
 from __future__ import annotations
 
-import gzip
 import os
-import zlib
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
+import xarray as xr
+
+from shreg.bodies import Body, find_body
 from shreg.errors import InputError
-from shreg.io import gfc, shadr
+from shreg.io import bare_table, gfc, model_objects, shadr
+from shreg.io.model_text import read_text
+from shreg.io.time_variable import Epoch, to_datetime
 from shreg.models import Model
 
-ModelSource: TypeAlias = str | os.PathLike[str] | Model
+if TYPE_CHECKING:
+    from pyshtools import SHCoeffs, SHGravCoeffs
+
+ModelSource: TypeAlias = (
+    "str | os.PathLike[str] | Model | xr.Dataset | xr.DataArray | SHGravCoeffs | SHCoeffs"
+)
+
+_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-def read_model(source: ModelSource) -> Model:
-    """The model in an ICGEM .gfc or PDS SHADR file, gzipped or not. A `Model` is returned as it is."""
+def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | None = None) -> Model:
+    """The model in a file or an object.
+
+    `body`, by default the Earth, lends its constants to a model that states none. `epoch` is the date
+    at which a time-variable .gfc file is evaluated; other models are the same at any date.
+    """
+    body, moment = body or find_body(), None if epoch is None else to_datetime(epoch)
     if isinstance(source, Model):
         return source
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        return model_objects.from_xarray(source, body, f"the {type(source).__name__}")
+    if model_objects.is_pyshtools(source):
+        return model_objects.from_pyshtools(source, body)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A model must be the path of a .gfc or SHADR file, not a {type(source).__name__}.")
+        raise InputError(
+            "A model must be the path of a file, a shreg result, or coefficients from pyshtools or shxarray, "
+            f"not a {type(source).__name__}."
+        )
     path = Path(source).expanduser()
-    text = _unzipped(path)
+    if _is_netcdf(path):
+        return _read_netcdf(path, body)
+    text = read_text(path)
     if gfc.is_gfc(text):
-        return gfc.parse_gfc(text, path.name)
+        return gfc.parse_gfc(text, path.name, moment)
     if shadr.is_shadr(text):
         return shadr.parse_shadr(text, path.name)
+    if bare_table.is_table(text):
+        return bare_table.parse_table(text, path.name, body)
     raise InputError(
         f"{path.name} is not a gravity model that shreg reads. It needs an ICGEM .gfc file, whose header "
-        "ends with 'end_of_head', or a PDS SHADR table, whose first line has eight numbers."
+        "ends with 'end_of_head', a PDS SHADR table, rows of 'n m C S', or a shreg result."
     )
 
 
-def _unzipped(path: Path) -> bytes:
-    raw = path.read_bytes()
+def _is_netcdf(path: Path) -> bool:
+    if not path.is_file():  # a pipe can be read only once
+        return False
+    with path.open("rb") as file:
+        return file.read(4) in _NETCDF
+
+
+def _read_netcdf(path: Path, body: Body) -> Model:
     try:
-        return gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path.name} is damaged or cut off: {error}.") from None
+        with xr.open_dataset(path, engine="netcdf4", decode_times=False) as dataset:
+            return model_objects.from_xarray(dataset, body, path.name)
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path.name} is damaged, or not a gravity model: {cause}. Was it cut off?"
+        ) from None

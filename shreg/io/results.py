@@ -7,7 +7,9 @@ from pathlib import Path
 
 import xarray as xr
 
+from shreg.errors import InputError
 from shreg.io.atomic import FileName, check_output, replacing
+from shreg.io.cf import for_saving
 from shreg.io.gfc import write_gfc
 from shreg.results.conversions import require_result, to_model
 from shreg.results.summary import summarise
@@ -19,6 +21,11 @@ def save_result(result: xr.Dataset, output: FileName) -> None:
     """Write all of a result to a .nc file, or its coefficients to a .gfc file."""
     require_result(result)
     path = check_output(output, SUFFIXES)
+    if path.exists():
+        if path.name == result.attrs.get("input_source") and not _holds_a_result(path):
+            raise InputError(f"The output {output} would overwrite the input. Choose another name.")
+        if Path(result.encoding.get("source", "")).resolve() == path.resolve():
+            result.load()  # what is still unread would later come from the new file
     if path.suffix.lower() == ".nc":
         save_netcdf(result, path)
         return
@@ -30,6 +37,15 @@ def save_result(result: xr.Dataset, output: FileName) -> None:
         write_gfc(temporary, model, comments)
 
 
+def _holds_a_result(path: Path) -> bool:
+    """A result knows only its input's name, which an earlier result in another folder may share."""
+    try:
+        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
+            return "coefficients" in dataset and "format_version" in dataset.attrs
+    except OSError:
+        return False
+
+
 def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Write a Dataset whole or not at all."""
     # A file name in another encoding reaches the attributes as surrogates, which NetCDF refuses.
@@ -37,7 +53,7 @@ def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
     valid = {key: value.encode(errors="backslashreplace").decode() for key, value in text.items()}
     with replacing(path) as temporary:
         try:
-            dataset.assign_attrs(valid).to_netcdf(temporary, engine="netcdf4")
+            for_saving(dataset.assign_attrs(valid)).to_netcdf(temporary, engine="netcdf4")
         except RuntimeError as error:  # netCDF4's word for any failure of the disk
             raise OSError(errno.EIO, f"{error}. Is the disk full?") from error
         except UnicodeError as error:

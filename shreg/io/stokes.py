@@ -3,68 +3,115 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Iterator
 from typing import NoReturn
 
 import numpy as np
+from scipy.special import gammaln
 
 from shreg.arrays import Array
 from shreg.errors import InputError, warn
+from shreg.limits import require_degree, require_memory
 
-_PLAIN = bytes.maketrans(b"dD,", b"ee ")
-"""Fortran's exponents and commas, as NumPy reads them."""
+_PLAIN = bytes.maketrans(b"dD,;%!", b"ee  ##")
+"""Fortran's exponents, separators and comments, as NumPy reads them."""
+LARGEST_UNNORMALISED = 140
+"""Not far above, unnormalised coefficients underflow."""
 
 
 def numbers(text: bytes) -> list[float]:
-    """The numbers on a line. Raises ValueError if anything else is there."""
-    return [float(word) for word in text.translate(_PLAIN).split()]
+    """The numbers on a line, before any comment. Raises ValueError if anything else is there."""
+    return [float(word) for word in text.translate(_PLAIN).partition(b"#")[0].split()]
 
 
-def read_rows(text: bytes, lmax: int, name: str, first_line: int) -> tuple[Array, Array | None]:
-    """Coefficients and their standard deviations, [cosine or sine, degree, order].
+def require_room(lmax: int, subject: str) -> None:
+    """Refuse a degree past the limit, or one whose coefficients, sigmas and their copies would not fit."""
+    require_degree(lmax, subject)
+    require_memory(96 * (lmax + 1) ** 2, f"{subject} is {lmax}, which", "Use a lower degree.")
 
-    `lmax` is the degree that the header states, and `first_line` the text's place in the file.
-    A model without a row for degree 0 has the mass of its header.
+
+def read_rows(text: bytes, lmax: int, name: str, first_line: int) -> Array:
+    """[row, (degree, order, C, S, σC, σS)], with zeros for sigmas that are not there.
+
+    `lmax` is the highest degree allowed, and `first_line` the text's place in the file.
     """
-    if not text or text.isspace():
-        raise InputError(f"{name} has a header but no coefficients. Was it cut off?")
+    if next(_lines(text, first_line), None) is None:
+        return np.zeros((0, 6))
     try:
         rows = np.loadtxt(io.BytesIO(text.translate(_PLAIN)), ndmin=2, encoding="latin-1")
     except ValueError:
         _refuse(text, lmax, name, first_line)
-    if not _valid(rows, lmax):
+    if not valid(rows, lmax) or len(np.unique(rows[:, 0] * (lmax + 1) + rows[:, 1])) < len(rows):
         _refuse(text, lmax, name, first_line)
+    return rows[:, :6] if rows.shape[1] >= 6 else np.pad(rows[:, :4], [(0, 0), (0, 2)])
+
+
+def tabulate(rows: Array, lmax: int, name: str, normalised: bool = True) -> tuple[Array, Array | None]:
+    """4π-normalised coefficients and their standard deviations, [cosine or sine, degree, order].
+
+    `lmax` is the degree that the header states. A model without a row for degree 0 has its header's mass.
+    """
+    if not len(rows):
+        raise InputError(f"{name} has a header but no coefficients. Was it cut off?")
     degree, order = rows[:, :2].T.astype(int)
     if degree.max() < lmax:
         raise InputError(f"{name} ends at degree {degree.max()}, but its header says {lmax}. Was it cut off?")
     if (missing := (lmax + 1) * (lmax + 2) // 2 - 3 - np.count_nonzero(degree >= 2)) > 0:
         warn(f"{name} lacks {missing} of the rows up to degree {lmax}. They are taken to be zero.")
 
-    columns = rows[:, 2:6] if rows.shape[1] >= 6 else rows[:, 2:4]
+    columns = rows[:, 2:] if rows[:, 4:].any() else rows[:, 2:4]
     table = np.zeros((columns.shape[1], lmax + 1, lmax + 1))
     table[0, 0, 0] = 1
-    table[:, degree, order] = columns.T
-    return table[:2], table[2:] if table[2:].any() else None
+    table[:, degree, order] = columns.T if normalised else columns.T * _normalising(degree, order, name)
+    return table[:2], table[2:] if len(table) > 2 else None
 
 
-def _valid(rows: Array, lmax: int) -> bool:
+def valid(rows: Array, lmax: int) -> bool:
     if rows.shape[1] < 4 or not np.isfinite(rows).all():
         return False
     degree, order = rows[:, :2].T
     return bool(np.all((order >= 0) & (order <= degree) & (degree <= lmax)) and not (rows[:, :2] % 1).any())
 
 
+def quote(line: bytes) -> str:
+    return repr(" ".join(line.decode("latin-1").split())[:80])
+
+
+def _normalising(n: Array, m: Array, name: str) -> Array:
+    """√((n + m)! / ((2 − δₘ₀)(2n + 1)(n − m)!))"""
+    if n.max() > LARGEST_UNNORMALISED:
+        raise InputError(
+            f"{name} is unnormalised to degree {n.max()}, but such numbers hold only to degree "
+            f"{LARGEST_UNNORMALISED}. Use the fully normalised version of the model."
+        )
+    return np.exp((gammaln(n + m + 1) - gammaln(n - m + 1)) / 2) / np.sqrt((2 - (m == 0)) * (2 * n + 1))
+
+
+def _lines(text: bytes, first_line: int) -> Iterator[tuple[int, bytes]]:
+    """Those that hold more than a comment, with their numbers."""
+    for number, line in enumerate(io.BytesIO(text), first_line):
+        if line.translate(_PLAIN).partition(b"#")[0].strip():
+            yield number, line
+
+
 def _refuse(text: bytes, lmax: int, name: str, first_line: int) -> NoReturn:
     """Find the first row at fault, which the fast reader does not tell."""
-    width = 0
-    for number, line in enumerate(text.splitlines(), first_line):
+    width, seen = 0, set()
+    for number, line in _lines(text, first_line):
         try:
-            row = numbers(line.partition(b"#")[0])
+            row = numbers(line)
         except ValueError:
             row = [np.nan]
         width = width or len(row)
-        if row and (len(row) != width or not _valid(np.array([row]), lmax)):
+        if len(row) != width or not valid(np.array([row]), lmax):
             raise InputError(
                 f"{name}, line {number}: expected a degree up to {lmax}, an order, C and S, with as many "
-                f"columns as the other rows, but found {' '.join(line.decode('latin-1').split())[:80]!r}."
+                f"columns as the other rows, but found {quote(line)}."
             )
+        if (row[0], row[1]) in seen:
+            raise InputError(
+                f"{name}, line {number}: degree {row[0]:g} and order {row[1]:g} come a second time. "
+                "Give one model in a file."
+            )
+        seen.add((row[0], row[1]))
     raise InputError(f"{name}: the coefficients are not rows of degree, order, C and S.")

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from shreg.arrays import Array
@@ -49,8 +51,40 @@ def to_pyshtools(result: xr.Dataset) -> SHGravCoeffs | SHCoeffs:
     return SHGravCoeffs.from_array(cilm, model.gm, model.radius, set_degree0=False, **errors)
 
 
+def to_shxarray(result: xr.Dataset) -> xr.Dataset:
+    """A copy of the coefficients in shxarray's layout, which takes no import of shxarray."""
+    require_result(result)
+    constants, size = result["coefficients"].attrs, result.sizes["degree"]
+    n = np.repeat(np.arange(size), 2 * np.arange(size) + 1)
+    m = np.arange(size**2) - n * (n + 1)
+    indexers = {
+        dim: xr.Variable("nm", index)
+        for dim, index in zip(COEFFICIENT_DIMS, ((m < 0).astype(int), n, abs(m)), strict=True)
+    }
+    names = {"coefficients": "cnm", "coefficients_std": "sigcnm"}
+    names = {ours: theirs for ours, theirs in names.items() if ours in result}
+    converted = result[list(names)].drop_vars(COEFFICIENT_DIMS).isel(indexers).rename(names)
+    index = pd.MultiIndex.from_arrays([n, m], names=["n", "m"])
+    converted = converted.assign_coords(xr.Coordinates.from_pandas_multiindex(index, "nm"))
+    gravity = {}
+    if "gm" in constants:
+        gravity = {
+            "gravtype": "stokes",
+            "gm": float(constants["gm"]),
+            "re": float(constants["reference_radius"]),
+        }
+    converted.attrs = {"nmax": size - 1, "norm": "fully_normalized"} | gravity
+    for ours, theirs in names.items():
+        converted[theirs].attrs = {"long_name": result[ours].attrs.get("long_name", ours)} | gravity
+    return converted.transpose(..., "nm")
+
+
 def _arrays(result: xr.Dataset) -> tuple[Array, Array | None]:
     require_result(result)
+    if extra := [dim for dim in result["coefficients"].dims if dim not in COEFFICIENT_DIMS]:
+        raise InputError(
+            f"This result holds a model for each {extra[0]}. Select one, as with .isel({extra[0]}=0)."
+        )
     cilm = result["coefficients"].transpose(*COEFFICIENT_DIMS).to_numpy()
     if "coefficients_std" not in result:
         return cilm, None

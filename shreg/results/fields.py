@@ -11,6 +11,7 @@ from shreg.bodies import Body
 from shreg.errors import InputError
 from shreg.harmonics import solid, transforms
 from shreg.harmonics.coefficients import to_cilm
+from shreg.normal_part import NormalPart
 from shreg.observations.checked import Axes, Points
 from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, view_of_maps
 from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
@@ -53,6 +54,8 @@ def gravity_field(solution: Solution, body: Body, background: Background) -> xr.
             GRID[: degree.ndim], distance, "half wavelength of the last resolved degree", "m"
         )
     attrs = {"field": background.description, "body": body.name, "surface": surface.name}
+    attrs["normal_field"] = NormalPart.held_by(background.model, body).name
+    variables |= _exact_axes(axes)
     kind = "geodetic" if surface.name == "ellipsoid" else "geocentric"
     return xr.Dataset(variables, horizontal(axes.lat, axes.lon, f"{kind} latitude"), attrs | constants)
 
@@ -86,6 +89,8 @@ def abstract_field(solution: Solution) -> xr.Dataset:
     if solution.local:
         degree = solution.local.resolved_degree(colatitude, longitude)
         variables["local_resolved_degree"] = variable(GRID, degree, "last resolved degree")
+    if axes is not None:
+        variables |= _exact_axes(axes)
     radius = solution.regularisation.problem.solver.radius * np.exp(solution.operator.log_scale)
     return xr.Dataset(variables, coords, {"reference_radius": radius})
 
@@ -97,6 +102,16 @@ def _coefficients(cilm: Array, variance: Array, long_name: str) -> dict[str, xr.
     values = variable(COEFFICIENT_DIMS, cilm, long_name)
     values.attrs["comment"] = CONVENTION
     return with_error("coefficients", values, std.transpose(0, 2, 1))
+
+
+def _exact_axes(axes: Axes) -> dict[str, xr.Variable]:
+    """Where the maps lie, if the input's coordinates are a rounding of that."""
+    pairs = {"lat": (axes.lat, axes.exact_lat), "lon": (axes.lon, axes.exact_lon)}
+    return {
+        f"exact_{name}": variable(name, exact, f"{name} without the input's rounding", "degree")
+        for name, (stated, exact) in pairs.items()
+        if not np.allclose(stated, exact, rtol=0, atol=1e-10)
+    }
 
 
 def _default_axes(lmax: int) -> Axes:

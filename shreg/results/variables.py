@@ -11,6 +11,11 @@ import xarray as xr
 from shreg.arrays import Array
 
 COEFFICIENT_DIMS = ("part", "degree", "order")
+LEVELS = {
+    "altitude": {"long_name": "altitude above the reference sphere", "units": "m", "positive": "up"},
+    "radius": {"long_name": "distance from the centre of mass", "units": "m"},
+    "height": {"long_name": "height above the ellipsoid", "units": "m", "positive": "up"},
+}
 
 
 def variable(dims: str | tuple[Hashable, ...], values: Any, long_name: str, units: str = "1") -> xr.Variable:

@@ -1,0 +1,149 @@
+"""Where a result is evaluated: from the user's coordinates to rings or points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from shreg.arrays import Array
+from shreg.bodies import Body
+from shreg.errors import InputError
+from shreg.limits import require_memory
+from shreg.results.variables import LEVELS, horizontal
+
+DEEPEST = 0.98
+"""The lowest radius, as a share of the body's. It lies below the poles of every body's ellipsoid."""
+
+
+@dataclass(frozen=True)
+class Places:
+    """The arrays are flat, with angles in radians. On rings, each longitude goes with each ring."""
+
+    colatitude: Array
+    radius: Array
+    gravity: Array
+    """Normal gravity, for Bruns's formula."""
+    longitude: Array
+    on_rings: bool
+    dims: tuple[Hashable, ...]
+    shape: tuple[int, ...]
+    coords: dict[Hashable, xr.Variable]
+
+
+def locate(
+    result: xr.Dataset,
+    body: Body | None,
+    lat: ArrayLike | None,
+    lon: ArrayLike | None,
+    levels: dict[str, ArrayLike | None],
+    points: bool,
+) -> Places:
+    """What is not given is the result's own. Dimensions of one name go together, and others multiply."""
+    kind, level = _level(result, body, levels)
+    given = {kind: level, "lat": lat, "lon": lon}
+    arrays = {name: _labelled(result, name, value, points) for name, value in given.items()}
+    # Maps lie on the exact grid, of which the input's coordinates may be a rounding.
+    exact = {
+        name: (
+            result.get(f"exact_{name}", array) if given[name] is None else array
+        ).variable.to_base_variable()
+        for name, array in arrays.items()
+    }
+    sizes: dict[Hashable, int] = {}
+    for name, array in arrays.items():
+        for dim, size in array.sizes.items():
+            if sizes.setdefault(dim, size) != size:
+                raise InputError(f"{name} has {size} values along {dim!r}, not {sizes[dim]}. Give as many.")
+    count = math.prod(sizes.values())
+    require_memory(40 * count, f"Evaluating at {count:,} places", "If they are points, say points=True.")
+
+    rings = {dim: size for dim, size in sizes.items() if dim in arrays[kind].dims + arrays["lat"].dims}
+    on_rings = not set(rings) & set(arrays["lon"].dims)
+    metres, latitude = (_flat(exact[name], rings if on_rings else sizes) for name in (kind, "lat"))
+    longitude = _flat(exact["lon"], dict(arrays["lon"].sizes) if on_rings else sizes)
+    if (worst := abs(latitude).max()) > 90 + 1e-9:
+        raise InputError(
+            f"lat must be from −90 to 90 degrees, but it reaches {worst:g}. Is it the longitude?"
+        )
+    geocentric, radius, gravity = _geometry(body, kind, latitude.clip(-90, 90), metres)
+    colatitude, longitude = np.radians(90 - geocentric), np.radians(longitude % 360)
+    coords = _coordinates(arrays, kind, body)
+    return Places(
+        colatitude, radius, gravity, longitude, on_rings, tuple(sizes), tuple(sizes.values()), coords
+    )
+
+
+def _level(
+    result: xr.Dataset, body: Body | None, levels: dict[str, ArrayLike | None]
+) -> tuple[str, ArrayLike]:
+    given = {name: value for name, value in levels.items() if value is not None}
+    if len(given) > 1:
+        raise InputError(f"Give one of height, altitude and radius, not {' and '.join(given)}.")
+    if given and body is None:
+        raise InputError(
+            f"A result made with symbol= is known only on its sphere. Leave {next(iter(given))} out."
+        )
+    own = "height" if result.attrs.get("surface") == "ellipsoid" else "altitude"
+    return next(iter(given.items()), (own, 0.0))
+
+
+def _labelled(result: xr.Dataset, name: str, value: ArrayLike | None, points: bool) -> xr.DataArray:
+    if value is None:
+        if name not in result.variables:
+            raise InputError(f"This result has no {name} of its own. Give {name}.")
+        return result[name]
+    try:
+        values = np.asarray(value, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not values.size or not np.isfinite(values).all():
+        raise InputError(f"{name} must be one or more finite numbers, in degrees or metres. Drop any others.")
+    if isinstance(value, xr.DataArray) and not (points and value.ndim == 1):
+        return value
+    if values.ndim > 1:
+        raise InputError(f"{name} has {values.ndim} dimensions. Name them, by giving it as a DataArray.")
+    return xr.DataArray(values, dims=["point" if points else name][: values.ndim])
+
+
+def _flat(variable: xr.Variable, sizes: dict[Hashable, int]) -> Array:
+    return variable.set_dims(sizes).to_numpy().astype(float).ravel()
+
+
+def _geometry(body: Body | None, kind: str, lat: Array, metres: Array) -> tuple[Array, Array, Array]:
+    """Geocentric latitude, radius and normal gravity, as `Surface` has them at level zero."""
+    if body is None:
+        return lat, np.ones_like(lat), np.ones_like(lat)
+    radius = metres + (0 if kind == "radius" else body.radius)
+    if radius.min() < DEEPEST * body.radius:
+        raise InputError(
+            f"{kind}={metres.min():g} m lies inside {body.name}, of radius {body.radius:.0f} m. "
+            "radius counts from the centre, height and altitude from the surface."
+        )
+    if kind != "height" or body.ellipsoid is None:
+        return lat, radius, body.gm / radius**2
+    # The closed form holds outside the ellipsoid, and the free-air gradient continues it inward.
+    gravity = body.ellipsoid.normal_gravity((None, lat, np.maximum(metres, 0)), si_units=True)
+    return *body.geocentric(lat, metres), gravity * (1 - 2 * np.minimum(metres, 0) / body.radius)
+
+
+def _coordinates(
+    arrays: dict[str, xr.DataArray], kind: str, body: Body | None
+) -> dict[Hashable, xr.Variable]:
+    latitude = "latitude" if body is None else f"{'geodetic' if kind == 'height' else 'geocentric'} latitude"
+    attrs = {name: each.attrs for name, each in horizontal(np.zeros(0), np.zeros(0), latitude).items()}
+    if body is not None:
+        attrs[kind] = LEVELS[kind]
+    coords = {
+        name: each.variable
+        for array in arrays.values()
+        for name, each in array.coords.items()
+        if name not in LEVELS
+    }
+    for name, each in attrs.items():
+        coords[name] = xr.Variable(arrays[name].dims, arrays[name].to_numpy(), each, {"_FillValue": None})
+    return coords
