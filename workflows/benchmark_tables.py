@@ -37,6 +37,7 @@ def write(path: Path, kind: str, rows: int) -> None:
 
 def measure(reader: str, path: str) -> None:
     """Print the seconds, and the gigabytes beyond those of the imports."""
+    READERS[reader](f"{path}.small")  # some imports wait for the first call
     before = peak_gigabytes()
     seconds = best_seconds(lambda: READERS[reader](path), repeats=1)
     print(f"{seconds:.2f} s, {peak_gigabytes() - before:.2f} GB", end="")
@@ -49,6 +50,7 @@ def main(sizes: list[int]) -> None:
         for kind in ("grid", "points"):
             for rows in sizes:
                 write(path, kind, rows)
+                write(Path(f"{path}.small"), kind, 2 * COLUMNS)
                 figures = [
                     subprocess.check_output([sys.executable, __file__, reader, str(path)], text=True)
                     for reader in READERS

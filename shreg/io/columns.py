@@ -10,7 +10,7 @@ from shreg.errors import InputError
 from shreg.observations.units import LENGTH, parse_unit
 
 SKIP = "-"
-EXAMPLE = "--columns lon,lat,height[km],gzz[E]"
+EXAMPLE = "lon,lat,height[km],gzz[E]"
 
 _KIND = r"((geo(detic|centric|graphic)|gd|gc)_?)?"
 _NAMES = {
@@ -36,6 +36,10 @@ _ANGLE = re.compile(
 class Column:
     name: str
     units: str = ""
+
+    @property
+    def is_position(self) -> bool:
+        return _standard_name(self.name) in _NAMES
 
     @property
     def is_auxiliary(self) -> bool:

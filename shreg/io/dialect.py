@@ -67,7 +67,7 @@ def is_number(cell: str) -> bool:
 
 def is_blank(line: str) -> bool:
     """Whether a line holds no row: nothing, a comment, a ruler, or only separators."""
-    return line.lstrip(' \t"').startswith(COMMENTS) or not line.strip(' \t\f\xa0,;|"-=+_')
+    return line.lstrip(' \t"').startswith(COMMENTS) or not line.strip(' \t\f\xa0,;|"-=+_`')
 
 
 def find_separator(lines: list[str], candidates: tuple[str, ...] = SEPARATORS) -> str:

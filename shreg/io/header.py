@@ -55,10 +55,16 @@ def find_table(lines: list[str], columns: str | Sequence[str] | None) -> tuple[L
     used = tuple(
         index
         for index, label in enumerate(labels[:width])
-        if label.name != SKIP and (index in numeric or (given and not label.is_auxiliary))
+        if label.name != SKIP
+        and (index in numeric or label.is_position or (given and not label.is_auxiliary))
     )
     dialect = with_marks(dialect, [[row[i] for row in rows if is_number(row[i])] for i in used])
-    layout = Layout(dialect, start + 1, width, used, "" if header is None else lines[header])
+    unread = tuple(
+        label.name
+        for index, label in enumerate(labels[:width])
+        if index not in used and label.name not in ("", SKIP) and not label.is_auxiliary
+    )
+    layout = Layout(dialect, start + 1, width, used, "" if header is None else lines[header], unread=unread)
     return layout, [labels[index] for index in used]
 
 
@@ -66,6 +72,8 @@ def _usual_rows(sample: list[str], dialect: Dialect, lines: list[str]) -> list[l
     rows = [cells for cells in map(dialect.split, sample) if sum(map(is_number, cells)) >= 2]
     if not rows:
         start = next((line.strip() for line in lines if line.strip()), "")
+        if has_position([parse_label(word) for word in re.findall(r"\w+", start)]):
+            raise InputError("There is a header, but no rows of plain numbers follow it. It may be cut off.")
         raise InputError(
             "This is not NetCDF 3 or 4, an ICGEM grid or a text table: it has no rows of numbers, "
             f"and starts with {start[:40]!r}."
@@ -86,6 +94,8 @@ def _first_row(lines: list[str], dialect: Dialect, numeric: list[int], width: in
         if is_blank(line):
             continue
         cells = dialect.split(line)
+        if first is None and cells == [str(i) for i in range(width)]:
+            continue  # pandas' header for columns without names
         count = sum(map(is_number, cells))
         words = sum(cell not in MISSING for cell in cells) - count
         if count < 2 or words > 1 + width - len(numeric):
@@ -124,7 +134,7 @@ def _header(
             if index == filled[-1] and fallback[0] is None and labels is readings[0] and not is_blank(line):
                 fallback = index, fitted
         named = next((labels for labels in readings if has_position(labels[:2])), None)
-        if strict and named and index == filled[-1] and not is_blank(line):
+        if strict and named and len(named) != len(rows[0]) and index == filled[-1] and not is_blank(line):
             raise InputError(
                 f"Line {index + 1} names {len(named)} columns, but the rows have {len(rows[0])}. Name them "
                 f"with --columns, as in {EXAMPLE}. Commas cannot both separate cells and mark decimals."

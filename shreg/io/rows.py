@@ -26,6 +26,7 @@ COPIES = 4
 """Peak memory of reading and gridding, in sizes of the numbers."""
 
 _COMMENT_LINES = re.compile(rf"^[ \t]*({'|'.join(COMMENTS)}).*\n", re.MULTILINE)
+_SUMMARY = re.compile(r'^[ \t,;"]*(total|sum|summe|mean|average)\b', re.IGNORECASE | re.MULTILINE)
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
 # Before 3.1 pandas' default is off in the last digits; from 3.1 it is exact and the option deprecated.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -46,6 +47,8 @@ class Layout:
     """May come again among the rows, where files were joined."""
     required: tuple[int, ...] = ()
     """The used columns in which no value may be missing."""
+    unread: tuple[str, ...] = ()
+    """The names of columns that hold text, though they might have been observations."""
 
 
 def row_chunks(path: Path, layout: Layout) -> Iterator[tuple[Array, float]]:
@@ -86,7 +89,7 @@ def read_columns(path: Path, layout: Layout) -> list[Array]:
 
 def _at_once(text: str, layout: Layout) -> Array | None:
     dialect, width = layout.dialect, layout.width
-    if dialect.thousands:
+    if dialect.thousands or _SUMMARY.search(text[-2_000:]):
         return None
     if any(mark[0] in text for mark in COMMENTS):
         text = _COMMENT_LINES.sub("", text)
@@ -126,6 +129,10 @@ def _line_by_line(text: str, first: int, layout: Layout) -> Array:
         line = line.lstrip("\ufeff")
         if is_blank(line) or line == layout.header:
             continue
+        if summary := _SUMMARY.match(line):
+            raise InputError(
+                f"Line {number} is a {summary[1]!r} row, not a point. Remove it, or start it with #."
+            )
         cells = dialect.split(line)
         if len(cells) < width or any(cells[width:]):
             raise InputError(

@@ -42,13 +42,17 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
         notes.append("decimal commas")
     if layout.dialect.thousands:
         notes.append(f"'{layout.dialect.thousands}' between thousands")
+    if layout.unread:
+        notes.append(f"text in {listed(layout.unread)} not read")
     others = [column for column in named if column.name not in _POSITION]
     if not others:
         raise InputError(
             f"No column of numbers is left for the observations (found: {listed(c.name for c in named)}). "
             f"Name the columns with --columns, as in {EXAMPLE}."
         )
+    blank = [column for column, numbers in zip(named, values, strict=True) if np.isnan(numbers).all()]
     measured = [column for column in others if not column.is_auxiliary] or others
+    measured = [column for column in measured if column.units or column not in blank] or measured
     measured = [column for column in measured if column.name.lower() not in _VERTICAL] or measured
     notes += [
         f"'{column.name}' not used (name it altitude, radius or height with --columns)"
