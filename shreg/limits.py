@@ -36,8 +36,8 @@ def require_memory(size: float, purpose: str, remedy: str) -> None:
     """Refuse a job of `size` bytes that the machine cannot hold. `purpose` starts the message."""
     if size > (memory := machine_memory()):
         raise InputError(
-            f"{purpose} needs about {size / 1e9:,.1f} GB of memory, but this machine has {memory / 1e9:.1f} GB. "
-            f"{remedy}"
+            f"{purpose} needs about {size / 1e9:,.1f} GB of memory, but this machine has "
+            f"{memory / 1e9:.1f} GB. {remedy}"
         )
 
 

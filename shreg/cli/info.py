@@ -57,7 +57,7 @@ def run(source: str, history: str, columns: str | None = None, **flags: Any) -> 
 def _model(source: str, refusal: InputError) -> dict[str, str]:
     """The lines for a file that holds no observations, if it is a model."""
     try:
-        model = read_model(source)
+        model = read_model(source, epoch="2010-01-01")
     except (InputError, OSError):
         raise refusal from None
     command = ["shreg", "simulate", source, "--body", body_of_mass(model.gm) or "earth", "-o", "simulated.nc"]

@@ -12,7 +12,7 @@ import xarray as xr
 from shreg import limits
 from shreg.errors import InputError
 from shreg.io.gdf import is_icgem, read_gdf
-from shreg.io.netcdf_input import is_netcdf, read_netcdf
+from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, read_netcdf
 from shreg.io.table import read_table
 from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
 from shreg.observations.gridding import as_grid
@@ -41,8 +41,9 @@ def open_observations(
     xarray.DataArray or xarray.Dataset
         The observations in the file's own units and order, with their altitude, radius or height as
         a coordinate and the file's attributes beside their own. Where nothing settles the variable,
-        the whole Dataset. Both are in memory, and both have ``.shreg.invert``. Points that form a grid
-        come as a grid. The attribute ``reading`` says what was inferred, if anything.
+        the whole Dataset. Both have ``.shreg.invert``. A large NetCDF file is read as it is needed.
+        Points that form a grid come as a grid.
+        The attribute ``reading`` says what was inferred, if anything.
 
     Raises
     ------
@@ -70,7 +71,7 @@ def _read(path: Path, columns: str | Sequence[str] | None) -> xr.Dataset:
         if columns is not None:
             raise InputError("--columns is for text tables, but this is NetCDF. Use --variable.")
         dataset = _read_packed_or_plain(path)
-        return dataset if dataset.chunks else as_grid(dataset)
+        return dataset if dataset.nbytes > 2 * IN_MEMORY else as_grid(dataset)
     if columns is None and is_icgem(first_lines(path)):
         return read_gdf(path)
     return as_grid(read_table(path, columns))

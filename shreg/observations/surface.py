@@ -138,7 +138,8 @@ def _from_coordinates(data: xr.DataArray, body: Body | None) -> tuple[str, xr.Va
         problem = f"is in {spelling!r}, which is not a known length" if spelling else "has no unit"
         raise MissingError(
             f"'{name}' ({values.flat[0]:.8g}{', …' if values.size > 1 else ''}) {problem}. "
-            f"Set its 'units' attribute to 'm' or 'km', or give --{kind}.",
+            f"Set its 'units' attribute to 'm' or 'km', name a table's column {kind}[km] with --columns, "
+            f"or give --{kind}.",
             kind,
         )
     return kind, xr.Variable(variable.dims, values)

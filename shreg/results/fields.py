@@ -53,7 +53,12 @@ def gravity_field(solution: Solution, body: Body, background: Background) -> xr.
         variables[name] = variable(
             GRID[: degree.ndim], distance, "half wavelength of the last resolved degree", "m"
         )
-    attrs = {"field": background.description, "body": body.name, "surface": surface.name}
+    attrs: dict[str, object] = {
+        "field": background.description,
+        "sign": np.int32(background.sign),
+        "body": body.name,
+        "surface": surface.name,
+    }
     attrs["normal_field"] = NormalPart.held_by(background.model, body).name
     variables |= _exact_axes(axes)
     kind = "geodetic" if surface.name == "ellipsoid" else "geocentric"
