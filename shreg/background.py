@@ -49,7 +49,9 @@ class Background:
         assert observable is not None
         if self.sign == 1 and not self.spin and not self.held.cilm.any():
             return observations
-        held = _zonal(self.held, observable, sampling) + _centrifugal(self.spin, observable, sampling)
+        held = _zonal(self.held, observable, sampling)
+        if self.spin:
+            held += _centrifugal(self.spin, observable, sampling)
         values = observations.values * self.sign
         values -= held[:, None] if isinstance(sampling, Rings) else held
         return replace(observations, values=values)
@@ -58,19 +60,26 @@ class Background:
 def find_background(observations: Observations, observable: Observable, body: Body) -> Background:
     """By fitting the normal field to the mean of each ring, or to the points."""
     sampling, values, stated = observations.sampling, observations.values, observations.conventions
-    means = values.mean(axis=1) if isinstance(sampling, Rings) else values
+    means, present = _means(observations)
+    sampling = _only(sampling, present)
     normal = body.normal_field()
     models = {"full": normal, "massless": normal.plus(normal.to_degree(0), -1)}
     full, flattening = (_zonal(model, observable, sampling) for model in models.values())
     share, spin = float(np.median(means / (full - flattening))), stated.spin or 0.0
 
+    if observations.track:
+        _require_one_kind(observations, full)
     kind, sign = "anomalous", stated.sign or 1
     if abs(share) > 0.2:
         found = 1 if share > 0 else -1
-        if stated.spin is None and _spins(found * means - full, observations, observable, body.spin):
+        if stated.spin is None and _spins(
+            found * means - full, sampling, observable, body.spin, stated.from_pyshtools
+        ):
             spin = body.spin
         ratio = (found * means - _centrifugal(spin, observable, sampling)) / full
-        scatter = float(np.std(values[:: len(values) // 50 + 1]) / abs(full[0]))
+        sample = values[:: len(values) // 50 + 1] if observations.count == observations.size else values
+        sample = sample[np.isfinite(sample)]
+        scatter = float(_spread(sample - np.median(sample)) / abs(full[0]))
         if _is_full(ratio, scatter, found, body):
             kind, sign = "full", found
         else:
@@ -102,6 +111,30 @@ def find_background(observations: Observations, observable: Observable, body: Bo
     return Background(kind, model, held, sign, spin, "; ".join(remarks))
 
 
+def _means(observations: Observations) -> tuple[Array, Array]:
+    """Of the rings or the points that have values, and which those are."""
+    values = observations.values.reshape(len(observations.values), -1)
+    if observations.count == observations.size:
+        return values.mean(axis=1), np.ones(len(values), bool)
+    present = np.asarray(np.isfinite(values).any(axis=1))
+    return np.nanmean(values[present], axis=1), present
+
+
+def _only(sampling: Rings | Points, present: Array) -> Rings | Points:
+    """Its longitudes are left as they are, since the normal field does not depend on them."""
+    return replace(sampling, colatitude=sampling.colatitude[present], radius=sampling.radius[present])
+
+
+def _require_one_kind(observations: Observations, mass: Array) -> None:
+    """Of the parts of a track, by the size of the `mass` term."""
+    assert observations.track is not None
+    parts = [part[np.isfinite(part)] for part in np.split(observations.values, observations.track.seams)]
+    if np.ptp([np.median(part) / np.median(mass) for part in parts if part.size]) > 0.5:
+        raise InputError(
+            "Some of the files hold a full field and some do not, or their signs differ. Make them alike."
+        )
+
+
 def _is_full(ratio: Array, scatter: float, sign: int, body: Body) -> bool:
     """Whether data with a large mean are the body's full field. `ratio` is to the normal field."""
     share = float(np.median(ratio))
@@ -112,14 +145,15 @@ def _is_full(ratio: Array, scatter: float, sign: int, body: Body) -> bool:
             raise InputError(f"{found}. {remedy}")
         warn(f"{found}, yet they are taken to be anomalous. {remedy}")
         return False
-    if abs(share - 1) > max(MASS_WARNING, 3 * np.std(ratio)):
+    if abs(share - 1) > max(MASS_WARNING, 4.5 * _spread(ratio - share)):
         warn(f"{found}, and the excess goes into the maps. {remedy}")
     return True
 
 
-def _spins(excess: Array, observations: Observations, observable: Observable, spin: float) -> bool:
+def _spins(
+    excess: Array, sampling: Rings | Points, observable: Observable, spin: float, likely: bool
+) -> bool:
     """Whether what a full field has over the normal one is the centrifugal term."""
-    sampling = observations.sampling
     term = _centrifugal(spin, observable, sampling)
     rest = excess - term
     # A wrong height would mimic its mean, and an odd flattening its shape.
@@ -128,7 +162,7 @@ def _spins(excess: Array, observations: Observations, observable: Observable, sp
     ):
         return True
     # On a body that spins slowly it is lost among the anomalies, but they have no mean.
-    if observations.conventions.from_pyshtools and isinstance(sampling, Rings):
+    if likely and isinstance(sampling, Rings):
         spacing = grids.recognise(sampling.colatitude)
         return spacing is not None and abs(spacing.weights @ rest) < 0.1 * abs(spacing.weights @ term)
     return False
@@ -141,9 +175,17 @@ def _centrifugal(spin: float, observable: Observable, sampling: Rings | Points) 
 
 
 def _zonal(model: Model, observable: Observable, sampling: Rings | Points) -> Array:
-    (functions,) = by_order(np.arange(1), model.lmax, sampling.colatitude, sampling.radius / model.radius)
     series = model.cilm[0, :, 0] * observable.rising(model.lmax)
-    return model.gm / sampling.radius ** (observable.derivative + 1) * (series @ functions)
+    sums = []
+    for start in range(0, len(sampling.radius), 20_000):  # few enough to stay in the cache
+        rows = slice(start, start + 20_000)
+        sums.append(
+            series
+            @ by_order(
+                np.arange(1), model.lmax, sampling.colatitude[rows], sampling.radius[rows] / model.radius
+            )[0]
+        )
+    return model.gm / sampling.radius ** (observable.derivative + 1) * np.concatenate(sums)
 
 
 def _spread(values: Array) -> float:

@@ -12,6 +12,7 @@ from shreg.bodies import Body
 from shreg.errors import InputError
 from shreg.observables import Observable
 from shreg.settings import ByDegree
+from shreg.solvers.protocol import Solver
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,10 @@ class Continuation:
     """From degree 0 to M. The anomaly turns degree 0 over and is blind to degree 1; all else is 1."""
 
     @classmethod
-    def of_gravity(
-        cls, observable: Observable, body: Body, radius: float, lmax: int, limit: int
-    ) -> Continuation:
+    def of_gravity(cls, observable: Observable, body: Body, solver: Solver) -> Continuation:
         """To Stokes coefficients, with a symbol whose maximum over degrees 0 to M is 1."""
-        response = observable.log_response(limit, body.gm, body.radius, radius)
+        lmax, limit = solver.lmax, solver.spectrum().lmax
+        response = observable.log_response(limit, body.gm, body.radius, solver.radius) + solver.log_excess
         peak = float(response[: lmax + 1].max())
         return cls(response - peak, peak, np.sign(observable.rising(lmax)))
 

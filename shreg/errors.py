@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _record: ContextVar[list[str] | None] = ContextVar("shreg_warnings", default=None)
+_quiet: ContextVar[bool] = ContextVar("shreg_quiet", default=False)
 
 
 class InputError(ValueError):
@@ -31,7 +32,11 @@ class ShregWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `ShregWarning` that points at the caller's own code."""
     if (record := _record.get()) is not None:
+        if message in record:
+            return
         record.append(message)
+    if _quiet.get():
+        return
     package, level, frame = str(Path(__file__).parent), 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
@@ -39,11 +44,15 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """Collect what `warn` says in this thread, whatever the user's filters do with it."""
+def recorded_warnings(quietly: bool = False) -> Iterator[list[str]]:
+    """Collect what `warn` says in this thread, once each, whatever the user's filters do with it.
+
+    Warnings that are collected `quietly` are not issued.
+    """
     messages: list[str] = []
-    token = _record.set(messages)
+    record, quiet = _record.set(messages), _quiet.set(quietly or _quiet.get())
     try:
         yield messages
     finally:
-        _record.reset(token)
+        _record.reset(record)
+        _quiet.reset(quiet)

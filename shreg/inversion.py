@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
@@ -18,7 +19,7 @@ from shreg.solution import solve
 
 
 def invert(
-    data: xr.DataArray | xr.Dataset,
+    data: xr.DataArray | xr.Dataset | Sequence[xr.DataArray | xr.Dataset],
     *,
     observable: str | None = None,
     variable: str | None = None,
@@ -35,11 +36,12 @@ def invert(
     alpha: float | None = None,
     lambda_: float | None = None,
     weights: str | ByDegree | None = None,
-    noise: float | ByDegree | None = None,
+    noise: float | str | ByDegree | None = None,
     reference: ModelSource | None = None,
     epoch: str | None = None,
     surface: str | None = None,
     local: bool = False,
+    robust: bool = False,
     amplification: bool = False,
     residuals: bool = False,
     symbol: ByDegree | None = None,
@@ -55,7 +57,8 @@ def invert(
     Parameters
     ----------
     data
-        Values over latitude and longitude, as `open_observations` returns them.
+        A grid, which may have gaps, or points, as `open_observations` returns them. The points of a
+        list of these are inverted together.
     observable
         "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V. "anomaly" is −∂T/∂r − 2T/r.
     variable, units
@@ -80,7 +83,8 @@ def invert(
         function of degree.
     noise
         In the input's unit: the standard deviation at a point, or a spectrum, which is the RMS of a
-        coefficient for each degree from 0 to M. By default it is estimated.
+        coefficient for each degree from 0 to M; or a standard deviation for each point, as an array or
+        the name of a variable. By default it is estimated.
     reference, epoch
         A model to remove before the inversion and to restore after it, and the date at which to take it
         if it varies with time.
@@ -88,6 +92,8 @@ def invert(
         Where the maps lie: "ellipsoid" (the default where the body has one) or "sphere".
     local
         Smooth less where the field is rough, and more where it is smooth.
+    robust
+        Down-weight blunders, and list them in the result.
     amplification, residuals
         Add the amplification of noise in the uniform norm, or the data less their prediction.
     symbol
@@ -116,11 +122,17 @@ def invert(
         )
     method = (lmax, rule, alpha, lambda_, weights, surface, symbol, alpha_ladder, lambda_ladder, noise)
     reading: dict[str, Any] = {"observable": observable, "variable": variable, "units": units, "sign": sign}
-    reading |= {"altitude": altitude, "radius": radius, "height": height, "cubature": cubature}
+    reading |= {
+        "altitude": altitude,
+        "radius": radius,
+        "height": height,
+        "cubature": cubature,
+        "noise": noise,
+    }
     with recorded_warnings() as warnings:
         planet = None if symbol is not None else find_body(body or stated_body(data), gm, reference_radius)
         model = None if reference is None else read_model(reference, planet, epoch)
-        settings = Settings(*method, model, local, amplification, residuals)
+        settings = Settings(*method, model, local, robust, amplification, residuals)
         observations = prepare(data, planet, reference_radius=reference_radius, **reading)
         if symbol is not None and reference_radius is None and altitude is not None:
             reference_radius = 1.0

@@ -33,9 +33,10 @@ class Settings:
     symbol: ByDegree | None = None
     alpha_ladder: ArrayLike | None = None
     lambda_ladder: ArrayLike | None = None
-    noise: float | ByDegree | None = None
+    noise: float | str | ByDegree | None = None
     reference: Model | None = None
     local: bool = False
+    robust: bool = False
     amplification: bool = False
     residuals: bool = False
 

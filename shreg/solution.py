@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from shreg import reference
 from shreg.arrays import Array, Coefficients
 from shreg.background import Background, find_background
+from shreg.blunders import Blunders, fit_robustly, warn_of_heavy_tails
 from shreg.bodies import Body
 from shreg.continuation import Continuation
 from shreg.errors import warn
+from shreg.fitting import Method
 from shreg.harmonics.coefficients import from_cilm, modes, resize
 from shreg.local import Local, adapt
 from shreg.observations.checked import Observations
-from shreg.regularisation import Regularisation, regularise
+from shreg.prediction import Prediction
+from shreg.regularisation import Regularisation
 from shreg.settings import Settings
-from shreg.solvers import pick_degree, pick_solver
-from shreg.solvers.protocol import Budget, Solver, Variances, View
-from shreg.spectra.evidence import learn
-from shreg.spectra.learned import Spectra
+from shreg.solvers import pick_degree
+from shreg.solvers.protocol import Budget, Variances, View
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,19 @@ class Solution:
     operator: Continuation
     regularisation: Regularisation
     local: Local | None
+    blunders: Blunders | None
     coefficients: Coefficients
     """Of the disturbing field, or of the paper's x."""
 
     @property
     def lmax(self) -> int:
         return len(self.coefficients) - 1
+
+    @property
+    def prediction(self) -> Prediction:
+        solver, operator = self.regularisation.problem.solver, self.operator
+        response = np.exp(operator.log_response - solver.log_excess)[: self.lmax + 1] * operator.signs
+        return Prediction(self.coefficients * response, solver.radius)
 
     def variances(self, view: View) -> Variances:
         """Of the coefficients, and of the maps in view."""
@@ -58,37 +67,34 @@ class Solution:
 def solve(observations: Observations, body: Body | None, inner: float | None, settings: Settings) -> Solution:
     """`inner` is the radius of the solution's sphere where the user gives the symbol."""
     observable, background, known = observations.observable, None, None
-    lmax = pick_degree(observations, settings.stated_degree)
+    lmax = pick_degree(observations, settings.stated_degree, body.radius if body else None)
     if body and observable:
         background = find_background(observations, observable, body)
-        observations = background.removed_from(observations)
+        observations = observations.map(background.removed_from)
         known = settings.reference and reference.disturbing_part(settings.reference, body, lmax)
-    solver = pick_solver(reference.remove(observations, known) if known else observations, lmax)
+    rest = observations.map(partial(reference.remove, model=known)) if known else observations
 
-    if body and observable:
-        operator = Continuation.of_gravity(observable, body, solver.radius, lmax, solver.spectrum().lmax)
+    method, blunders = Method(settings, lmax, body, inner, known), None
+    if settings.robust:
+        fit, blunders = fit_robustly(method.fit, rest)
     else:
-        assert settings.symbol is not None
-        operator = Continuation.of_symbol(settings.symbol, (inner or solver.radius) / solver.radius, lmax)
-    spectra = _learn(solver, operator, settings, observations.unit_in_si, known.lmax if known else 0)
-    if known:
-        spectra = reference.with_its_errors(spectra, known, operator.log_response)
-    chosen = regularise(solver, spectra, operator.log_symbol[: lmax + 1], settings)
+        fit = method.fit(rest)
+        warn_of_heavy_tails(fit, rest)
+    chosen = fit.regularisation
+    if (
+        fit.solver.name == "scattered"
+        and not (settings.lmax or observations.axes)
+        and chosen.resolved_degree == lmax
+    ):
+        warn(
+            f"The field is resolved up to the default degree, {lmax}, so the points may hold more. "
+            "Try a higher --lmax."
+        )
 
     local = adapt(chosen) if settings.local else None
-    coefficients = operator.downward(
-        local.coefficients if local else resize(solver.solve(chosen.damping), lmax)
-    )
+    coefficients = fit.operator.downward(local.coefficients if local else resize(fit.coefficients, lmax))
     if known:
         coefficients += resize(from_cilm(known.cilm), lmax)
-    return Solution(observations, settings, body, background, operator, chosen, local, coefficients)
-
-
-def _learn(solver: Solver, operator: Continuation, settings: Settings, unit: float, known: int) -> Spectra:
-    noise = settings.stated_noise(solver.lmax)
-    size = solver.lmax + 1 if isinstance(noise, np.ndarray) else len(operator.log_symbol)
-    in_si = None if noise is None else noise * unit
-    spectra, doubt = learn(solver.spectrum().up_to(size - 1), operator.log_symbol[:size], in_si, known)
-    if doubt and (settings.learns_weights or settings.alpha is None or settings.lambda_ is None):
-        warn(doubt)
-    return spectra
+    return Solution(
+        observations, settings, body, background, fit.operator, chosen, local, blunders, coefficients
+    )

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from shreg.harmonics.coefficients import degree_power, draw, from_cilm, modes, resize, to_cilm
+from shreg.harmonics.working_grid import Grid
 from shreg.io.models import read_model
 from shreg.local import adapt
 from shreg.local.grain import Grain, slope
-from shreg.local.maps import Grid
 from shreg.local.posterior import signal_in
 from shreg.spectra.learned import Spectra
 

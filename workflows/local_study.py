@@ -17,9 +17,9 @@ from measuring import peak_gigabytes
 from shreg.arrays import Array, Coefficients
 from shreg.harmonics.coefficients import degree_power, draw, from_cilm, modes, resize
 from shreg.harmonics.grids import Spacing
+from shreg.harmonics.working_grid import Grid
 from shreg.io.models import read_model
 from shreg.local import adapt
-from shreg.local.maps import Grid
 from shreg.observations.checked import Rings
 from shreg.regularisation import regularise
 from shreg.settings import Settings

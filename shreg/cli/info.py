@@ -106,5 +106,5 @@ def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[di
     return {
         "Input": observations.description,
         "Field": f"{body.name}, {background.description}",
-        "Degree": f"{pick_degree(observations, None)} by default",
+        "Degree": f"{pick_degree(observations, None, body.radius)} by default",
     }, {}

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from shreg.cli.flags import add_reading, length, one_of
 from shreg.cli.terminal import say
+from shreg.errors import InputError
 from shreg.inversion import invert
 from shreg.io.atomic import check_output
 from shreg.io.observations import open_observations
@@ -19,9 +21,12 @@ EXAMPLE = "shreg invert goce.nc --observable sgg --height 225km -o earth.nc"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s INPUT -o OUTPUT [flags]"
+    parser.usage = "%(prog)s INPUT [INPUT ...] -o OUTPUT [flags]"
     parser.add_argument(
-        "source", metavar="INPUT", help="observations: NetCDF, an ICGEM .gdf grid or a text table"
+        "sources",
+        nargs="+",
+        metavar="INPUT",
+        help="NetCDF, ICGEM .gdf or a text table; several are inverted together",
     )
     parser.add_argument(
         "-o", "--output", required=True, help=".nc for the whole result, or .gfc for the coefficients"
@@ -43,8 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "with its exponent: experiment:3.5, a-priori:5.5",
     )
     method.add_argument(
-        "--noise", type=float, metavar="NUMBER", help="standard deviation at a point, in the data's unit"
+        "--noise",
+        type=_number_or_name,
+        metavar="NUMBER|NAME",
+        help="the standard deviation at a point, in the data's unit; or the variable that holds one for each",
     )
+    method.add_argument("--robust", action="store_true", help="down-weight blunders, and list them")
     method.add_argument("--reference", metavar="MODEL", help="a model to remove before and restore after")
     method.add_argument("--epoch", metavar="DATE", help="at which to take a reference that varies with time")
     method.add_argument("--local", action="store_true", help="let the smoothing follow the terrain")
@@ -61,9 +70,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     result.add_argument("--reference-radius", type=length, metavar="LENGTH", help="in place of the body's")
 
 
-def run(source: str, output: str, history: str, columns: str | None = None, **flags: Any) -> None:
-    path = check_output(output, SUFFIXES, [source, flags.get("reference", source)])
-    data = open_observations(source, flags.pop("variable", None), columns=columns)
+def run(sources: list[str], output: str, history: str, columns: str | None = None, **flags: Any) -> None:
+    path = check_output(output, SUFFIXES, [*sources, flags.get("reference", sources[0])])
+    if len({Path(source).resolve() for source in sources}) < len(sources):
+        raise InputError("A file is named twice, so its points would count twice. Name each once.")
+    # The choice is left to `invert` where another grid of the file holds the noise.
+    variable = None if isinstance(flags.get("noise"), str) else flags.pop("variable", None)
+    data = [open_observations(source, variable, columns=columns) for source in sources]
     result = invert(data, **flags).assign_attrs(history=history)
     save_result(result, path)
     say(f"{summarise(result)}\nWrote {output}")
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -10,9 +10,9 @@ from scipy.special import expit, logsumexp
 
 from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.harmonics.coefficients import resize
+from shreg.harmonics.working_grid import Grid
 from shreg.local import roughness
 from shreg.local.grain import Grain
-from shreg.local.maps import Grid
 from shreg.local.posterior import signal_in
 from shreg.local.roughness import SHIFTS
 from shreg.regularisation import Regularisation

@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from shreg.arrays import Array, Coefficients
-from shreg.local.maps import Grid
+from shreg.harmonics.working_grid import Grid
 
 AXES = range(3)
 PAIRS = list(combinations_with_replacement(AXES, 2))

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.harmonics.coefficients import degree_power, draw, modes
-from shreg.local.maps import Grid
+from shreg.harmonics.working_grid import Grid
 
 WIDTH = 2.2
 """Of the Gaussian window in which power is measured, in units of `finest_scale`."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -51,12 +53,30 @@ class Axes:
 
 
 @dataclass(frozen=True, eq=False)
+class Track:
+    """More points than are kept in memory, or points from several files."""
+
+    parts: tuple[Callable[[], Observations], ...]
+    """Each reads its points."""
+    size: int
+    count: int
+    """Of the points that have a value."""
+    weight: float
+    """The sum of their weights, as they were read."""
+    lowest: float
+    highest: float
+    """Radii."""
+    seams: Array
+    """Where in the sample each part but the first begins."""
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
     """Values in SI units, and where they lie."""
 
     sampling: Rings | Points
     values: Array
-    """Double precision: [ring, column], or one for each point."""
+    """Double precision: [ring, column], or one for each point. NaN where one is missing."""
     observable: Observable | None
     """None where the user gives the symbol, and the numbers are used as they are."""
     unit_in_si: float
@@ -67,6 +87,61 @@ class Observations:
     """Where the input is a grid."""
     provenance: dict[str, str | float]
     """What the input was taken to be, by flag name, for the result's attributes."""
-    description: str
-    """The same in one line, for the summary."""
+    phrases: tuple[str, str, str]
+    """The same in words: what, how many, and where."""
     conventions: Conventions
+    weights: Array | None = None
+    """In the shape of `values`, and 0 where they are missing. None where all count alike."""
+    has_sigma: bool = False
+    """Whether the weights are the inverse variances that the user stated."""
+    track: Track | None = None
+    """The whole, where the values above are only a sample."""
+
+    @property
+    def description(self) -> str:
+        what, layout, where = self.phrases
+        missing = self.size - self.count
+        return f"{what}, {layout}{f' ({missing:,} missing)' if missing else ''}, {where}"
+
+    @property
+    def derivative(self) -> int:
+        return self.observable.derivative if self.observable else 0
+
+    @property
+    def size(self) -> int:
+        return self.track.size if self.track else self.values.size
+
+    @cached_property
+    def count(self) -> int:
+        """How many values are not missing."""
+        if self.track:
+            return self.track.count
+        return self.values.size - (int(np.isnan(self.values).sum()) if np.isnan(self.values.sum()) else 0)
+
+    @property
+    def point_weights(self) -> Array:
+        return np.isfinite(self.values).astype(float) if self.weights is None else self.weights
+
+    @property
+    def stated_noise(self) -> float | None:
+        """The standard deviation of a point of mean weight, where the user gave one for each."""
+        if not self.has_sigma:
+            return None
+        return float(np.sqrt(self.count / (self.track.weight if self.track else self.point_weights.sum())))
+
+    @property
+    def parts(self) -> tuple[Callable[[], Observations], ...]:
+        return self.track.parts if self.track else (lambda: self,)
+
+    def map(self, change: Callable[[Observations], Observations]) -> Observations:
+        """With a change made to the values at hand, and to each part when it is read."""
+        if self.track is None:
+            return change(self)
+        parts = tuple(partial(_changed, change, part) for part in self.track.parts)
+        return replace(change(self), track=replace(self.track, parts=parts))
+
+
+def _changed(
+    change: Callable[[Observations], Observations], part: Callable[[], Observations]
+) -> Observations:
+    return change(part())

@@ -167,6 +167,10 @@ def _angle(name: Hashable, variable: xr.Variable, is_axis: bool) -> Angle:
     if missing := np.count_nonzero(~np.isfinite(values)):
         raise InputError(f"The coordinate '{name}' has {missing:,} missing values. Drop those points.")
     rounding = rounding_error(values) * in_degrees if is_axis else 0.0
+    if np.abs(values).max() * in_degrees > 1e7:
+        raise InputError(
+            f"The coordinate '{name}' reaches {np.abs(values).max():g}, which is no angle. Drop those points."
+        )
     return Angle(name, xr.Variable(variable.dims, values * in_degrees), rounding)
 
 

@@ -23,8 +23,10 @@ def from_pyshtools(data: xr.DataArray | xr.Dataset) -> bool:
     return {"nlat", "nlon", "lmax", "grid"} <= data.attrs.keys()
 
 
-def stated_body(data: xr.DataArray | xr.Dataset) -> str:
+def stated_body(data: object) -> str:
     """By the attribute `body`, else by the attribute `gm`, else the Earth."""
+    if isinstance(data, list | tuple) and data:
+        return stated_body(data[0])
     if not isinstance(data, xr.DataArray | xr.Dataset):
         return "earth"
     holders = [data, *(data.data_vars.values() if isinstance(data, xr.Dataset) else ())]

@@ -1,76 +1,129 @@
-"""The steps from an xarray object to `Observations`."""
+"""The steps from xarray objects to `Observations`."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from shreg import limits
 from shreg.arrays import Array
 from shreg.bodies import Body
 from shreg.errors import InputError
-from shreg.observations import gaps, habits
+from shreg.observations import habits, tracks
 from shreg.observations.checked import Observations
 from shreg.observations.conventions import find_conventions
-from shreg.observations.coordinates import Located, locate
-from shreg.observations.cubature import find_weights
+from shreg.observations.coordinates import locate
+from shreg.observations.cubature import DEFAULT_NAME, find_weights
 from shreg.observations.naming import attribute, file_name, naming_file, quoted
 from shreg.observations.quantity import find_quantity, plain_numbers
 from shreg.observations.sampling import as_points, as_rings
-from shreg.observations.surface import find_surface
+from shreg.observations.surface import KINDS, find_surface
+from shreg.observations.uncertainty import find_sigma, is_per_point
 from shreg.observations.variables import select_variable
 
+Data = xr.DataArray | xr.Dataset
 BYTES_PER_VALUE = 130
 """What an inversion of a grid takes at its peak, with the result."""
 
 
-def prepare(
-    data: xr.DataArray | xr.Dataset,
-    body: Body | None,
-    *,
-    observable: str | None = None,
-    variable: str | None = None,
-    units: str | None = None,
-    sign: int | None = None,
-    altitude: ArrayLike | None = None,
-    radius: ArrayLike | None = None,
-    height: ArrayLike | None = None,
-    reference_radius: float | None = None,
-    cubature: ArrayLike | str | None = None,
-) -> Observations:
-    """Check the data and bring them to the solvers' form. A keyword overrides the metadata.
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of `invert` that say how to read the data. Each overrides the metadata."""
+
+    observable: str | None = None
+    variable: str | None = None
+    units: str | None = None
+    sign: int | None = None
+    altitude: Any = None
+    radius: Any = None
+    height: Any = None
+    reference_radius: float | None = None
+    cubature: Any = None
+    noise: Any = None
+    """It is used here only if it holds, or names, a standard deviation for each point."""
+
+
+def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> Observations:
+    """Check the data and bring them to the solvers' form. The keywords are those of `Reading`.
 
     Lengths are metres. `body` is None where the user gives the symbol: the values are then used as
     they are, on a sphere of `reference_radius` or 1 unless a radius or an altitude is given.
     The values that come back are read-only, since they may be a view of the user's own.
     """
-    if not isinstance(data, xr.DataArray | xr.Dataset):
+    reading = Reading(**keywords)
+    arrays = [
+        observed(each, reading) for each in (data if isinstance(data, list | tuple) and data else [data])
+    ]
+    parts = [part for array in arrays for part in _parts(array, body, reading, len(arrays) > 1)]
+    if len(parts) == 1:
+        observations = parts[0]()
+    else:
+        observations = _named(tracks.survey(parts, sum(array.size for array in arrays)), arrays)
+    if not observations.count:
+        with naming_file(file_name(arrays[0])):
+            raise InputError(
+                f"Every value of {quoted(arrays[0])} is missing (NaN or infinite). Check --variable."
+            )
+    return observations
+
+
+def observed(data: Any, reading: Reading) -> xr.DataArray:
+    """The variable that holds the observations, with all that describes it as coordinates."""
+    if not isinstance(data, Data):
         raise InputError(
             f"The data must be an xarray DataArray or Dataset with latitudes and longitudes, not "
             f"{type(data).__name__}. For a file, use shreg.open_observations."
         )
-    source = file_name(data)
-    with naming_file(source):
-        if variable is None and isinstance(data, xr.Dataset):
-            variable = habits.usual_variable(data, observable)
-        array = habits.translated(
-            select_variable(data, variable, cubature if isinstance(cubature, str) else None)
+    variable = reading.variable
+    if variable is None and isinstance(data, xr.Dataset):
+        variable = habits.usual_variable(data, reading.observable)
+    helpers = [each for each in (reading.cubature, reading.noise) if isinstance(each, str)]
+    with naming_file(file_name(data)):
+        return habits.translated(select_variable(data, variable, helpers))
+
+
+def _parts(
+    array: xr.DataArray, body: Body | None, reading: Reading, pooled: bool
+) -> Iterator[Callable[[], Observations]]:
+    if not is_per_point(reading.noise, array):
+        reading = replace(reading, noise=None)
+    dims = [dim for dim, size in array.sizes.items() if size != 1]
+    whole = reading.cubature is not None or DEFAULT_NAME in array.coords
+    if whole and pooled:
+        raise InputError(
+            "Cubature weights hold for one set of points. Invert one file at a time, or drop them."
         )
-        located = _loaded(locate(array))
-        conventions = find_conventions(array, body, sign)
-        quantity = (plain_numbers if body is None else find_quantity)(array, observable, units)
-        lengths = {"altitude": altitude, "radius": radius, "height": height}
-        surface = find_surface(located, body, lengths, reference_radius)
-        weights = find_weights(located, cubature)
-        if located.is_grid and weights is None:
-            arranged = as_rings(located, surface)
-        else:
-            arranged = as_points(located, surface, weights)
-        values = _scaled(arranged.values, quantity.unit_in_si)
-        gaps.require_finite(values, quoted(array))
+    if whole or len(dims) != 1 or array.size <= tracks.PART:
+        yield partial(_prepared, array, body, reading, pooled)
+        return
+    bounds = np.linspace(0, array.size, -(-array.size // tracks.PART) + 1).astype(int)
+    by_point = [name for name in (*KINDS, "noise") if np.size(getattr(reading, name)) == array.size]
+    for rows in map(slice, bounds[:-1], bounds[1:]):
+        cut = {name: getattr(reading, name)[rows] for name in by_point}
+        yield partial(_prepared, array.isel({dims[0]: rows}), body, replace(reading, **cut), True)
+
+
+def _prepared(array: xr.DataArray, body: Body | None, reading: Reading, pooled: bool) -> Observations:
+    """`pooled` data are taken point by point, even if they form a grid."""
+    source = file_name(array)
+    with naming_file(source):
+        located = locate(_loaded(array))
+        conventions = find_conventions(array, body, reading.sign)
+        quantity = (plain_numbers if body is None else find_quantity)(
+            array, reading.observable, reading.units
+        )
+        lengths = {kind: getattr(reading, kind) for kind in KINDS}
+        surface = find_surface(located, body, lengths, reading.reference_radius)
+        sigma = None if reading.noise is None else find_sigma(located, reading.noise, quantity)
+        cubature = find_weights(located, reading.cubature)
+        on_rings = located.is_grid and cubature is None and not pooled
+        arranged = (on_rings and as_rings(located, surface)) or as_points(located, surface, cubature)
+        values = _scaled(arranged.ordered(located.data.variable), quantity.unit_in_si)
 
     name = "" if array.name is None else str(array.name)
     words = {
@@ -78,10 +131,10 @@ def prepare(
         "variable": name,
         "units": quantity.units,
         "source": source,
+        "noise_variable": reading.noise if isinstance(reading.noise, str) else "",
     }
-    description = f"{quantity.description}, {arranged.description}, {surface.description}"
-    if reading := attribute(array, "reading"):
-        description += f"; {reading}"
+    what = f"'{name}': {quantity.description}" if name else quantity.description
+    remark = attribute(array, "reading")
     return Observations(
         sampling=arranged.sampling,
         values=values,
@@ -90,30 +143,55 @@ def prepare(
         units=quantity.units,
         axes=arranged.axes,
         provenance={key: word for key, word in words.items() if word} | surface.provenance,
-        description=f"'{name}': {description}" if name else description,
+        phrases=(what, arranged.description, surface.description + (f"; {remark}" if remark else "")),
         conventions=conventions,
+        weights=None
+        if sigma is None
+        else np.where(np.isfinite(values), arranged.ordered(sigma), np.inf) ** -2.0,
+        has_sigma=sigma is not None,
     )
 
 
-def _loaded(located: Located) -> Located:
+def _named(sample: Observations, arrays: list[xr.DataArray]) -> Observations:
+    """Described as the whole that it was taken from."""
+    track = sample.track
+    assert track is not None
+    files = f" in {len(arrays)} files" if len(arrays) > 1 else ""
+    scale, unit = (1e3, " km") if sample.observable else (1, "")
+    where = f"at a radius of {track.lowest / scale:.7g} to {track.highest / scale:.7g}{unit}"
+    provenance = {key: value for key, value in sample.provenance.items() if not key.startswith(KINDS)}
+    provenance |= {
+        "source": ", ".join(filter(None, map(file_name, arrays))),
+        "radius_min": track.lowest,
+        "radius_max": track.highest,
+    }
+    phrases = (sample.phrases[0], f"at {track.size:,} points{files}", where)
+    return replace(sample, axes=None, provenance=provenance, phrases=phrases)
+
+
+def _loaded(data: xr.DataArray) -> xr.DataArray:
     """In memory, if it and its inversion fit there."""
-    data = located.data
-    if located.is_grid:
-        limits.require_grid(data.shape[0], data.shape[1], quoted(data))
+    if data.ndim >= 2:
+        *_, rows, columns = sorted(data.shape)
+        limits.require_grid(rows, columns, quoted(data))
     limits.require_memory(
         BYTES_PER_VALUE * data.size, f"Inverting {data.size:,} values", "Use a coarser grid."
     )
     try:
-        return replace(located, data=data.compute())
+        return data.compute()
     except (OSError, RuntimeError) as error:
         raise InputError(f"{quoted(data)} cannot be read ({error}). The file is probably damaged.") from error
 
 
 def _scaled(values: Array, factor: float) -> Array:
-    """Contiguous, in double precision and read-only, at the cost of one copy at most."""
+    """Contiguous, in double precision and read-only, with NaN for all that is not finite."""
     if factor == 1:
         scaled = np.ascontiguousarray(values, float).view()
     else:
         scaled = np.multiply(values, factor, dtype=float, order="C")
+    # A sum is finite only if its terms are, and needs no array of flags.
+    with np.errstate(all="ignore"):
+        if not np.isfinite(scaled.sum()):
+            scaled = np.where(np.isfinite(scaled), scaled, np.nan)
     scaled.flags.writeable = False
     return scaled

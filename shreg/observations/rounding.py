@@ -14,6 +14,8 @@ EXACT = 1e-8
 """Coordinates that were computed in double precision are this close to their values."""
 LARGEST_SHIFT = 0.1
 """In steps. Different spacings with the same number of rings are at least 0.23 steps apart."""
+SMALLEST_ARC = 40
+"""Longitudes that fill less than one in this many of their circle's steps are taken as points."""
 
 
 def rounding_error(values: Array) -> float:
@@ -47,18 +49,19 @@ def snap_latitudes(lat: Array, rounding: float) -> tuple[Array, Spacing | None]:
 
 
 def snap_longitudes(lon: Array, rounding: float) -> tuple[Array, int] | None:
-    """The exact values and the number of meridians, if these are equally spaced round the circle.
+    """The exact values and the number of meridians round the circle, if they lie on equal steps of it.
 
-    The longitudes may come in any order, from any turn of the circle, and more than once.
+    The longitudes may come in any order, from any turn of the circle, more than once, and with gaps.
     """
     tolerance = min(rounding, LARGEST_SHIFT * 360 / len(lon))
-    meridians = int(np.count_nonzero(gaps_between(lon) > 2 * tolerance))
-    step = 360 / meridians
-    steps = np.round((lon - lon[0]) / step)
-    exact = _on_steps(lon, steps, step, tolerance)
-    if exact is None or meridians < 2 or np.unique(steps % meridians).size < meridians:
+    gaps = gaps_between(lon)
+    gaps = gaps[gaps > 2 * tolerance]
+    if gaps.size < 2:
         return None
-    return exact, meridians
+    meridians = round(360 / gaps[gaps < 1.5 * gaps.min()].mean())
+    step = 360 / meridians
+    exact = _on_steps(lon, np.round((lon - lon[0]) / step), step, min(tolerance, LARGEST_SHIFT * step))
+    return None if exact is None or meridians > SMALLEST_ARC * len(lon) else (exact, meridians)
 
 
 def gaps_between(lon: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,6 @@ import xarray as xr
 from shreg.arrays import Array
 from shreg.errors import InputError
 from shreg.harmonics.grids import NAMES, Spacing
-from shreg.observations import gaps
 from shreg.observations.checked import Axes, Points, Rings
 from shreg.observations.coordinates import Angle, Located
 from shreg.observations.cubature import normalised
@@ -21,19 +21,19 @@ from shreg.observations.surface import Surface
 @dataclass(frozen=True, eq=False)
 class Arranged:
     sampling: Rings | Points
-    values: Array
-    """In the input's unit and type, and a view of it where the order allows."""
+    ordered: Callable[[xr.Variable], Array]
+    """Puts a variable in that order: as a view where it can, and with NaN on meridians that are absent."""
     axes: Axes | None
     description: str
 
 
-def as_rings(located: Located, surface: Surface) -> Arranged:
-    """A grid whose longitudes go round the circle."""
+def as_rings(located: Located, surface: Surface) -> Arranged | None:
+    """A grid whose longitudes lie on equal steps round the circle, if each row has one radius."""
     lat, lon = located.lat.degrees, located.lon.degrees
     rows, exact_lat, spacing = _rows(located.lat)
     circle = snap_longitudes(lon.values, located.lon.rounding)
     if circle is None:
-        raise gaps.incomplete_circle(lon.values)
+        return None
     exact_lon, meridians = circle
     columns = _columns(exact_lon, meridians)
 
@@ -41,15 +41,28 @@ def as_rings(located: Located, surface: Surface) -> Arranged:
     length = surface.length.set_dims(
         {dims[0]: lat.size, dims[1]: surface.length.sizes.get(dims[1], 1)}
     ).values
-    gaps.require_level(length, surface.kind)
+    if np.ptp(length, axis=1).max() > 1e-12 * np.abs(length).max():
+        return None
     colatitude, radius = surface.geocentric(exact_lat[rows], length[rows, 0])
     if (np.diff(colatitude) <= 0).any():
         raise InputError(f"The {surface.kind}, {surface.amount}, changes so fast that rings change places.")
 
     rings = Rings(colatitude, radius, float(np.radians(exact_lon[columns[0]])), meridians)
-    values = located.data.variable.transpose(*dims).values[_as_slice(rows)][:, _as_slice(columns)]
+
+    def ordered(variable: xr.Variable) -> Array:
+        values = variable.set_dims({dims[0]: lat.size, dims[1]: lon.size}).values
+        values = values[_as_slice(rows)][:, _as_slice(columns)]
+        if len(columns) == meridians:
+            return values
+        whole = np.full((len(rows), meridians), np.nan)
+        whole[
+            :,
+            np.round((exact_lon[columns] - exact_lon[columns[0]]) * meridians / 360).astype(int) % meridians,
+        ] = values
+        return whole
+
     axes = Axes(lat.values, lon.values, exact_lat, exact_lon)
-    return Arranged(rings, values, axes, f"on {_grid_name(lat.size, meridians, spacing)}")
+    return Arranged(rings, ordered, axes, f"on {_grid_name(lat.size, meridians, spacing)}")
 
 
 def as_points(located: Located, surface: Surface, weights: Array | None) -> Arranged:
@@ -65,7 +78,7 @@ def as_points(located: Located, surface: Surface, weights: Array | None) -> Arra
     if weights is not None:
         points = replace(points, cubature=normalised(weights, float(radius.mean())))
         description += " with cubature weights"
-    return Arranged(points, located.data.values.ravel(), axes, description)
+    return Arranged(points, located.flat, axes, description)
 
 
 def _rows(latitude: Angle) -> tuple[Array, Array, Spacing | None]:

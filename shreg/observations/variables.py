@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Sequence
 
 import xarray as xr
 
@@ -16,11 +17,11 @@ _NOT_INHERITED = ("conventions", "coordinates", "long_name", "standard_name", "a
 """Global attributes that would be wrong on a variable."""
 
 
-def candidates(dataset: xr.Dataset, helper: str | None = None) -> list[Hashable]:
-    """The variables that may hold observations. `helper` names one that is known not to."""
+def candidates(dataset: xr.Dataset, helpers: Sequence[str] = ()) -> list[Hashable]:
+    """The variables that may hold observations. `helpers` are known not to."""
     horizontal = [name for name in horizontal_names(dataset.variables) if name is not None]
     spanned = {dim for name in horizontal for dim in dataset.variables[name].dims}
-    excluded = {*horizontal, DEFAULT_NAME, helper}
+    excluded = {*horizontal, DEFAULT_NAME, *helpers}
     for each in dataset.variables.values():
         excluded.update(attribute(each, "bounds").split(), attribute(each, "ancillary_variables").split())
     found = [
@@ -32,18 +33,22 @@ def candidates(dataset: xr.Dataset, helper: str | None = None) -> list[Hashable]
         and each.ndim > 0
         and spanned <= set(each.dims)
     ]
-    return [name for name in found if attribute(dataset[name], "observable")] or found
+    return [name for name in found if attribute(dataset[name], "observable") and not _is_error(name)] or found
+
+
+def _is_error(name: Hashable) -> bool:
+    return bool(re.search(r"sigma|std|err|uncert", str(name), re.IGNORECASE))
 
 
 def select_variable(
-    data: xr.DataArray | xr.Dataset, variable: str | None = None, helper: str | None = None
+    data: xr.DataArray | xr.Dataset, variable: str | None = None, helpers: Sequence[str] = ()
 ) -> xr.DataArray:
     """The observations, with the variables that describe them as coordinates."""
     if isinstance(data, xr.DataArray):
         if variable is not None and variable != data.name:
             raise InputError(f"--variable is {variable!r}, but the only variable is {quoted(data)}.")
         return data
-    found = candidates(data, helper)
+    found = candidates(data, helpers)
     if variable is not None and variable not in data.data_vars:
         raise InputError(f"--variable is {variable!r}, but the variables are {listed(data.data_vars)}.")
     if variable is None and len(found) > 1:
@@ -57,7 +62,7 @@ def select_variable(
         )
     name = found[0] if variable is None else variable
     # Other grids stay behind, since they are large; a table's other columns may hold weights or errors.
-    left = {name, *found} if data[name].ndim > 1 else {name}
+    left = {name, *(each for each in found if data[name].ndim > 1 and not _is_error(each))}
     chosen = data.set_coords([other for other in data.data_vars if other not in left])[name].copy(deep=False)
     inherited = {key: value for key, value in data.attrs.items() if str(key).lower() not in _NOT_INHERITED}
     chosen.attrs = chosen.attrs | {

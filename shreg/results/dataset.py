@@ -36,6 +36,8 @@ def build_dataset(solution: Solution) -> xr.Dataset:
         result = result.assign(diagnostics.amplification(solution))
     if solution.settings.residuals:
         result = result.assign(diagnostics.residuals(solution))
+    if solution.blunders:
+        result = result.assign(diagnostics.blunders(solution, solution.blunders))
     result.attrs = _provenance(solution) | field.attrs
     for name in result.coords:
         result[name].encoding["_FillValue"] = None

@@ -5,12 +5,18 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from shreg import limits
 from shreg.amplification import norm_on_points, norm_on_rings
 from shreg.arrays import Array, Spectrum
-from shreg.harmonics import grids, solid
-from shreg.observations.checked import Axes, Points, Rings
+from shreg.blunders import Blunders
+from shreg.errors import InputError
+from shreg.harmonics import grids
+from shreg.observations.checked import Axes, Observations, Rings
+from shreg.parallel import map_parts
 from shreg.results.maps import MGAL, QUANTITIES, Surface
+from shreg.results.variables import variable
 from shreg.solution import Solution
+from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.rings import area_weights
 
 NORM = (
@@ -22,18 +28,23 @@ NORM = (
 def amplification(solution: Solution) -> dict[str, xr.Variable]:
     """The uniform norm of the operator from the data to each map, per unit of the input."""
     observations, body = solution.observations, solution.body
+    if isinstance(solution.regularisation.problem.solver, Incomplete):
+        raise InputError(
+            "--amplification is the norm of a cubature, and has no meaning for data with gaps or weights, or "
+            "for scattered points. Leave it out, and use the _std maps."
+        )
     problem, choice = solution.regularisation.problem, solution.regularisation.choice
     log_factor = problem.log_filter(choice.alpha, choice.lambda_)
     log_factor = log_factor + solution.operator.log_lift
     factor = np.exp(np.minimum(log_factor, 600)) * observations.unit_in_si * solution.operator.signs
     per_input = "" if observations.units in ("", "1") else f"/({observations.units})"
 
-    def variable(value: float, of: str, units: str, on_sphere: bool = True) -> xr.Variable:
+    def norm_of(value: float, of: str, units: str, on_sphere: bool = True) -> xr.Variable:
         attrs = {"long_name": f"amplification of noise in the {of}", "units": units + per_input}
         return xr.Variable((), value, attrs | {"comment": f"{NORM} {_validity(solution, on_sphere)}"})
 
     if body is None:
-        return {"amplification": variable(_norm(solution, factor), "solution", "1")}
+        return {"amplification": norm_of(_norm(solution, factor), "solution", "1")}
 
     # An ellipsoid lies deepest at its poles, so noise grows most there.
     pole = Surface.of(body, solution.settings.surface, np.array([90.0]))
@@ -47,7 +58,7 @@ def amplification(solution: Solution) -> dict[str, xr.Variable]:
         "gravity_anomaly": _norm(solution, factor * (degree - 1)) / radius / MGAL,
     }
     return {
-        f"{name}_amplification": variable(
+        f"{name}_amplification": norm_of(
             norm, QUANTITIES[name]["long_name"], QUANTITIES[name]["units"], pole.name == "sphere"
         )
         for name, norm in norms.items()
@@ -59,10 +70,8 @@ def _norm(solution: Solution, factor: Spectrum) -> float:
     if isinstance(sampling, Rings):
         shares = area_weights(sampling.colatitude)
         return norm_on_rings(factor, sampling.colatitude, shares, sampling.columns).value
-    if sampling.cubature is not None:
-        return norm_on_points(factor, sampling.colatitude, sampling.longitude, sampling.cubature).value
-    gauss = grids.Spacing("GL", len(factor))
-    return norm_on_rings(factor, gauss.colatitude, gauss.weights, 2 * len(factor)).value
+    assert sampling.cubature is not None
+    return norm_on_points(factor, sampling.colatitude, sampling.longitude, sampling.cubature).value
 
 
 def _validity(solution: Solution, on_sphere: bool) -> str:
@@ -82,32 +91,57 @@ def _validity(solution: Solution, on_sphere: bool) -> str:
 
 def residuals(solution: Solution) -> dict[str, xr.Variable]:
     """The data minus the solution's prediction of them, in the input's unit."""
-    observations = solution.observations
+    observations, prediction = solution.observations, solution.prediction
     sampling, axes = observations.sampling, observations.axes
-    sign = solution.background.sign if solution.background else 1
-    misfit = (observations.values - _predicted(solution)) / (sign * observations.unit_in_si)
-    attrs = {"long_name": "data minus their prediction", "units": observations.units or "1"}
+    name, units = "data minus their prediction", observations.units or "1"
     if isinstance(sampling, Rings):
         assert axes is not None
-        return {"residual": xr.Variable(("lat", "lon"), _in_users_order(misfit, sampling, axes), attrs)}
-    variables = {"residual": xr.Variable("point", misfit, attrs)}
-    if axes is not None or solution.body is not None:
-        north = {"long_name": "geocentric latitude of the data point", "units": "degrees_north"}
-        east = {"long_name": "longitude of the data point", "units": "degrees_east"}
-        variables["point_lat"] = xr.Variable("point", 90 - np.degrees(sampling.colatitude), north)
-        variables["point_lon"] = xr.Variable("point", np.degrees(sampling.longitude), east)
-    return variables
+        misfit = _in_users_order(prediction.residual(observations), sampling, axes)
+        return {"residual": variable(("lat", "lon"), misfit / _unit(solution), name, units)}
+
+    def of_part(part: Observations) -> Array:
+        return np.array([prediction.residual(part), part.sampling.colatitude, part.sampling.longitude])
+
+    limits.require_memory(
+        64 * observations.size, f"Keeping {observations.size:,} residuals", "Leave --residuals out."
+    )
+    misfit, colatitude, longitude = np.hstack(list(map_parts(of_part, observations.parts, "Residuals")))
+    return {"residual": variable("point", misfit / _unit(solution), name, units)} | _places(
+        "point", colatitude, longitude
+    )
 
 
-def _predicted(solution: Solution) -> Array:
-    sampling, observable = solution.observations.sampling, solution.observations.observable
-    field = solution.coefficients * np.exp(solution.operator.log_response[: solution.lmax + 1])
-    field *= solution.operator.signs
-    ratio = sampling.radius / solution.regularisation.problem.solver.radius
-    decay = ratio ** (observable.derivative + 1 if observable else 0)
-    if isinstance(sampling, Points):
-        return solid.at_points(field, sampling.colatitude, ratio, sampling.longitude) / decay
-    return solid.on_rings(field, sampling.colatitude, ratio, sampling.longitude) / decay[:, None]
+def blunders(solution: Solution, found: Blunders) -> dict[str, xr.Variable]:
+    """How many were down-weighted, and where each lies."""
+    observations = solution.observations
+    colatitude, longitude, axes = found.colatitude, found.longitude, observations.axes
+    variables = {"blunder_count": variable((), np.int32(found.index.size), "number of blunders")}
+    if not found.index.size:
+        return variables
+    if isinstance(observations.sampling, Rings):
+        assert axes is not None
+        colatitude = np.radians(90 - np.sort(axes.lat)[::-1][found.index // observations.sampling.columns])
+        longitude = np.radians(axes.lon.min() + (np.degrees(longitude) - axes.lon.min() + 1e-9) % 360 - 1e-9)
+    else:
+        variables["blunder_index"] = variable(
+            "blunder", found.index.astype(float), "place among the input's points"
+        )
+    size = variable(
+        "blunder", found.residual / _unit(solution), "blunder less its prediction", observations.units or "1"
+    )
+    return variables | {"blunder_residual": size} | _places("blunder", colatitude, longitude)
+
+
+def _places(dim: str, colatitude: Array, longitude: Array) -> dict[str, xr.Variable]:
+    return {
+        f"{dim}_lat": variable(dim, 90 - np.degrees(colatitude), f"latitude of the {dim}", "degrees_north"),
+        f"{dim}_lon": variable(dim, np.degrees(longitude), f"longitude of the {dim}", "degrees_east"),
+    }
+
+
+def _unit(solution: Solution) -> float:
+    """The input's, with its sign."""
+    return solution.observations.unit_in_si * (solution.background.sign if solution.background else 1)
 
 
 def _in_users_order(values: Array, rings: Rings, axes: Axes) -> Array:

@@ -8,7 +8,6 @@ import xarray as xr
 from shreg.arrays import Array
 from shreg.background import Background
 from shreg.bodies import Body
-from shreg.errors import InputError
 from shreg.harmonics import solid, transforms
 from shreg.harmonics.coefficients import to_cilm
 from shreg.normal_part import NormalPart
@@ -35,8 +34,8 @@ def gravity_field(solution: Solution, body: Body, background: Background) -> xr.
         map_errors(variances.maps, body, surface),
     )
     variables: dict[str, xr.Variable] = {}
-    for name, attrs in QUANTITIES.items():
-        variables |= with_error(name, xr.Variable(GRID, maps[name], attrs), errors[name])
+    for name, labels in QUANTITIES.items():
+        variables |= with_error(name, xr.Variable(GRID, maps[name], labels), errors[name])
 
     cilm, normal = to_cilm(solution.coefficients), background.model.cilm[0, : solution.lmax + 1, 0]
     cilm[0, : len(normal), 0] += normal
@@ -68,14 +67,14 @@ def gravity_field(solution: Solution, body: Body, background: Background) -> xr.
 def abstract_field(solution: Solution) -> xr.Dataset:
     """The paper's x, on the input's grid or points."""
     sampling, axes, x = solution.observations.sampling, solution.observations.axes, solution.coefficients
+    if axes is None and (solution.local or solution.regularisation.problem.solver.name != "cubature"):
+        axes = _default_axes(solution.lmax)
     if axes is not None:
         colatitude, longitude = np.radians(90 - axes.exact_lat), np.radians(axes.exact_lon)
         values = variable(
             GRID, solid.on_rings(x, colatitude, np.ones(len(colatitude)), longitude), "solution"
         )
         coords = horizontal(axes.lat, axes.lon, "latitude")
-    elif solution.local:
-        raise InputError("With symbol=, local smoothing needs a grid. Leave local out.")
     else:
         assert isinstance(sampling, Points)
         colatitude, longitude = sampling.colatitude, np.zeros(1)

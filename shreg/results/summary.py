@@ -19,7 +19,8 @@ def summarise(result: xr.Dataset) -> str:
         "Input": result.attrs["input"],
         "Field": "{body}, {field}".format_map(result.attrs) if "field" in result.attrs else "",
         "Reference": result.attrs.get("reference", ""),
-        "Noise": _noise(result["noise"]) + _given(result, "noise"),
+        "Noise": f"{_amount(result['noise'])} per point" + _given(result, "noise"),
+        "Blunders": _blunders(result),
         "Method": "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing".format_map(
             result.attrs
         ),
@@ -30,10 +31,21 @@ def summarise(result: xr.Dataset) -> str:
     return labelled(lines)
 
 
-def _noise(noise: xr.DataArray) -> str:
-    units = noise.attrs.get("units", "1")
-    level = f"{float(noise):.3g} {_UNIT_LABELS.get(units, units)}"
-    return f"{level.strip()} per point"
+def _amount(value: xr.DataArray) -> str:
+    units = value.attrs.get("units", "1")
+    return f"{float(value):.3g} {_UNIT_LABELS.get(units, units)}".strip()
+
+
+def _blunders(result: xr.Dataset) -> str:
+    if "blunder_count" not in result:
+        return ""
+    if not (count := int(result["blunder_count"])):
+        return "none"
+    size, lat, lon = (result[f"blunder_{name}"][0] for name in ("residual", "lat", "lon"))
+    return (
+        f"{count:,} down-weighted; the largest is {_amount(size)} at latitude {float(lat):.2f}°, longitude "
+        f"{float(lon):.2f}°. blunder_lat and blunder_lon list them all"
+    )
 
 
 def _parameter(result: xr.Dataset, name: str, letter: str) -> str:

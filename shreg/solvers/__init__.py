@@ -9,17 +9,26 @@ from shreg.errors import InputError
 from shreg.harmonics import grids
 from shreg.observations.checked import Observations, Points, Rings
 from shreg.solvers.cubature import GridCubature, PointCubature, exact_degree
+from shreg.solvers.equations import Equations
 from shreg.solvers.protocol import Solver
-from shreg.solvers.rings import RingSolver
+from shreg.solvers.rings import GappedRingSolver, RingSolver, area_weights
+from shreg.solvers.scattered import ScatteredSolver
+
+POINTS_PER_UNKNOWN = 4
+"""For the default degree of scattered points."""
+E_FOLDINGS = 11
+"""No instrument sees a degree that the height has weakened by more than this."""
+HIGHEST_DEFAULT = 360
+FEWEST_POINTS = 30
 
 
-def pick_degree(observations: Observations, lmax: int | None) -> int:
-    """M: the degree asked for, or else the one that the data resolve."""
+def pick_degree(observations: Observations, lmax: int | None, surface: float | None = None) -> int:
+    """M: the degree asked for, or else the one that the data resolve. `surface` is the body's radius."""
     sampling, axes = observations.sampling, observations.axes
     if isinstance(sampling, Points):
-        return lmax or (
-            2 if sampling.cubature is None else max(exact_degree(sampling, sampling.cubature) // 2, 2)
-        )
+        if sampling.cubature is not None:
+            return lmax or max(exact_degree(sampling, sampling.cubature) // 2, 2)
+        return _degree_of_points(observations, lmax, surface)
     spacing = grids.recognise(sampling.colatitude)
     limit = _ring_limit(sampling, spacing)
     if lmax is None:
@@ -30,42 +39,68 @@ def pick_degree(observations: Observations, lmax: int | None) -> int:
             f"A grid of {len(sampling.radius)} × {sampling.columns} points resolves degree {limit} at most, "
             f"not {max(lmax, 2)}. Lower --lmax, or use a finer grid."
         )
+    if observations.count < min(FEWEST_POINTS, observations.values.size):
+        raise InputError(
+            f"Only {observations.count} values are not missing, which is too few. Check --variable."
+        )
     return lmax
 
 
 def pick_solver(observations: Observations, lmax: int) -> Solver:
     """The fastest solver that is exact for these data."""
-    sampling, values = observations.sampling, observations.values
+    sampling, values, weights = observations.sampling, observations.values, observations.weights
+    even = observations.count == observations.size and (
+        weights is None or not (observations.track or np.ptp(weights))
+    )
+    if observations.observable is None and not _is_spherical(sampling):
+        raise InputError("A symbol holds for one radius, but these data lie at several. Give one radius.")
     if isinstance(sampling, Points):
-        if sampling.cubature is None:
-            raise InputError(
-                "These are scattered points, which no solver handles yet. Give a complete grid, "
-                "or the points' cubature weights with cubature=."
-            )
-        return PointCubature(sampling, sampling.cubature, values, lmax)
+        if sampling.cubature is not None and even:
+            return PointCubature(sampling, sampling.cubature, values, lmax)
+        limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
+        return ScatteredSolver(Equations.of_points(observations, lmax), lmax)
 
     spacing = grids.recognise(sampling.colatitude)
-    spherical, limit = _is_spherical(sampling), _ring_limit(sampling, spacing)
-    if spacing and spherical:
+    if spacing and even and _is_spherical(sampling):
         return GridCubature(sampling, spacing, values, lmax)
-    if observations.observable is None and not spherical:
-        raise InputError("A symbol holds for one radius, but these data lie at several. Give one radius.")
-    gaps = np.diff(sampling.colatitude, prepend=0, append=np.pi)
-    if gaps.max() > 1.1 * np.pi / lmax:
-        raise InputError(
-            f"The latitudes leave a gap of {np.degrees(gaps.max()):.3g}°, which no solver handles yet. "
-            "Give a grid that covers the whole sphere."
-        )
-    derivative = observations.observable.derivative if observations.observable else 0
     limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
     # Degrees well beyond M would cost time, and hold too little to be mistaken for noise.
-    return RingSolver(
-        sampling, values, derivative, lmax, min(limit, max(2 * lmax, 90), limits.LARGEST_RING_DEGREE)
+    limit = min(_ring_limit(sampling, spacing), max(2 * lmax, 90), limits.LARGEST_RING_DEGREE)
+    if (
+        even
+        and np.diff(sampling.colatitude, prepend=0, append=np.pi).max() <= 1.1 * np.pi / limit < np.pi
+        and _covers(sampling)
+    ):
+        return RingSolver(sampling, values, observations.derivative, lmax, limit)
+    relative = observations.point_weights
+    if not np.ptp(relative, axis=1).any():
+        return GappedRingSolver(sampling, values, relative[:, 0], observations.derivative, lmax, limit)
+    return ScatteredSolver(Equations.of_grid(observations, limit), lmax)
+
+
+def _degree_of_points(observations: Observations, lmax: int | None, surface: float | None) -> int:
+    count = observations.count
+    if lmax is None:
+        lmax = max(min(int(np.sqrt(count / POINTS_PER_UNKNOWN)) - 1, HIGHEST_DEFAULT), 2)
+        if surface and (rise := np.log(np.quantile(observations.sampling.radius, 0.05) / surface)) > 0:
+            lmax = max(min(lmax, int(E_FOLDINGS / rise)), min(lmax, 20))
+    if count < (lmax + 1) ** 2:
+        most = int(np.sqrt(count)) - 1
+        raise InputError(
+            f"Degree {lmax} has {(lmax + 1) ** 2:,} coefficients, but there are only {count:,} points. "
+            f"Give more points{f', or an --lmax of at most {most}' if most >= 2 else ''}."
+        )
+    return lmax
+
+
+def _is_spherical(sampling: Rings | Points) -> bool:
+    return bool(
+        np.ptp(sampling.radius) <= (1e-14 if isinstance(sampling, Rings) else 1e-12) * sampling.radius[0]
     )
 
 
-def _is_spherical(rings: Rings) -> bool:
-    return bool(np.ptp(rings.radius) <= 1e-14 * rings.radius[0])
+def _covers(rings: Rings) -> bool:
+    return bool(area_weights(rings.colatitude).sum() > 1 - 1e-9)
 
 
 def _ring_limit(rings: Rings, spacing: grids.Spacing | None) -> int:
@@ -75,4 +110,6 @@ def _ring_limit(rings: Rings, spacing: grids.Spacing | None) -> int:
         along_meridians = spacing.limit
     elif spacing and spacing.geometry == "DH":
         along_meridians -= 1  # its weights leave the pole out
+    elif not _covers(rings):
+        along_meridians = max(along_meridians, round(np.pi / float(np.median(np.diff(rings.colatitude)))) - 1)
     return min(along_meridians, (rings.columns - 1) // 2)

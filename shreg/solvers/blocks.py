@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -30,7 +31,7 @@ class Block:
     parity: int
     degrees: slice
     design: Array
-    """[degree, ring]: each harmonic at each ring, times the root of the ring's weight."""
+    """[degree, ring]: each harmonic, times the root of the ring's weight. Scattered points have none."""
     normal: Array
 
     @property
@@ -44,10 +45,7 @@ class Block:
         matrix.flat[:: len(matrix) + 1] += damping[self.degrees]
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
-            raise InputError(
-                f"The data do not determine order {self.order} up to degree {len(damping) - 1}. "
-                "Lower --lmax, or leave --alpha and --lambda to be chosen."
-            )
+            raise undetermined(len(damping) - 1)
         return factor
 
     def solve(self, damping: Spectrum, right: Array) -> Array:
@@ -57,17 +55,43 @@ class Block:
         root = lapack.dtrtri(self.factor(damping), lower=True, overwrite_c=True)[0]
         return root.T @ root
 
-    def up_to(self, lmax: int) -> Block:
-        degrees = slice(self.degrees.start, lmax + 1, self.degrees.step)
-        size = len(range(lmax + 1)[degrees])
-        return Block(self.order, self.parity, degrees, self.design[:size], self.normal[:size, :size])
+    def between(self, lowest: int, highest: int) -> Block:
+        """Without the degrees outside these."""
+        degrees = range(self.degrees.stop)[self.degrees]
+        rows = slice(bisect_left(degrees, lowest), bisect_left(degrees, highest + 1))
+        kept = slice(degrees.start + rows.start * degrees.step, highest + 1, degrees.step)
+        return Block(self.order, self.parity, kept, self.design[rows], self.normal[rows, rows])
+
+
+def undetermined(lmax: int) -> InputError:
+    return InputError(
+        f"The data do not determine every coefficient up to degree {lmax}. "
+        "Lower --lmax, or leave --alpha and --lambda to be chosen."
+    )
+
+
+class System(Protocol):
+    """A normal matrix with a block for each order."""
+
+    lmax: int
+    mirrored: bool
+
+    def map(self, job: Callable[[Block], T], lmax: int, orders: Iterable[int] | None = None) -> list[T]:
+        """A job's results for the blocks of these orders, cut at a degree."""
+
+    def white(self, block: Block) -> Array:
+        """The covariance that white noise of variance 1 gives a block's right-hand side."""
 
 
 class RingSystem:
     """The blocks of a set of rings. It depends on the geometry alone."""
 
-    def __init__(self, colatitude: Array, ratio: Array, weights: Array, derivative: int, lmax: int) -> None:
-        """`ratio` is each ring's radius over the solver's, and `weights` its share of the sphere."""
+    def __init__(
+        self, colatitude: Array, ratio: Array, weights: Array, cell: Array, derivative: int, lmax: int
+    ) -> None:
+        """`ratio` is each ring's radius over the solver's, `weights` its share of the sphere, and `cell` that
+        of one of its points.
+        """
         self.lmax, self.count = lmax, len(colatitude)
         self.mirrored = (
             np.allclose(colatitude, np.pi - colatitude[::-1], rtol=0, atol=1e-14)
@@ -76,6 +100,7 @@ class RingSystem:
         )
         self.rows = (self.count + 1) // 2 if self.mirrored else self.count
         self.colatitude, self.ratio = colatitude[: self.rows], ratio[: self.rows]
+        self.cell = cell[: self.rows]
         paired = self.mirrored & (np.arange(self.rows) < self.count // 2)
         self.root_weights = np.sqrt(weights[: self.rows] * np.where(paired, 2, 1))
         self._scale = self.root_weights / self.ratio ** (derivative + 1)
@@ -90,11 +115,13 @@ class RingSystem:
         return [part * (self.root_weights[:, None] / 2) for part in (north + south, north - south)]
 
     def map(self, job: Callable[[Block], T], lmax: int, orders: Iterable[int] | None = None) -> list[T]:
-        """A job's results for the blocks of these orders, cut at a degree."""
         wanted = np.arange(lmax + 1) if orders is None else np.array(list(orders))
         batches = [wanted[start : start + BATCH] for start in range(0, len(wanted), BATCH)]
         done = in_threads(lambda batch: [job(block) for block in self._blocks(batch, lmax)], batches)
         return [result for results in done for result in results]
+
+    def white(self, block: Block) -> Array:
+        return block.design * self.cell @ block.design.T
 
     def _blocks(self, orders: Array, lmax: int) -> list[Block]:
         if self._kept is None:
@@ -102,7 +129,7 @@ class RingSystem:
         if missing := [order for order in orders if order not in self._kept]:
             self._kept.update(zip(missing, self._build(np.array(missing), self.lmax), strict=True))
         blocks = (block for order in orders for block in self._kept[order])
-        return [block.up_to(lmax) for block in blocks if block.degrees.start <= lmax]
+        return [block.between(0, lmax) for block in blocks if block.degrees.start <= lmax]
 
     def _build(self, orders: Array, lmax: int) -> list[list[Block]]:
         step = 2 if self.mirrored else 1

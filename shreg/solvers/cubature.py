@@ -24,6 +24,7 @@ class CubatureSolver(ABC):
     """Equation (19) of the paper."""
 
     name = "cubature"
+    log_excess: Spectrum | float = 0.0
 
     def __init__(self, values: Array, radius: float, lmax: int, limit: int, white: WhiteNoise) -> None:
         self.values, self.radius, self.lmax, self.limit, self.white = values, radius, lmax, limit, white

@@ -84,6 +84,8 @@ class Solver(Protocol):
     name: str
     radius: float
     """Of the sphere that the coefficients refer to."""
+    log_excess: Spectrum | float
+    """By degree, the log of the solver's unknowns over the coefficients on that sphere."""
     lmax: int
     """The M of the result."""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +10,10 @@ import scipy.fft
 
 from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.harmonics import grids, transforms
-from shreg.harmonics.coefficients import degree_power, resize
+from shreg.harmonics.coefficients import degree_power, modes, resize
 from shreg.observations.checked import Rings
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
+from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
 from shreg.solvers.uncertainty import on_blocks
 
@@ -23,8 +25,12 @@ def area_weights(colatitude: Array) -> Array:
     """Each ring's share of the sphere: the cubature's own where there is one."""
     if spacing := grids.recognise(colatitude):
         return spacing.weights
-    edges = np.concatenate([[0], (colatitude[1:] + colatitude[:-1]) / 2, [np.pi]])
-    return -np.diff(np.cos(edges)) / 2
+    # Each ring reaches halfway to the next, or to the pole, unless rings are missing there.
+    steps = np.diff(colatitude, prepend=0, append=np.pi)
+    usual = np.median(steps[1:-1])
+    reach = np.where(steps > 1.5 * usual, usual / 2, steps / 2)
+    reach[[0, -1]] = np.where(steps[[0, -1]] > 1.1 * usual, usual / 2, steps[[0, -1]])
+    return (np.cos(colatitude - reach[:-1]) - np.cos(colatitude + reach[1:])) / 2
 
 
 def active_degree(damping: Spectrum) -> int:
@@ -32,43 +38,42 @@ def active_degree(damping: Spectrum) -> int:
     return int(np.flatnonzero(damping < NEGLIGIBLE).max(initial=0))
 
 
-class RingSolver:
-    """Least squares with area weights."""
+class OnRings:
+    """Least squares with area weights, times a `relative` weight for each ring."""
 
     name = "rings"
+    log_excess: Spectrum | float = 0.0
 
-    def __init__(self, rings: Rings, values: Array, derivative: int, lmax: int, limit: int) -> None:
-        weights = area_weights(rings.colatitude)
-        self.lmax, self.limit, self.points = lmax, limit, values.size
+    def __init__(
+        self, rings: Rings, values: Array, relative: Array, derivative: int, lmax: int, limit: int
+    ) -> None:
+        cell = area_weights(rings.colatitude) / rings.columns
+        weights = cell * rings.columns * relative / relative[relative > 0].mean()
+        self.lmax, self.limit, self.points = lmax, limit, int(np.count_nonzero(relative)) * rings.columns
         self.radius = float(np.average(rings.radius, weights=weights))
-        self.system = RingSystem(rings.colatitude, rings.radius / self.radius, weights, derivative, limit)
-        self.area = weights.sum()
-        self.point_weights = weights[: self.system.rows] / rings.columns
-        self.mean_weight = weights @ weights / rings.columns / self.area
+        self.rings = RingSystem(
+            rings.colatitude, rings.radius / self.radius, weights, cell, derivative, limit
+        )
+        self.area = float(cell @ (relative > 0)) * rings.columns
+        self.mean_weight = float(cell @ weights / weights.sum())
 
         # Scaled so that the sum of squares over the orders is a ring's mean square.
         fourier = scipy.fft.rfft(values, norm="forward", workers=transforms.threads())
         fourier[:, 1 : (rings.columns + 1) // 2] *= np.sqrt(2)
         self._unused = weights @ (np.abs(fourier[:, limit + 1 :]) ** 2).sum(axis=1)
         fourier = fourier[:, : limit + 1] * np.exp(-1j * np.arange(limit + 1) * rings.first_longitude)
-        parts = self.system.fold(fourier)
+        parts = self.rings.fold(fourier)
         self._data = [np.stack([part.real.T, part.imag.T], axis=-1) for part in parts]
 
     def solve(self, damping: Spectrum) -> Coefficients:
         active = active_degree(damping)
         return resize(self._fit(np.minimum(damping[: active + 1], 1e100))[0], len(damping) - 1)
 
-    def estimate(self, lmax: int) -> Coefficients:
-        return self._unfiltered[0] if lmax == self.limit else self.solve(np.zeros(lmax + 1))
-
-    def spectrum(self) -> DataSpectrum:
-        return self._unfiltered[1]
-
     def variances(self, budget: Budget, view: View) -> Variances:
-        return on_blocks(budget, view, self.system, budget.spectra.white * self.point_weights)
+        return on_blocks(budget, view, self.rings)
 
     def _fit(self, damping: Spectrum) -> tuple[Coefficients, float]:
-        """The solution, and the weighted sum of squares that it leaves in the orders that it has."""
+        """The solution, and the weighted sum of squares that it leaves if it runs to the limit."""
         coefficients = np.zeros((len(damping), len(damping)), complex)
 
         def fit(block: Block) -> float:
@@ -77,16 +82,30 @@ class RingSolver:
             coefficients[block.order, block.degrees] = solution[:, 0] + 1j * solution[:, 1]
             return float(np.sum((data - block.design.T @ solution) ** 2))
 
-        misfit = sum(self.system.map(fit, len(damping) - 1))
+        misfit = sum(self.rings.map(fit, len(damping) - 1))
         coefficients[0].imag = 0
-        return coefficients, misfit
+        # The last order has no odd degree, and so no block to count that half of its data.
+        return coefficients, misfit + self._unused + sum(
+            np.sum(odd[self.limit] ** 2) for odd in self._data[1:]
+        )
+
+
+class RingSolver(OnRings):
+    """Rings that cover the sphere, and so determine every coefficient."""
+
+    def __init__(self, rings: Rings, values: Array, derivative: int, lmax: int, limit: int) -> None:
+        super().__init__(rings, values, np.ones(len(values)), derivative, lmax, limit)
+
+    def estimate(self, lmax: int) -> Coefficients:
+        return self._unfiltered[0] if lmax == self.limit else self.solve(np.zeros(lmax + 1))
+
+    def spectrum(self) -> DataSpectrum:
+        return self._unfiltered[1]
 
     @cached_property
     def _unfiltered(self) -> tuple[Coefficients, DataSpectrum]:
         damping = np.zeros(self.limit + 1)
         coefficients, misfit = self._fit(damping)
-        # The last order has no odd degree, and so no block to count that half of its data.
-        misfit += sum(np.sum(odd[self.limit] ** 2) for odd in self._data[1:])
 
         orders = sampled_orders(self.limit)
         shares = order_shares(orders)
@@ -96,18 +115,40 @@ class RingSolver:
             inverse = block.inverse(damping)
             estimator = inverse @ block.design
             gain[block.order, block.degrees] = np.diag(inverse)
-            white[block.order, block.degrees] = estimator**2 @ self.point_weights
+            white[block.order, block.degrees] = estimator**2 @ self.rings.cell
             leverage = np.einsum("kr,kr->r", estimator, block.design)
-            return shares[block.order] * block.copies * leverage @ self.point_weights
+            return shares[block.order] * block.copies * leverage @ self.rings.cell
 
-        absorbed = sum(self.system.map(describe, self.limit, orders))
+        absorbed = sum(self.rings.map(describe, self.limit, orders))
         count = 2.0 * np.arange(self.limit + 1) + 1
         return coefficients, DataSpectrum(
             power=degree_power(coefficients) / count,
             modes=count,
             gain=sum_orders(fill_orders(gain, orders)) / count,
             white=sum_orders(fill_orders(white, orders)) / count,
-            residual=misfit + self._unused,
+            residual=misfit,
             white_residual=self.area - absorbed,
             redundancy=self.points - count.sum(),
         )
+
+
+class GappedRingSolver(OnRings, Incomplete):
+    """Rings of which some are missing, or count for less."""
+
+    def __init__(
+        self, rings: Rings, values: Array, relative: Array, derivative: int, lmax: int, limit: int
+    ) -> None:
+        super().__init__(rings, np.nan_to_num(values), relative, derivative, lmax, limit)
+        self.system = self.rings
+
+    def solve(self, damping: Spectrum) -> Coefficients:
+        return super().solve(self._floored(damping))
+
+    def variances(self, budget: Budget, view: View) -> Variances:
+        return super().variances(replace(budget, damping=self._floored(budget.damping)), view)
+
+    def _first_guess(self) -> Spectrum:
+        return degree_power(2 * self._fit(np.ones(self.limit + 1))[0]) / modes(self.limit) / self.area
+
+    def _trial(self, damping: Spectrum, variance: float) -> tuple[Coefficients, float]:
+        return self._fit(damping)

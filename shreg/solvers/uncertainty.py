@@ -10,7 +10,7 @@ from shreg.arrays import Array, Spectrum
 from shreg.harmonics import legendre, transforms
 from shreg.harmonics.coefficients import modes, resize
 from shreg.harmonics.grids import Spacing
-from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders
+from shreg.solvers.blocks import Block, System, fill_orders, order_shares, sampled_orders
 from shreg.solvers.protocol import Budget, Variances, View
 from shreg.spectra.learned import Spectra
 
@@ -42,23 +42,23 @@ def on_cubature(budget: Budget, view: View, white: WhiteNoise) -> Variances:
     coefficients *= passed
     coefficients += even
     kernels = view.factors * np.sqrt(passed)
-    maps = _isotropic(view, even) + _isotropic(view, passed) * _shape_by_latitude(kernels, view, white)
+    maps = isotropic(view, even) + isotropic(view, passed) * _shape_by_latitude(kernels, view, white)
     return Variances(coefficients, maps[..., None])
 
 
-def on_blocks(budget: Budget, view: View, system: RingSystem, white: Array) -> Variances:
-    """By the covariance of each order. `white` is the variance that the noise gives each row's datum.
+def on_blocks(budget: Budget, view: View, system: System) -> Variances:
+    """By the covariance of each order.
 
     With the design D, N = DDᵀ, the damping Q and H = N + Q, the error is H⁻¹(D n + N c − Q z) for white
     noise n, coloured noise c and the signal z.
     """
-    size, last = len(budget.log_lift), _last_solved(budget.damping, budget.spectra)
+    size, last = len(budget.log_lift), last_solved(budget.damping, budget.spectra)
     damping = np.minimum(budget.damping[: last + 1], 1e100)
     shown = min(size, last + 1)
     lift, factors = np.zeros(last + 1), np.zeros((len(view.factors), last + 1))
     lift[:shown], factors[:, :shown] = _exp(budget.log_lift[:shown]), view.factors[:, :shown]
-    signal = _exp(budget.spectra.log_signal[: last + 1] / 2) * damping
-    coloured, root_white = np.sqrt(budget.spectra.coloured[: last + 1]), np.sqrt(white)
+    signal = _exp(budget.spectra.log_signal[: last + 1] + 2 * _log(damping))
+    coloured = budget.spectra.coloured[: last + 1]
 
     colatitude = np.minimum(view.colatitude, np.pi - view.colatitude) if system.mirrored else view.colatitude
     _, first, inverse = np.unique(colatitude.round(12), return_index=True, return_inverse=True)
@@ -70,24 +70,30 @@ def on_blocks(budget: Budget, view: View, system: RingSystem, white: Array) -> V
 
     def variances(block: Block) -> Array:
         degrees = block.degrees
-        causes = [block.design * root_white, block.normal * coloured[degrees], np.diag(signal[degrees])]
-        root = block.inverse(damping) @ np.hstack([each for each in causes if each.any()] or causes)
-        root *= lift[degrees, None]
-        covariance = root @ root.T
-        coefficients[block.order, degrees] = np.diag(covariance)
+        causes = budget.spectra.white * system.white(block) + np.diag(signal[degrees])
+        if coloured.any():
+            causes += block.normal * coloured[degrees] @ block.normal
+        lifted = block.inverse(damping) * lift[degrees, None]
+        covariance = lifted @ causes @ lifted.T
+        coefficients[block.order, degrees] = np.maximum(np.diag(covariance), 0)
         rows = factors[:, degrees, None] * tables[block.order][block.parity :: degrees.step]
         return shares[block.order] * block.copies * np.einsum("qkr,qkr->qr", rows, covariance @ rows)
 
     maps = np.maximum(np.sum(system.map(variances, last, orders), axis=0), 0)[:, inverse]
-    beyond = _removed(budget) * (np.arange(size) > last)
+    beyond = unsolved(budget, last)
     filled = resize(fill_orders(coefficients[:shown, :shown], orders), size - 1) + beyond
-    return Variances(filled, (maps + _isotropic(view, beyond))[..., None])
+    return Variances(filled, (maps + isotropic(view, beyond))[..., None])
 
 
-def _last_solved(damping: Spectrum, spectra: Spectra) -> int:
+def last_solved(damping: Spectrum, spectra: Spectra) -> int:
     """Beyond this degree the error is the signal itself, to 1%."""
     log_passed = spectra.log_damping[: len(damping)] - 2 * np.log1p(damping)
     return int(np.flatnonzero((damping < 200) | (log_passed > -5)).max(initial=0))
+
+
+def unsolved(budget: Budget, last: int) -> Spectrum:
+    """The variance of a coefficient in each degree beyond the last that was solved for."""
+    return _removed(budget) * (np.arange(len(budget.log_lift)) > last)
 
 
 def _removed(budget: Budget) -> Spectrum:
@@ -96,7 +102,7 @@ def _removed(budget: Budget) -> Spectrum:
     return _exp(2 * (log_share + budget.log_lift) + budget.spectra.log_signal[:size])
 
 
-def _isotropic(view: View, variance: Spectrum) -> Array:
+def isotropic(view: View, variance: Spectrum) -> Array:
     """[map, ring], of independent coefficients with one variance for each degree."""
     logs, inverse = np.unique(np.log(view.ratio).round(12), return_inverse=True)
     growth = np.exp(-2 * np.outer(np.arange(len(variance)), logs))

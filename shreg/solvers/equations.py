@@ -1,0 +1,139 @@
+"""The normal equations of scattered points and of grids with holes, in one form."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from shreg import limits
+from shreg.arrays import Array, Coefficients, Spectrum
+from shreg.harmonics import transforms
+from shreg.harmonics.working_grid import Grid
+from shreg.observations.checked import Observations, Points, Rings
+from shreg.parallel import sum_parts
+from shreg.solvers.averaged import AveragedSystem
+from shreg.solvers.blocks import RingSystem, System
+from shreg.solvers.normal import Normal
+from shreg.solvers.rings import area_weights
+from shreg.solvers.sums import Layers, Sums
+
+PATCH = 2e-4
+"""The share of the sphere that must differ from the rest of its parallel for the data to count as patchy."""
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """The weights are scaled so that the normal matrix is near the identity where there are data."""
+
+    normal: Normal
+    system: System
+    right: Coefficients
+    squares: float
+    """The weighted sum of the squares of the data."""
+    noise: Callable[[np.random.Generator], Coefficients]
+    """Draws the right-hand side of white noise of variance 1."""
+    radius: float
+    log_excess: Spectrum | float
+    area: float
+    points: int
+    mean_weight: float
+    patchy: bool
+    """Whether there are gaps or crowds that do not go round the globe."""
+
+    @classmethod
+    def of_points(cls, observations: Observations, lmax: int) -> Equations:
+        """Weighted by their precision alone. The unknowns refer to the points' RMS symbol."""
+        points, weights, track = observations.sampling, observations.point_weights, observations.track
+        assert isinstance(points, Points)
+        lowest, highest = (
+            (track.lowest, track.highest) if track else (points.radius.min(), points.radius.max())
+        )
+        layers = Layers.spanning(lowest, highest, np.sqrt(lowest * highest), observations.derivative, lmax)
+        _require_memory(len(layers.scales), lmax, 16 * 4 * (2 * lmax + 1) ** 2)
+        sums = sum_parts(partial(Sums.of, layers), operator.add, observations.parts, "Summing the points")
+
+        grid, by_node = Grid(2 * lmax), sums.density[:, 0, 0].real
+        weight, density = by_node.sum(), sums.density.sum(axis=0)[: lmax + 1, : lmax + 1]
+        blurred = _blurred(density / weight)
+        area = Grid(lmax).mean(np.clip(2 * blurred, 0, 1)) if blurred.min() < 0.1 else 1.0
+        excess = np.sqrt(by_node @ layers.scales**2 / weight)
+        maps = np.array([grid.synthesise(each) for each in sums.density])
+        maps *= grid.weights[:, None] * (area / weight / grid.columns)
+        normal, mean_weight = Normal(layers.scales / excess, maps, grid.colatitude), area / observations.count
+        root = np.sqrt(weights * (area * mean_weight / weights.sum()))
+
+        def noise(random: np.random.Generator) -> Coefficients:
+            return layers.adjoint(root * random.normal(size=root.shape), points) / excess
+
+        right, squares = sums.right / excess * (area / weight), sums.squares * area / weight
+        described = (
+            layers.radius,
+            np.log(excess),
+            area,
+            observations.count,
+            mean_weight,
+            _is_patchy(blurred),
+        )
+        return cls(normal, AveragedSystem(normal, mean_weight), right, squares, noise, *described)
+
+    @classmethod
+    def of_grid(cls, observations: Observations, lmax: int) -> Equations:
+        """Weighted by area too, so that a grid gives away from its holes what it would without them."""
+        rings, relative = observations.sampling, observations.point_weights
+        assert isinstance(rings, Rings)
+        cell = area_weights(rings.colatitude) / rings.columns
+        present, values = relative > 0, np.nan_to_num(observations.values)
+        area = float(cell @ present.sum(axis=1))
+        weights = cell[:, None] * relative * (observations.count / relative.sum())
+        by_ring = weights.sum(axis=1)
+        radius = float(np.average(rings.radius, weights=by_ring))
+        layers = Layers.spanning(
+            rings.radius.min(), rings.radius.max(), radius, observations.derivative, lmax
+        )
+        _require_memory(len(layers.scales), lmax, 8 * weights.size)
+        shares = np.array(layers.shares(rings.radius))[..., None]
+
+        def adjoint(terms: Array) -> Coefficients:
+            parts = (
+                transforms.adjoint(share * terms, rings.colatitude, lmax, rings.first_longitude)
+                for share in shares
+            )
+            return np.asarray(sum(map(operator.mul, layers.scales, parts)))
+
+        def noise(random: np.random.Generator) -> Coefficients:
+            return adjoint(np.sqrt(weights * cell[:, None]) * random.normal(size=weights.shape))
+
+        normal = Normal(layers.scales, shares * weights, rings.colatitude, rings.first_longitude)
+        system = RingSystem(
+            rings.colatitude, rings.radius / radius, by_ring, cell, observations.derivative, lmax
+        )
+        patchy = _is_patchy(_blurred(transforms.adjoint(weights, rings.colatitude, lmax) / by_ring.sum()))
+        described = (radius, 0.0, area, observations.count, float(cell @ by_ring / by_ring.sum()), patchy)
+        return cls(
+            normal, system, adjoint(weights * values), float(np.sum(weights * values**2)), noise, *described
+        )
+
+
+def _blurred(density: Coefficients) -> Array:
+    """The weight per area, blurred over about a wavelength of the last degree."""
+    grid = Grid(len(density) - 1)
+    return grid.synthesise(density * np.exp(-((3 * np.arange(len(density)) / grid.lmax) ** 2) / 2))
+
+
+def _is_patchy(density: Array) -> bool:
+    mean = density.mean(axis=1, keepdims=True)
+    return (
+        Grid(len(density) - 1).mean((mean > 0.05) & ((density < 0.35 * mean) | (density > 2.5 * mean)))
+        > PATCH
+    )
+
+
+def _require_memory(nodes: int, lmax: int, per_node: int) -> None:
+    blocks = 2 * 8 * lmax**3 / 3
+    limits.require_memory(
+        blocks + nodes * per_node, f"Degree {lmax} with {nodes} radial nodes", "Lower --lmax."
+    )

@@ -1,0 +1,120 @@
+"""Conjugate gradients for the damped normal equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from shreg.arrays import Array, Coefficients, Spectrum
+from shreg.harmonics.coefficients import resize
+from shreg.progress import progress
+from shreg.solvers.blocks import Block, System, undetermined
+from shreg.solvers.normal import Normal, real_unknowns
+from shreg.threads import single_blas_thread
+
+MOST_STEPS = 3000
+DIRECT = 56
+"""Patchy data up to this degree are solved by dense algebra."""
+SOME, MANY = 32, 64
+"""Beyond it the degrees up to one of these are, as part of the preconditioner."""
+FLAT = 30.0
+"""From the degree where the damping stays above this, the matrix is as good as diagonal."""
+
+
+class Iteration:
+    """The preconditioner is the normal matrix averaged along each parallel, which has a block per order."""
+
+    def __init__(self, normal: Normal, system: System, patchy: bool) -> None:
+        self.normal, self.system = normal, system
+        self.dense_degree = (
+            (system.lmax if system.lmax <= DIRECT else min(MANY, system.lmax)) if patchy else -1
+        )
+        """The highest that may be solved densely."""
+        self.steps = 0
+        self._dense = (-1, np.zeros((0, 0)))
+
+    def solver(
+        self, damping: Spectrum
+    ) -> Callable[[Coefficients, Coefficients | None, float], tuple[Coefficients, bool]]:
+        """A function of the right-hand side, a guess, and the fall in the objective that no longer matters.
+
+        It returns the solution and whether that converged.
+        """
+        precondition = self._preconditioner(damping)
+
+        def apply(x: Coefficients) -> Coefficients:
+            return self.normal(x) + damping * x
+
+        def solve(
+            right: Coefficients, guess: Coefficients | None, enough: float
+        ) -> tuple[Coefficients, bool]:
+            right = resize(right, len(damping) - 1)
+            x = np.zeros_like(right) if guess is None else resize(guess, len(damping) - 1).copy()
+            residual = right.copy() if guess is None else right - apply(x)
+            with single_blas_thread():
+                enough = max(enough, 1e-27 * _dot(right, right))
+                direction = precondition(residual)
+                size, gains = _dot(residual, direction), []
+                for step in progress(range(MOST_STEPS), "Solving", total=0):
+                    image = apply(direction)
+                    if size <= 0 or (curvature := _dot(direction, image)) <= 0:
+                        return x, size <= enough
+                    x += size / curvature * direction
+                    residual -= size / curvature * image
+                    self.steps += 1
+                    # What the last steps gained estimates what is left (Hestenes and Stiefel).
+                    gains.append(size**2 / curvature)
+                    if step and sum(gains[-(2 + step // 5) :]) <= enough:
+                        return x, True
+                    smoothed = precondition(residual)
+                    previous, size = size, _dot(residual, smoothed)
+                    direction = smoothed + size / previous * direction
+            return x, False
+
+        return solve
+
+    def _preconditioner(self, damping: Spectrum) -> Callable[[Coefficients], Coefficients]:
+        last = int(np.flatnonzero(damping < FLAT).max(initial=0))
+        low = min(self.dense_degree, last)
+        # Steps cost ten times as much with the larger matrix, and go as the root of the least damping left.
+        if (
+            last > DIRECT
+            and low > SOME
+            and min(damping[MANY:].min(initial=1), 1e-2) < 100 * damping[SOME:].min()
+        ):
+            low = SOME
+
+        def factor(block: Block) -> tuple[int, slice, Array] | None:
+            high = block.between(low + 1, last)
+            return (high.order, high.degrees, high.factor(damping)) if high.normal.size else None
+
+        factors = [each for each in self.system.map(factor, last) if each] if last > low else []
+        index, dense = real_unknowns(low), self._dense_factor(damping, low) if low >= 0 else None
+
+        def precondition(residual: Coefficients) -> Coefficients:
+            result = residual / (1 + damping)
+            source, target = (each.view(float).reshape(*each.shape, 2) for each in (residual, result))
+            for order, degrees, triangle in factors:
+                target[order, degrees] = lapack.dpotrs(triangle, source[order, degrees], lower=True)[0]
+            if dense is not None:
+                target[index] = lapack.dpotrs(dense, source[index], lower=True)[0]
+            return result
+
+        return precondition
+
+    def _dense_factor(self, damping: Spectrum, lmax: int) -> Array:
+        if lmax > self._dense[0]:
+            self._dense = lmax, self.normal.dense(lmax)
+        degree = real_unknowns(self._dense[0])[1]
+        matrix = self._dense[1][np.ix_(degree <= lmax, degree <= lmax)]
+        matrix.flat[:: len(matrix) + 1] += damping[degree[degree <= lmax]]
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+        if failed:
+            raise undetermined(len(damping) - 1)
+        return factor
+
+
+def _dot(one: Coefficients, other: Coefficients) -> float:
+    return float(np.vdot(one, other).real)

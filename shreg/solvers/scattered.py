@@ -1,0 +1,123 @@
+"""Any points, or a grid with holes: conjugate gradients on a normal matrix that is never formed."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from shreg.arrays import Coefficients, Spectrum
+from shreg.errors import warn
+from shreg.harmonics.coefficients import degree_power, draw, modes, resize
+from shreg.progress import progress
+from shreg.solvers import probes
+from shreg.solvers.equations import Equations
+from shreg.solvers.incomplete import Incomplete, smoothed
+from shreg.solvers.iteration import DIRECT, MOST_STEPS, Iteration
+from shreg.solvers.protocol import Budget, Variances, View
+from shreg.solvers.rings import active_degree
+from shreg.solvers.uncertainty import last_solved, on_blocks
+
+ROUGHLY, CLOSELY = 1e-3, 1e-7
+"""What may be left of the objective, over what the noise puts into the solution: in a trial, and at last."""
+DENSELY_SAMPLED = 20
+"""Points for each unknown, above which the averaged blocks stand for an even set of points."""
+DEEPEST_ITERATED = 1e-6
+"""The least damping at which conjugate gradients fill a patch in reasonable time."""
+
+
+class ScatteredSolver(Incomplete):
+    """Weighted least squares."""
+
+    name = "scattered"
+    least_damping = 1e-11
+
+    def __init__(self, equations: Equations, lmax: int) -> None:
+        self.equations, self.lmax, self.radius, self.system = (
+            equations,
+            lmax,
+            equations.radius,
+            equations.system,
+        )
+        self.area, self.points, self.mean_weight = equations.area, equations.points, equations.mean_weight
+        self.log_excess = equations.log_excess
+        self.iteration = Iteration(equations.normal, equations.system, equations.patchy)
+        self._latest: Coefficients | None = None
+        self._uneven = (
+            equations.patchy or self.points < DENSELY_SAMPLED * self.area * (self.system.lmax + 1) ** 2
+        )
+
+    def solve(self, damping: Spectrum) -> Coefficients:
+        active = self._floored(damping[: active_degree(damping) + 1])
+        data = self.spectrum()
+        # Where steps are few and cheap, they go on to the limit of rounding.
+        costly = len(active) > (DIRECT + 1 if self.equations.patchy else 80)
+        enough = (
+            self._enough(active, data.residual / data.white_residual * CLOSELY)
+            if costly and active.any()
+            else 0
+        )
+        solution, converged = self.iteration.solver(active)(self.equations.right, self._latest, enough)
+        if not converged:
+            warn(
+                f"The solver did NOT converge in {MOST_STEPS} steps, so the field is unreliable near the "
+                "gaps. Lower --lmax, give a larger --noise, or leave --alpha and --lambda to be chosen."
+            )
+        return resize(solution, len(damping) - 1)
+
+    def variances(self, budget: Budget, view: View) -> Variances:
+        budget = Budget(self._floored(budget.damping), budget.spectra, budget.log_lift)
+        if self.equations.patchy:
+            return probes.from_draws(self._errors(budget, probes.DRAWS), budget, view)
+        averaged = on_blocks(budget, view, self.system)
+        return probes.rescaled(averaged, self._errors(budget, 2), budget, view) if self._uneven else averaged
+
+    def _errors(self, budget: Budget, count: int) -> list[Coefficients]:
+        """The errors of the solution for simulated fields and noise; half as many if they are slow."""
+        spectra, size = budget.spectra, last_solved(budget.damping, budget.spectra) + 1
+        damping, random = budget.damping[:size], np.random.default_rng(0)
+        errors: list[Coefficients] = []
+        solve, enough = self.iteration.solver(damping), self._enough(damping, spectra.white * 10 * ROUGHLY)
+        start = self.iteration.steps
+        for _ in progress(range(count), "Estimating the errors"):
+            if 2 * len(errors) >= count and self.iteration.steps - start > MOST_STEPS / 2:
+                break
+            signal = draw(np.exp(spectra.log_signal[:size]), random)
+            right = self.equations.normal(signal + draw(spectra.coloured[:size], random))
+            right += np.sqrt(spectra.white) * resize(self.equations.noise(random), size - 1)
+            errors.append(solve(right, None, enough)[0] - signal)
+        return errors
+
+    def _enough(self, damping: Spectrum, variance: float) -> float:
+        return variance * self.mean_weight * self.area * float(modes(len(damping) - 1) @ (1 / (1 + damping)))
+
+    def _first_guess(self) -> Spectrum:
+        return degree_power(self.equations.right) / modes(self.system.lmax) / self.area
+
+    def _least_variance(self, guess: Spectrum) -> float:
+        iterated = guess[self.iteration.dense_degree + 1 :].max(initial=0) * self.equations.patchy
+        return max(
+            1e-12 * self.equations.squares / self.area, DEEPEST_ITERATED * iterated / self.mean_weight, 1e-290
+        )
+
+    def _trial(self, damping: Spectrum, variance: float) -> tuple[Coefficients, float]:
+        equations = self.equations
+        self._trial_solver = self.iteration.solver(damping)
+        self._latest = x = self._trial_solver(
+            equations.right, self._latest, self._enough(damping, variance * ROUGHLY)
+        )[0]
+        return x, max(equations.squares - np.vdot(x, 2 * equations.right - equations.normal(x)).real, 0.0)
+
+    @cached_property
+    def _signs(self) -> Coefficients:
+        drawn = draw(np.ones(self.system.lmax + 1), np.random.default_rng(1))
+        return np.sign(drawn.real) + 1j * np.sign(drawn.imag)
+
+    def _resolution_ratio(self, damping: Spectrum, resolved: Spectrum) -> Spectrum:
+        """By Hutchinson's probe, scaled so that the resolution matrix is symmetric and at most 1."""
+        if not self._uneven:
+            return np.ones_like(resolved)
+        probe = self._signs / np.sqrt(damping)
+        image = self._trial_solver(self.equations.normal(probe), None, ROUGHLY * resolved.sum())[0]
+        found = np.einsum("mk,mk->k", probe.conj(), image).real * damping
+        return np.clip(smoothed(found / resolved, modes(len(found) - 1), 0.25), 0.02 * self.area, 1.0)

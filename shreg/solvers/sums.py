@@ -1,0 +1,80 @@
+"""One pass over the points, into sums of a fixed size that hold all that least squares needs.
+
+A harmonic of degree k falls off as a power of the radius, and so does the product of two. Interpolating
+those powers between a few radii turns every sum over the points into a transform on a sphere.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shreg.arrays import Array, Coefficients
+from shreg.harmonics import transforms
+from shreg.harmonics.solid import RadialNodes
+from shreg.observations.checked import Observations, Points
+
+TOLERANCE = 1e-10
+"""Of the interpolation of the highest power. That of lower degrees, which hold the signal, is far better."""
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The radii between which a solver interpolates, as ratios to its own."""
+
+    radius: float
+    nodes: RadialNodes
+    scales: Array
+    """[node, degree]: the observable at each node, over that at `radius`."""
+
+    @classmethod
+    def spanning(cls, lowest: float, highest: float, radius: float, derivative: int, lmax: int) -> Layers:
+        powers = np.arange(lmax + 1) + derivative + 1
+        nodes = RadialNodes.spanning(lowest / radius, highest / radius, 2 * powers[-1], TOLERANCE)
+        return cls(radius, nodes, np.exp(-np.outer(nodes.logs, powers)))
+
+    @property
+    def lmax(self) -> int:
+        return int(self.scales.shape[1]) - 1
+
+    def shares(self, radius: Array) -> list[Array]:
+        return [share for _, share in self.nodes.shares(radius / self.radius)]
+
+    def adjoint(self, values: Array, points: Points) -> Coefficients:
+        """Σᵢ valuesᵢ (each harmonic at point i)."""
+        total = np.zeros((self.lmax + 1, self.lmax + 1), complex)
+        for scale, (_, share) in zip(
+            self.scales, self.nodes.shares(points.radius / self.radius), strict=True
+        ):
+            total += scale * transforms.adjoint_points(
+                share * values, points.colatitude, points.longitude, self.lmax
+            )
+        return total
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Over points with weights w and values y. The sums of parts simply add."""
+
+    density: Array
+    """[node, order, degree] to degree 2M: of w times the node's share of the point."""
+    right: Coefficients
+    """AᵀWy."""
+    squares: float
+    """yᵀWy."""
+
+    @classmethod
+    def of(cls, layers: Layers, observations: Observations) -> Sums:
+        points, weights = observations.sampling, observations.point_weights
+        assert isinstance(points, Points)
+        values = np.where(weights > 0, observations.values, 0)
+        density = np.empty((len(layers.scales), 2 * layers.lmax + 1, 2 * layers.lmax + 1), complex)
+        for node, (_, share) in enumerate(layers.nodes.shares(points.radius / layers.radius)):
+            density[node] = transforms.adjoint_points(
+                share * weights, points.colatitude, points.longitude, 2 * layers.lmax
+            )
+        return cls(density, layers.adjoint(weights * values, points), float(weights @ values**2))
+
+    def __add__(self, other: Sums) -> Sums:
+        return Sums(self.density + other.density, self.right + other.right, self.squares + other.squares)
