@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from numbers import Integral, Real
 
@@ -12,6 +12,7 @@ import xarray as xr
 from shreg.arrays import Array
 from shreg.bodies import BODIES, SAME_BODY, Body, find_body
 from shreg.errors import InputError, warn
+from shreg.flights import Flight
 from shreg.harmonics.grids import gauss_legendre
 from shreg.io.models import ModelSource, read_model
 from shreg.io.stokes import require_room
@@ -20,16 +21,46 @@ from shreg.limits import require_grid, require_memory
 from shreg.models import Model
 from shreg.normal_part import with_normal_field
 from shreg.observables import Observable, find_observable
+from shreg.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
 from shreg.results.places import DEEPEST
 from shreg.results.variables import LEVELS
 
 GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
 
 
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `simulate`."""
+
+    model: ModelSource
+    observable: str | None = None
+    altitude: float | None = None
+    radius: float | None = None
+    height: float | None = None
+    body: str = "earth"
+    gm: float | None = None
+    reference_radius: float | None = None
+    epoch: Epoch | None = None
+    lmax: int | None = None
+    grid: str | None = None
+    step: float | None = None
+    orbit: str | None = None
+    inclination: float | None = None
+    eccentricity: float | None = None
+    duration: float | None = None
+    sampling: float | None = None
+    noise: float = 0.0
+    seed: int = 0
+    full: bool = False
+
+    def given(self, *names: str) -> dict[str, float]:
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+
 def simulate(
     model: ModelSource,
     *,
-    observable: str = "sgg",
+    observable: str | None = None,
     altitude: float | None = None,
     radius: float | None = None,
     height: float | None = None,
@@ -40,11 +71,16 @@ def simulate(
     lmax: int | None = None,
     grid: str | None = None,
     step: float | None = None,
+    orbit: str | None = None,
+    inclination: float | None = None,
+    eccentricity: float | None = None,
+    duration: float | None = None,
+    sampling: float | None = None,
     noise: float = 0.0,
     seed: int = 0,
     full: bool = False,
 ) -> xr.DataArray:
-    """Observe a gravity model on a global grid, and add white noise.
+    """Observe a gravity model on a global grid or along an orbit, and add white noise.
 
     Parameters
     ----------
@@ -53,9 +89,11 @@ def simulate(
         a shreg result or its .nc file; or coefficients from pyshtools or shxarray.
     observable
         "sgg" is +∂²V/∂r² in eötvös, "sst" is −∂V/∂r in mGal and "potential" is V in m²/s².
+        The default is "sgg", or "sst" on the orbit "grace".
     altitude, radius, height
         One of them, in metres: above the reference sphere or from the centre of mass, with
-        geocentric latitudes; or above the ellipsoid, with geodetic latitudes.
+        geocentric latitudes; or above the ellipsoid, with geodetic latitudes. For an orbit,
+        `altitude` or `radius` gives the semi-major axis.
     body
         "earth", "moon", "mars", "venus" or "mercury".
     gm, reference_radius
@@ -69,6 +107,12 @@ def simulate(
         Gauss–Legendre, or cell centres if `step` is given.
     step
         The spacing of an equiangular grid in degrees. By default the largest that holds `lmax`.
+    orbit
+        "goce" or "grace": an orbit whose altitude and next four values are set, unless you give them.
+    inclination, eccentricity
+        Of an orbit. The inclination is in degrees, and the eccentricity is 0 by default.
+    duration, sampling
+        How long the orbit is flown, and the time between its points, in seconds.
     noise
         The standard deviation at each point, in the observable's unit.
     seed
@@ -79,15 +123,25 @@ def simulate(
     Returns
     -------
     xarray.DataArray
-        Over `lat` and `lon`, with all the metadata that `invert` needs.
+        With all the metadata that `invert` needs. A grid is over `lat` and `lon`. An orbit is over
+        `point`, with the coordinates `lat`, `lon`, `radius` and `time`.
 
     Examples
     --------
     >>> data = simulate("EGM96.gfc", height=255e3, step=1, noise=0.01)  # doctest: +SKIP
     >>> result = data.shreg.invert()  # doctest: +SKIP
+    >>> track = simulate("EGM96.gfc", orbit="goce", sampling=10, noise=0.01)  # doctest: +SKIP
     """
-    quantity, planet = find_observable(observable), find_body(body)
-    level, metres = _one_level({"altitude": altitude, "radius": radius, "height": height})
+    observed = observe(Request(**locals()))
+    return observed.whole() if isinstance(observed, Flight) else observed
+
+
+def observe(request: Request) -> xr.DataArray | Flight:
+    """A grid, or a flight that can be computed in parts."""
+    planet, noise, seed, lmax = find_body(request.body), request.noise, request.seed, request.lmax
+    where = _orbit(request, planet) or _one_level(request.given(*LEVELS))
+    usual = MEASURED.get(str(request.orbit).lower(), "sgg")
+    quantity = find_observable(usual if request.observable is None else request.observable)
     if not (isinstance(noise, Real) and 0 <= noise < np.inf):
         raise InputError(f"--noise must be zero or a positive number, not {noise!r}.")
     for flag, value, least in (("--seed", seed, 0), ("--lmax", lmax, 2)):
@@ -96,33 +150,52 @@ def simulate(
 
     if lmax is not None:
         require_room(int(lmax), "--lmax")
-    field = _field(_read(model, planet, gm, reference_radius, epoch), planet, full, lmax)
-    lat, lon = _axes(grid, step, field.lmax)
-    geocentric, radii = _rings(planet, level, metres, lat)
-    _warn_of_aliasing(field, quantity, radii.mean(), len(set(lon % 360)) // 2 - 1, noise)
-    values = field.on_rings(quantity, np.radians(90 - geocentric), radii, np.radians(lon))
-    values /= quantity.unit_in_si
-    if noise:
-        values += np.random.default_rng(seed).normal(0, noise, values.shape)
-        if lon[-1] - lon[0] == 360:
-            values[:, -1] = values[:, 0]
-
+    model = _read(request.model, planet, request.gm, request.reference_radius, request.epoch)
+    field = _field(model, planet, request.full, lmax)
     source = f"shreg {version('shreg')}, from {field.name or 'a model'} to degree {field.lmax}"
     attrs = {
-        "long_name": f"simulated {quantity.name}, {'with' if full else 'without'} the normal field",
+        "long_name": f"simulated {quantity.name}, {'with' if request.full else 'without'} the normal field",
         "units": quantity.unit,
         "observable": quantity.name,
         "body": planet.name,
         "source": source + (f", with white noise of {noise:g} from seed {seed}" if noise else ""),
     }
-    return xr.DataArray(values, _coordinates(lat, lon, level, metres), ("lat", "lon"), quantity.name, attrs)
+    if isinstance(where, Orbit):
+        return Flight(where, field, quantity, noise, seed, attrs | {"orbit": where.description})
+    return _on_grid(request, field, quantity, planet, *where).assign_attrs(attrs)
 
 
-def _one_level(levels: dict[str, float | None]) -> tuple[str, float]:
-    given = {name: value for name, value in levels.items() if value is not None}
+def _orbit(request: Request, body: Body) -> Orbit | None:
+    if not (flown := request.given("orbit", *ELEMENTS)):
+        return None
+    if gridded := request.given("grid", "step"):
+        raise InputError(
+            f"--{next(iter(gridded))} is for a grid and --{next(iter(flown))} for an orbit. Leave one out."
+        )
+    return find_orbit(body, request.orbit, **request.given(*LEVELS, *ELEMENTS))
+
+
+def _on_grid(
+    request: Request, field: Model, quantity: Observable, body: Body, level: str, metres: float
+) -> xr.DataArray:
+    lat, lon = _axes(request.grid, request.step, field.lmax)
+    geocentric, radii = _rings(body, level, metres, lat)
+    _warn_of_aliasing(field, quantity, radii.mean(), len(set(lon % 360)) // 2 - 1, request.noise)
+    values = field.on_rings(quantity, np.radians(90 - geocentric), radii, np.radians(lon))
+    values /= quantity.unit_in_si
+    if request.noise:
+        values += np.random.default_rng(request.seed).normal(0, request.noise, values.shape)
+        if lon[-1] - lon[0] == 360:
+            values[:, -1] = values[:, 0]
+    return xr.DataArray(values, _coordinates(lat, lon, level, metres), ("lat", "lon"), quantity.name)
+
+
+def _one_level(given: dict[str, float]) -> tuple[str, float]:
     if len(given) != 1:
         found = " and ".join(f"--{name}" for name in given) or "none"
-        raise InputError(f"Say where to observe with one of --height, --altitude and --radius; got {found}.")
+        raise InputError(
+            f"Say where to observe with --orbit or one of --height, --altitude and --radius; got {found}."
+        )
     ((name, value),) = given.items()
     if not (isinstance(value, Real) and np.isfinite(value)):
         raise InputError(f"--{name} must be a finite number of metres, not {value!r}.")

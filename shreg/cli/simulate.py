@@ -3,26 +3,44 @@
 from __future__ import annotations
 
 import argparse
+import re
 from typing import Any
 
 from shreg.cli.flags import add_observation, length, one_of
 from shreg.cli.terminal import say
+from shreg.flights import Flight
 from shreg.io.atomic import check_output
+from shreg.io.netcdf_output import save_track
 from shreg.io.results import save_netcdf
-from shreg.simulation import GRIDS, simulate
+from shreg.orbits import DAY, PRESETS
+from shreg.simulation import GRIDS, Request, observe
 
-PURPOSE = "Observe a gravity model on a global grid, with noise."
+PURPOSE = "Observe a gravity model on a global grid or along an orbit, with noise."
 EXAMPLE = "shreg simulate EGM96.gfc --height 255km --step 1 --noise 0.01 -o noisy.nc"
+
+_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
+_TIME = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(_SECONDS)})")
+
+
+def seconds(text: str) -> float:
+    """From a number with its unit, such as 61d or 5s."""
+    match = _TIME.fullmatch(text.strip().lower())
+    if match is None:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a time with its unit, such as 61d, 12h, 90min or 5s"
+        )
+    return float(match[1]) * _SECONDS[match[2]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s MODEL -o OUTPUT --height|--altitude|--radius LENGTH [flags]"
+    parser.usage += "\n       %(prog)s MODEL -o OUTPUT --orbit NAME [flags]"
     parser.add_argument(
         "model", metavar="MODEL", help="a .gfc or SHADR file, a table of n m C S, or a result"
     )
     parser.add_argument("-o", "--output", required=True, help="a .nc file, which invert reads with no flags")
 
-    data = add_observation(parser, "The observable is sgg unless you name another.")
+    data = add_observation(parser, "The observable is sgg by default, or sst with --orbit grace.")
     data.add_argument("--lmax", type=int, metavar="DEGREE", help="cut the model here (default: use it all)")
     data.add_argument("--full", action="store_true", help="include the body's normal field")
 
@@ -37,6 +55,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     grid.add_argument("--grid", metavar=one_of(GRIDS), help="default: the first, or cell-centres with --step")
     grid.add_argument("--step", type=float, metavar="DEGREES", help="default: the largest that holds --lmax")
 
+    orbit = parser.add_argument_group(
+        "or an orbit", "--altitude or --radius gives its semi-major axis. Times carry a unit: 61d, 12h, 5s."
+    )
+    orbit.add_argument("--orbit", metavar=one_of(PRESETS), help="a mission's, which other flags override")
+    orbit.add_argument("--inclination", type=float, metavar="DEGREES", help="above 90 is retrograde")
+    orbit.add_argument("--eccentricity", type=float, metavar="NUMBER", help="default: 0, or the mission's")
+    orbit.add_argument("--duration", type=seconds, metavar="TIME", help="how long it is flown")
+    orbit.add_argument("--sampling", type=seconds, metavar="TIME", help="the time between points")
+
     noise = parser.add_argument_group("the noise")
     noise.add_argument(
         "--noise",
@@ -49,7 +76,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(model: str, output: str, history: str, **flags: Any) -> None:
     path = check_output(output, [".nc"], [model])
-    data = simulate(model, **flags)
+    data = observe(Request(model, **flags))
     attrs = {"Conventions": "CF-1.8", "title": "Simulated satellite gravity data", "history": history}
-    save_netcdf(data.to_dataset().assign_attrs(attrs), path)
-    say(f"Wrote {output}: {data.sizes['lat']} × {data.sizes['lon']} points of {data.attrs['long_name']}")
+    if isinstance(data, Flight):
+        save_track(data.parts(), data.orbit.size, attrs, path)
+        count = f"{data.orbit.size:,}"
+    else:
+        save_netcdf(data.to_dataset().assign_attrs(attrs), path)
+        count = f"{data.sizes['lat']} × {data.sizes['lon']}"
+    say(f"Wrote {output}: {count} points of {data.attrs['long_name']}")

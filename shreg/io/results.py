@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 from pathlib import Path
 
 import xarray as xr
@@ -11,6 +10,7 @@ from shreg.errors import InputError
 from shreg.io.atomic import FileName, check_output, replacing
 from shreg.io.cf import for_saving
 from shreg.io.gfc import write_gfc
+from shreg.io.netcdf_output import netcdf_failures, valid_text
 from shreg.results.conversions import require_result, to_model
 from shreg.results.summary import summarise
 
@@ -48,13 +48,5 @@ def _holds_a_result(path: Path) -> bool:
 
 def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Write a Dataset whole or not at all."""
-    # A file name in another encoding reaches the attributes as surrogates, which NetCDF refuses.
-    text = {key: value for key, value in dataset.attrs.items() if isinstance(value, str)}
-    valid = {key: value.encode(errors="backslashreplace").decode() for key, value in text.items()}
-    with replacing(path) as temporary:
-        try:
-            for_saving(dataset.assign_attrs(valid)).to_netcdf(temporary, engine="netcdf4")
-        except RuntimeError as error:  # netCDF4's word for any failure of the disk
-            raise OSError(errno.EIO, f"{error}. Is the disk full?") from error
-        except UnicodeError as error:
-            raise OSError(errno.EILSEQ, "NetCDF cannot write to a folder whose name is not UTF-8") from error
+    with replacing(path) as temporary, netcdf_failures():
+        for_saving(dataset.assign_attrs(valid_text(dataset.attrs))).to_netcdf(temporary, engine="netcdf4")
