@@ -12,6 +12,7 @@ import xarray as xr
 from shreg import limits
 from shreg.errors import InputError
 from shreg.io.gdf import is_icgem, read_gdf
+from shreg.io.long_table import gridded
 from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, read_netcdf
 from shreg.io.table import read_table
 from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
@@ -41,8 +42,8 @@ def open_observations(
     xarray.DataArray or xarray.Dataset
         The observations in the file's own units and order, with their altitude, radius or height as
         a coordinate and the file's attributes beside their own. Where nothing settles the variable,
-        the whole Dataset. Both have ``.shreg.invert``. A large NetCDF file is read as it is needed.
-        Points that form a grid come as a grid.
+        the whole Dataset. Both have ``.shreg.invert``. A large NetCDF file is read as it is needed,
+        and so is a long table of points, from a temporary copy. Points that form a grid come as a grid.
         The attribute ``reading`` says what was inferred, if anything.
 
     Raises
@@ -74,7 +75,7 @@ def _read(path: Path, columns: str | Sequence[str] | None) -> xr.Dataset:
         return dataset if dataset.nbytes > 2 * IN_MEMORY else as_grid(dataset)
     if columns is None and is_icgem(first_lines(path)):
         return read_gdf(path)
-    return as_grid(read_table(path, columns))
+    return gridded(read_table(path, columns))
 
 
 def _read_packed_or_plain(path: Path) -> xr.Dataset:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -71,20 +71,30 @@ def row_chunks(path: Path, layout: Layout) -> Iterator[tuple[Array, float]]:
 
 def read_columns(path: Path, layout: Layout) -> list[Array]:
     """Each used column, whole."""
-    pieces: list[list[Array]] = [[] for _ in layout.used]
+    return joined(row_chunks(path, layout), len(layout.used))
+
+
+def joined(chunks: Iterable[tuple[Array, float]], width: int) -> list[Array]:
+    """The columns of `row_chunks`."""
+    pieces: list[list[Array]] = [[] for _ in range(width)]
     count = 0
-    for rows, share in row_chunks(path, layout):
+    for rows, share in chunks:
         count += len(rows)
-        limits.require_memory(
-            COPIES * 8 * len(pieces) * count / share,
-            f"A table of about {count / share:,.0f} rows",
-            "Thin it out, or skip columns with '-' in --columns.",
-        )
+        require_rows(count / share, width)
         for piece, column in zip(pieces, rows.T, strict=True):
             piece.append(column.copy())
     if not count:
         raise InputError("There are no rows of numbers. The file may be cut off; fetch or write it again.")
-    return [np.concatenate(pieces.pop(0)) for _ in layout.used]
+    return [np.concatenate(pieces.pop(0)) for _ in range(width)]
+
+
+def require_rows(count: float, width: int) -> None:
+    """Refuse to hold more rows than fit in memory."""
+    limits.require_memory(
+        COPIES * 8 * width * count,
+        f"A table of about {count:,.0f} rows",
+        "Thin it out, or skip columns with '-' in --columns.",
+    )
 
 
 def _at_once(text: str, layout: Layout) -> Array | None:

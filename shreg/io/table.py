@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from shreg.arrays import Array
 from shreg.errors import InputError
 from shreg.io.columns import EXAMPLE, Column, has_position, standardised
 from shreg.io.header import find_table
-from shreg.io.rows import Layout, read_columns
+from shreg.io.long_table import parts, read_variables
+from shreg.io.rows import Layout
 from shreg.io.text import first_lines
 from shreg.observations.gridding import noted
 from shreg.observations.naming import listed
@@ -32,10 +32,10 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
     if has_position(labels):
         named = _distinct(named, layout)
         angles = tuple(i for i, each in zip(layout.used, named, strict=True) if each.name in _ANGLES)
-        values = read_columns(path, replace(layout, required=angles))
+        values = read_variables(path, replace(layout, required=angles))
     else:
         _require_three(named, layout, columns)
-        values = read_columns(path, replace(layout, required=layout.used[:2]))
+        values = read_variables(path, replace(layout, required=layout.used[:2]))
         named = [*map(Column, _order(*values[:2])), Column(labels[2].name or "value", labels[2].units)]
         notes = [f"columns taken as {', '.join(column.name for column in named)}, going by their ranges"]
     if layout.dialect.decimal == ",":
@@ -50,7 +50,7 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
             f"No column of numbers is left for the observations (found: {listed(c.name for c in named)}). "
             f"Name the columns with --columns, as in {EXAMPLE}."
         )
-    blank = [column for column, numbers in zip(named, values, strict=True) if np.isnan(numbers).all()]
+    blank = [column for column, numbers in zip(named, values, strict=True) if _is_blank(numbers)]
     measured = [column for column in others if not column.is_auxiliary] or others
     measured = [column for column in measured if column.units or column not in blank] or measured
     measured = [column for column in measured if column.name.lower() not in _VERTICAL] or measured
@@ -59,12 +59,9 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
         for column in others
         if column.name.lower() in _VERTICAL and column not in measured
     ]
-    dataset = xr.Dataset(
-        {
-            column.name: ("point", numbers, {"units": column.units} if column.units else {})
-            for column, numbers in zip(named, values, strict=True)
-        }
-    )
+    for column, numbers in zip(named, values, strict=True):
+        numbers.attrs = {"units": column.units} if column.units else {}
+    dataset = xr.Dataset({column.name: numbers for column, numbers in zip(named, values, strict=True)})
     return noted(dataset.set_coords([column.name for column in named if column not in measured]), *notes)
 
 
@@ -94,8 +91,15 @@ def _require_three(named: list[Column], layout: Layout, columns: str | Sequence[
         )
 
 
-def _order(first: Array, second: Array) -> tuple[str, str]:
-    reach = [np.abs(column[np.isfinite(column)]).max(initial=0) for column in (first, second)]
+def _is_blank(column: xr.Variable) -> bool:
+    return all(np.isnan(part).all() for part in parts(column))
+
+
+def _order(first: xr.Variable, second: xr.Variable) -> tuple[str, str]:
+    reach = [
+        max(np.abs(part[np.isfinite(part)]).max(initial=0) for part in parts(column))
+        for column in (first, second)
+    ]
     if min(reach) <= 90.001 < max(reach) <= 720:
         return ("lon", "lat") if reach[0] > reach[1] else ("lat", "lon")
     raise InputError(
