@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import resource
 import sys
 import time
@@ -11,6 +12,8 @@ import numpy as np
 
 from shreg.harmonics.coefficients import draw, to_cilm
 from shreg.models import Model
+
+_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def best_seconds(job: Callable[[], object], repeats: int = 3) -> float:
@@ -25,9 +28,7 @@ def best_seconds(job: Callable[[], object], repeats: int = 3) -> float:
 
 def peak_gigabytes() -> float:
     """The most memory that this process has held."""
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    )
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT / 1e9
 
 
 def kaula_earth(lmax: int, seed: int = 0) -> Model:
@@ -35,3 +36,16 @@ def kaula_earth(lmax: int, seed: int = 0) -> Model:
     degree = np.arange(lmax + 1.0)
     variance = np.where(degree < 2, 0, 1e-10 / np.maximum(degree, 1) ** 4)
     return Model(to_cilm(draw(variance, np.random.default_rng(seed))), 3.986004418e14, 6378137.0)
+
+
+def run_shreg(*words: object) -> tuple[float, float]:
+    """The wall time and the peak gigabytes of the command, in a process of its own.
+
+    Linux starts a child's peak at its parent's, so call this before holding anything large.
+    """
+    command = [sys.executable, "-m", "shreg", *map(str, words)]
+    start = time.perf_counter()
+    _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ), 0)
+    if status:
+        sys.exit(f"Failed: {' '.join(command)}")
+    return time.perf_counter() - start, usage.ru_maxrss * _RSS_UNIT / 1e9
