@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from shreg.arrays import Array
 from shreg.errors import recorded_warnings, warn
 from shreg.fitting import Fit
-from shreg.observations.checked import Observations, Points
+from shreg.observations.checked import Observations, Points, Rings
 from shreg.parallel import map_parts
 from shreg.prediction import Prediction
 
@@ -21,111 +22,121 @@ LOOKED_AT = 120_000
 """How many values the check for heavy tails looks at."""
 ROUNDING = 1e-6
 """Residuals below this share of the data's size are never blunders."""
+_NONE = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
 class Blunders:
-    """Those that were down-weighted, the largest first. Angles are in radians, and geocentric."""
+    """Those that are down-weighted, in the solver's order. Angles are in radians, and geocentric."""
 
     index: Array
-    """Among the values in the solver's order."""
     colatitude: Array
     longitude: Array
     residual: Array
+    size: Array
+    """In standard deviations."""
+
+    def down_weighted(self, observations: Observations) -> Observations:
+        weights, index = observations.point_weights.copy(), self.index - observations.start
+        here = (index >= 0) & (index < weights.size)
+        weights.ravel()[index[here]] *= (4 / self.size[here]) ** 4
+        return replace(observations, weights=weights)
 
 
 @dataclass(frozen=True)
 class Screen:
-    """The weights that the residuals of one fit give."""
+    """Judges values by their distance from one fit."""
 
     prediction: Prediction
-    scale: float
-    """The standard deviation of the noise at a weight of 1."""
+    noise_left: float
+    left_out: Array
+    """The indices of the values that the fit was kept from following."""
 
-    def __call__(self, observations: Observations) -> Observations:
-        sizes = _sizes(self.prediction.residual(observations), observations) / self.scale
-        trust = np.where(sizes > THRESHOLD, (4 / np.maximum(sizes, THRESHOLD)) ** 4, 1.0)
-        return replace(observations, weights=observations.point_weights * trust)
+    def sizes(self, observations: Observations) -> tuple[Array, Array]:
+        """The residuals, and their sizes as if each had the variance of noise of weight 1.
 
-    def caught(self, observations: Observations) -> tuple[Array, int]:
-        """The fields of `Blunders` as rows, and the number of values."""
+        A value of leverage h is left a variance of 1 − h, or 1/(1 − h) if it is kept out of the fit.
+        """
         residual, sampling = self.prediction.residual(observations), observations.sampling
-        far = np.nonzero(_sizes(residual, observations) > THRESHOLD * self.scale)
-        index = np.ravel_multi_index(far, residual.shape)
+        cell = np.pi / 2 * np.sin(sampling.colatitude)[:, None] if isinstance(sampling, Rings) else 1.0
+        left = np.broadcast_to(np.maximum(1 - (1 - self.noise_left) * cell, 0.1), residual.shape)
+        sizes, index = _weighted(residual, observations) / np.sqrt(left), self.left_out - observations.start
+        here = np.unravel_index(index[(index >= 0) & (index < sizes.size)], sizes.shape)
+        sizes[here] *= left[here]
+        return residual, sizes
+
+    def caught(self, scale: float, observations: Observations) -> Array:
+        """The fields of `Blunders`, as rows."""
+        (residual, sizes), sampling = self.sizes(observations), observations.sampling
+        far = np.nonzero(sizes > THRESHOLD * scale)
+        index = observations.start + np.ravel_multi_index(far, sizes.shape)
         return np.array(
-            [index, sampling.colatitude[far[0]], sampling.longitude[far[-1]], residual[far]]
-        ), residual.size
+            [
+                index,
+                sampling.colatitude[far[0]],
+                sampling.longitude[far[-1]],
+                residual[far],
+                sizes[far] / scale,
+            ]
+        )
 
 
 def fit_robustly(fit_to: Callable[[Observations], Fit], observations: Observations) -> tuple[Fit, Blunders]:
-    """Fit, down-weight what lies far from the fit, and fit again until the same values are caught."""
-    screened, caught = observations, np.zeros((4, 0))
+    """Fit, down-weight what lies far from the fit, and fit again until nothing changes."""
+    screened, found = observations, Blunders(_NONE, *np.zeros((4, 0)))
     for _ in range(ROUNDS):
         with recorded_warnings(quietly=True) as warnings:
             fit = fit_to(screened)
-        sizes = _sizes(fit.prediction.residual(observations), observations)
-        screen = Screen(fit.prediction, _scale(sizes, observations) / np.sqrt(fit.noise_left))
-        earlier, caught = caught, _all_caught(screen, observations)
+        screen = Screen(fit.prediction, fit.noise_left, found.index)
+        scale = _scale(replace(screen, left_out=_NONE).sizes(observations)[1], observations)
+        index, *rest = np.hstack(
+            list(map_parts(partial(screen.caught, scale), observations.parts, "Looking for blunders"))
+        )
+        earlier, found = found, Blunders(index.astype(np.int64), *rest)
         # Values at the threshold may come and go for ever, and make no difference.
-        if np.setxor1d(earlier[0], caught[0]).size <= 0.02 * earlier.shape[1]:
+        same = np.setxor1d(earlier.index, found.index).size <= 0.02 * earlier.index.size
+        if same and found.size.max(initial=0) <= 2 * earlier.size.max(initial=0):
             break
-        screened = observations.map(screen)
+        screened = observations.map(found.down_weighted, sample=False)
     else:
         warnings.append(
-            f"--robust did not settle in {ROUNDS} rounds, so some blunders may remain. See --residuals."
+            f"--robust did not settle in {ROUNDS} rounds, so blunders may remain. See --residuals."
         )
     for message in warnings:
         warn(message)
-    index, *rest = caught[:, np.argsort(-np.abs(caught[3]))]
-    return fit, Blunders(index.astype(np.int64), *rest)
+    return fit, found
 
 
 def warn_of_heavy_tails(fit: Fit, observations: Observations) -> None:
-    """Blunders stand alone, unlike the field's own residue over rough terrain."""
+    """Blunders stand alone, unlike what is left of the field over rough terrain."""
     sample = _thinned(observations)
-    sizes = _sizes(fit.prediction.residual(sample), sample)
-    scale = _scale(sizes, sample)
-    far = np.nonzero(sizes > THRESHOLD * scale / np.sqrt(fit.noise_left))
+    sizes = Screen(fit.prediction, fit.noise_left, _NONE).sizes(sample)[1]
+    scale, squares = _scale(sizes, sample), np.sum(sizes**2)
+    far = np.nonzero(sizes > THRESHOLD * scale)
     beside = (far[-1][:, None] + np.array([-4, -3, -2, 2, 3, 4])) % sizes.shape[-1]
     around = np.median(sizes[(*(each[:, None] for each in far[:-1]), beside)], axis=1)
-    share = np.count_nonzero(sizes[far] > 3 * THRESHOLD * around) / sample.count
+    alone = sizes[far][sizes[far] > 2 * THRESHOLD * around]
     # A few huge ones may miss the sample, but not the estimate of the noise.
     data = fit.solver.spectrum()
-    weight = np.sum(sample.point_weights) / sample.count
-    level = np.sqrt(max(data.residual, 0) / max(data.white_residual, 1e-9) * fit.noise_left * weight)
-    huge = level > 3 * max(scale, np.sqrt(np.sum(sizes**2) / sample.count)) and data.redundancy > 100
-    if (
-        huge
-        or (share > 3e-4 and share * sample.count > 2.5)
-        or sizes.max() > 4 * THRESHOLD * scale > 20 * around.min(initial=np.inf)
-    ):
+    variance = data.residual / max(data.white_residual, 1e-9) * np.sum(sample.point_weights)
+    missed = sample.size < observations.size and variance > 9 * max(squares, scale**2 * sample.count)
+    if missed or alone.size > max(3e-4 * sample.count, 2) or alone @ alone > 0.1 * squares:
         warn(
             "The residuals have heavy tails: some values lie far from their neighbours, as blunders do, and "
             "spoil the field. Use --robust to down-weight them, or --residuals to see them."
         )
 
 
-def _all_caught(screen: Screen, observations: Observations) -> Array:
-    rows, start = [], 0
-    for caught, size in map_parts(screen.caught, observations.parts, "Looking for blunders"):
-        caught[0] += start
-        rows.append(caught)
-        start += size
-    return np.hstack(rows)
-
-
-def _sizes(residual: Array, observations: Observations) -> Array:
-    """At a weight of 1, and 0 where a value is missing."""
-    sizes = (
-        np.abs(residual) if observations.weights is None else np.abs(residual) * np.sqrt(observations.weights)
-    )
-    return np.nan_to_num(sizes, copy=False)
+def _weighted(values: Array, observations: Observations) -> Array:
+    """Their sizes at a weight of 1, and 0 where one is missing."""
+    weights = observations.weights
+    return np.nan_to_num(np.abs(values) if weights is None else np.abs(values) * np.sqrt(weights), copy=False)
 
 
 def _scale(sizes: Array, observations: Observations) -> float:
     """The standard deviation that the median implies."""
     present = np.isfinite(observations.values)
-    least = ROUNDING * np.median(_sizes(observations.values, observations)[present])
+    least = ROUNDING * np.median(_weighted(observations.values, observations)[present])
     return float(max(np.median(sizes[present]) / 0.6745, least, 1e-150))
 
 

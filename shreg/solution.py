@@ -91,7 +91,7 @@ def solve(observations: Observations, body: Body | None, inner: float | None, se
             "Try a higher --lmax."
         )
 
-    local = adapt(chosen) if settings.local else None
+    local = adapt(chosen, fit.coefficients) if settings.local else None
     coefficients = fit.operator.downward(local.coefficients if local else resize(fit.coefficients, lmax))
     if known:
         coefficients += resize(from_cilm(known.cilm), lmax)

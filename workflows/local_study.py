@@ -71,7 +71,7 @@ def measure(truth: Coefficients, survey: Survey, seed: int) -> Array:
     spectra, _ = learn(solver.spectrum(), log_symbol)
     chosen = regularise(solver, spectra, log_symbol, Settings())
     start = time.perf_counter()
-    local = adapt(chosen)
+    local = adapt(chosen, solver.solve(chosen.damping))
     seconds = time.perf_counter() - start
 
     data, to_gravity = solver.estimate(lmax), (degree + 1) * (degree >= 2) / np.exp(log_response)

@@ -33,12 +33,20 @@ class RadialNodes:
 
     def shares(self, ratio: Array) -> Iterator[tuple[float, Array]]:
         """Each node's log ratio, with its Lagrange polynomial at these ratios."""
-        logs = np.log(ratio)
-        for index, node in enumerate(self.logs):
-            share = np.ones_like(logs)
-            for other in np.delete(self.logs, index):
-                share *= (logs - other) / (node - other)
-            yield float(node), share
+        if len(self.logs) == 1:
+            yield float(self.logs[0]), np.ones_like(ratio)
+            return
+        # In units that keep the product of all the distances near 1. The offset avoids 0/0 on a node.
+        unit = np.ptp(self.logs) / 4
+        nodes, logs = self.logs / unit, np.log(ratio) / unit
+        product = np.ones_like(logs)
+        for node in nodes:
+            product *= logs - node + 1e-100
+        for index, node in enumerate(nodes):
+            yield (
+                float(self.logs[index]),
+                product / ((logs - node + 1e-100) * np.prod(node - np.delete(nodes, index))),
+            )
 
 
 def on_rings(coefficients: Coefficients, colatitude: Array, ratio: Array, longitude: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 
 import ducc0
 import numpy as np
+import scipy.fft
 
 from shreg.arrays import Array, Coefficients, Spectrum
 
@@ -73,6 +74,35 @@ def adjoint_points(values: Array, colatitude: Array, longitude: Array, lmax: int
     options = _layout(lmax) | _points(colatitude, longitude)
     ducc0.sht.adjoint_synthesis_general(map=np.ascontiguousarray(values, float)[None], alm=alm, **options)
     return _from_ducc(alm, lmax, 4 * np.pi)
+
+
+class PairedAdjoint:
+    """`adjoint_points` for many pairs of values at the same points, at a third of the cost.
+
+    The points are sorted once, and a pair shares one complex transform. A harmonic is a trigonometric
+    polynomial on the torus that covers the sphere twice, so a grid with the points' Fourier sums stands in
+    for them exactly.
+    """
+
+    def __init__(self, colatitude: Array, longitude: Array, lmax: int) -> None:
+        self.half = int(scipy.fft.next_fast_len(lmax + 1))
+        options = {"coord": _points(colatitude, longitude)["loc"], "grid_shape": (2 * self.half,) * 2}
+        self.plan = ducc0.nufft.plan(
+            nu2u=True, epsilon=POINT_ACCURACY, nthreads=threads(), fft_order=True, **options
+        )
+
+    def __call__(
+        self, first: Array, second: Array, degrees: tuple[int, int]
+    ) -> tuple[Coefficients, Coefficients]:
+        """The two should be of like size, since each leaves its rounding in the other."""
+        pair, half = np.empty(len(first), complex), self.half
+        pair.real, pair.imag = first, second
+        torus = scipy.fft.ifft2(
+            self.plan.nu2u(forward=True, points=pair), overwrite_x=True, workers=threads()
+        )
+        sphere, colatitude = torus[: half + 1], np.linspace(0, np.pi, half + 1)
+        sphere[1:half] += np.roll(torus[:half:-1], half, axis=1)
+        return adjoint(sphere.real, colatitude, degrees[0]), adjoint(sphere.imag, colatitude, degrees[1])
 
 
 def zonal_sum(series: Spectrum, colatitude: Array) -> Array:

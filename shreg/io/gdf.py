@@ -14,8 +14,9 @@ import numpy as np
 import xarray as xr
 
 from shreg import limits
+from shreg.arrays import Array
 from shreg.bodies import BODIES, SAME_BODY
-from shreg.errors import InputError
+from shreg.errors import InputError, warn
 from shreg.io.dialect import Dialect
 from shreg.io.header import LONGEST_PREAMBLE, MODEL
 from shreg.io.rows import COPIES, Layout, read_columns
@@ -72,6 +73,7 @@ def read_gdf(path: Path) -> xr.Dataset:
         {key: header[key][0] for key in ("modelname", "tide_system", "refsysname") if key in header},
     )
     grid = _placed(as_grid(noted(points, f"ICGEM's {functional}")), header, body)
+    _warn_of_aliasing(header, float(BODIES[body].semimajor_axis), lat)
     if functional == "potential_ell":
         return grid
     normal = {name: _number(header, key) for name, key in _NORMAL.items() if key in header}
@@ -81,6 +83,20 @@ def read_gdf(path: Path) -> xr.Dataset:
         grid = noted(grid, f"no zero-degree term, so the mass is taken as that of {body}")
     grid[functional].attrs.update(normal)
     return grid
+
+
+def _warn_of_aliasing(header: Header, radius: float, lat: Array) -> None:
+    """A model's degrees beyond the grid's fold into the lower ones, unless the height has damped them."""
+    if not {"max_used_degree", "height_over_ell"} <= header.keys() or not np.ptp(lat):
+        return
+    limit = round(180 * (_number(header, "latitude_parallels") - 1) / np.ptp(lat)) - 1
+    degree = _number(header, "max_used_degree")
+    if degree > limit + 1 and limit * _number(header, "height_over_ell") < 3 * radius:
+        warn(
+            f"The model runs to degree {degree:.0f}, but its grid holds only {limit}. The rest folds in as "
+            f"noise. Compute the grid with a step of {180 / (degree + 1):.2g}° or less, "
+            f"or cut the model at {limit}."
+        )
 
 
 def _header(lines: list[str]) -> Header:

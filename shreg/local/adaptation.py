@@ -82,15 +82,15 @@ class Local:
         return self.grid.sample(local / (removed[-1] + self.noise * passed[-1]), colatitude, longitude)
 
 
-def adapt(regularisation: Regularisation) -> Local:
+def adapt(regularisation: Regularisation, solution: Coefficients) -> Local:
     """Let the strength of the chosen filter follow the roughness of the field.
 
-    The solver is called once. Whitening cancels any factor by degree, so the result is the same at
-    every height.
+    `solution` is the solver's under that filter. Whitening cancels any factor by degree, so the result is
+    the same at every height.
     """
     problem = regularisation.problem
     size = problem.lmax + 1
-    coefficients = resize(problem.solver.solve(regularisation.damping), problem.lmax).copy()
+    coefficients = resize(solution, problem.lmax).copy()
     damping = np.clip(regularisation.damping[:size], 1e-300, 1e300)
     log_signal = problem.spectra.log_signal[:size]
     log_noise = np.log(np.maximum(problem.spectra.noise[:size], 1e-300))
@@ -109,15 +109,14 @@ def adapt(regularisation: Regularisation) -> Local:
     # Undoing the filter gives the solution plus its residual, whatever the solver: in a gap, the solution.
     data = coefficients[used, used] * np.where(free, 1 / (kept * spread), 0)
     grid = Grid(last)
-    rough, noise, grain = _learn(data, share, grid)
+    rough, noise, grain = _learn(data, share, roughness.presence(problem.solver.density, share, grid), grid)
     signal = signal_in(data, kept, grain, partial(grid.multiply, noise))
     coefficients[used, used] += (signal - kept * data) * (spread * free)
     return Local(coefficients, grid, rough, noise, *by_degree)
 
 
-def _learn(data: Coefficients, share: Spectrum, grid: Grid) -> tuple[Array, Array, Grain]:
+def _learn(data: Coefficients, share: Spectrum, present: Array, grid: Grid) -> tuple[Array, Array, Grain]:
     """The maps of the signal's variance and the noise's, and the signal's whole covariance."""
-    present = roughness.presence(data, share, grid)
     noise = roughness.noise_variance(data, share, present, grid)
     guess = roughness.first_guess(data, share, noise, present, grid)
     signal = signal_in(data, share, partial(grid.multiply, guess), partial(grid.multiply, noise))

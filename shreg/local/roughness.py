@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from shreg.arrays import Array, Coefficients, Spectrum
-from shreg.harmonics.coefficients import degree_power, draw, modes
+from shreg.harmonics.coefficients import degree_power, draw, modes, resize
 from shreg.harmonics.working_grid import Grid
 
 WIDTH = 2.2
@@ -25,14 +25,13 @@ def finest_scale(share: Spectrum) -> float:
     return float(share @ modes(len(share) - 1)) ** -0.5
 
 
-def presence(data: Coefficients, share: Spectrum, grid: Grid) -> Array:
-    """1 where there are observations, falling to 0 in gaps.
-
-    However smooth the terrain, observations leave their noise in the residual. A gap leaves nothing.
-    """
-    expected = (1 - share) ** 3 @ modes(grid.lmax)
-    power = grid.blur(grid.synthesise(data * (1 - share)) ** 2, 1.5 * WIDTH * finest_scale(share))
-    return np.clip((power / max(expected, 1e-300) - 0.03) / 0.12, 0, 1)
+def presence(density: Coefficients | None, share: Spectrum, grid: Grid) -> Array:
+    """1 where the whole window in which power is measured has observations, falling to 0 near a gap."""
+    if density is None:
+        return np.ones((grid.lmax + 1, grid.columns))
+    scale = finest_scale(share)
+    seen = np.clip(4 * grid.blur(grid.synthesise(resize(density, grid.lmax)), scale) - 0.5, 0, 1)
+    return np.clip((grid.blur(seen, 1.5 * WIDTH * scale) - 0.8) / 0.17, 0, 1)
 
 
 def noise_variance(data: Coefficients, share: Spectrum, present: Array, grid: Grid) -> Array:

@@ -94,6 +94,8 @@ class Observations:
     """In the shape of `values`, and 0 where they are missing. None where all count alike."""
     has_sigma: bool = False
     """Whether the weights are the inverse variances that the user stated."""
+    start: int = 0
+    """Of a part: the place of its first value in the whole."""
     track: Track | None = None
     """The whole, where the values above are only a sample."""
 
@@ -133,12 +135,12 @@ class Observations:
     def parts(self) -> tuple[Callable[[], Observations], ...]:
         return self.track.parts if self.track else (lambda: self,)
 
-    def map(self, change: Callable[[Observations], Observations]) -> Observations:
-        """With a change made to the values at hand, and to each part when it is read."""
+    def map(self, change: Callable[[Observations], Observations], sample: bool = True) -> Observations:
+        """With a change made to each part when it is read, and to the `sample` if that is wanted."""
         if self.track is None:
             return change(self)
         parts = tuple(partial(_changed, change, part) for part in self.track.parts)
-        return replace(change(self), track=replace(self.track, parts=parts))
+        return replace(change(self) if sample else self, track=replace(self.track, parts=parts))
 
 
 def _changed(

@@ -59,11 +59,13 @@ def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> 
     arrays = [
         observed(each, reading) for each in (data if isinstance(data, list | tuple) and data else [data])
     ]
-    parts = [part for array in arrays for part in _parts(array, body, reading, len(arrays) > 1)]
-    if len(parts) == 1:
-        observations = parts[0]()
-    else:
-        observations = _named(tracks.survey(parts, sum(array.size for array in arrays)), arrays)
+    starts = np.cumsum([0, *(array.size for array in arrays)]).tolist()
+    parts = [
+        part
+        for array, start in zip(arrays, starts, strict=False)
+        for part in _parts(array, body, reading, start, len(arrays) > 1)
+    ]
+    observations = parts[0]() if len(parts) == 1 else _named(tracks.survey(parts, starts[-1]), arrays)
     if not observations.count:
         with naming_file(file_name(arrays[0])):
             raise InputError(
@@ -88,7 +90,7 @@ def observed(data: Any, reading: Reading) -> xr.DataArray:
 
 
 def _parts(
-    array: xr.DataArray, body: Body | None, reading: Reading, pooled: bool
+    array: xr.DataArray, body: Body | None, reading: Reading, start: int, pooled: bool
 ) -> Iterator[Callable[[], Observations]]:
     if not is_per_point(reading.noise, array):
         reading = replace(reading, noise=None)
@@ -99,16 +101,20 @@ def _parts(
             "Cubature weights hold for one set of points. Invert one file at a time, or drop them."
         )
     if whole or len(dims) != 1 or array.size <= tracks.PART:
-        yield partial(_prepared, array, body, reading, pooled)
+        yield partial(_prepared, array, body, reading, start, pooled)
         return
     bounds = np.linspace(0, array.size, -(-array.size // tracks.PART) + 1).astype(int)
     by_point = [name for name in (*KINDS, "noise") if np.size(getattr(reading, name)) == array.size]
     for rows in map(slice, bounds[:-1], bounds[1:]):
         cut = {name: getattr(reading, name)[rows] for name in by_point}
-        yield partial(_prepared, array.isel({dims[0]: rows}), body, replace(reading, **cut), True)
+        yield partial(
+            _prepared, array.isel({dims[0]: rows}), body, replace(reading, **cut), start + rows.start, True
+        )
 
 
-def _prepared(array: xr.DataArray, body: Body | None, reading: Reading, pooled: bool) -> Observations:
+def _prepared(
+    array: xr.DataArray, body: Body | None, reading: Reading, start: int, pooled: bool
+) -> Observations:
     """`pooled` data are taken point by point, even if they form a grid."""
     source = file_name(array)
     with naming_file(source):
@@ -148,6 +154,7 @@ def _prepared(array: xr.DataArray, body: Body | None, reading: Reading, pooled: 
         weights=None
         if sigma is None
         else np.where(np.isfinite(values), arranged.ordered(sigma), np.inf) ** -2.0,
+        start=start,
         has_sigma=sigma is not None,
     )
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import astuple
+
 import numpy as np
 import xarray as xr
 
@@ -112,7 +114,8 @@ def residuals(solution: Solution) -> dict[str, xr.Variable]:
 
 
 def blunders(solution: Solution, found: Blunders) -> dict[str, xr.Variable]:
-    """How many were down-weighted, and where each lies."""
+    """How many were down-weighted, and where each lies, the largest first."""
+    found = Blunders(*(each[np.argsort(-np.abs(found.residual))] for each in astuple(found)))
     observations = solution.observations
     colatitude, longitude, axes = found.colatitude, found.longitude, observations.axes
     variables = {"blunder_count": variable((), np.int32(found.index.size), "number of blunders")}

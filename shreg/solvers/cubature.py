@@ -25,6 +25,7 @@ class CubatureSolver(ABC):
 
     name = "cubature"
     log_excess: Spectrum | float = 0.0
+    density: Coefficients | None = None
 
     def __init__(self, values: Array, radius: float, lmax: int, limit: int, white: WhiteNoise) -> None:
         self.values, self.radius, self.lmax, self.limit, self.white = values, radius, lmax, limit, white

@@ -5,22 +5,23 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from shreg import limits
 from shreg.arrays import Array, Coefficients, Spectrum
-from shreg.harmonics import transforms
+from shreg.harmonics import legendre, transforms
 from shreg.harmonics.working_grid import Grid
 from shreg.observations.checked import Observations, Points, Rings
 from shreg.parallel import sum_parts
 from shreg.solvers.averaged import AveragedSystem
 from shreg.solvers.blocks import RingSystem, System
-from shreg.solvers.normal import Normal
+from shreg.solvers.normal import Normal, TabledNormal
 from shreg.solvers.rings import area_weights
 from shreg.solvers.sums import Layers, Sums
 
+TABLED_BYTES = 300e6
 PATCH = 2e-4
 """The share of the sphere that must differ from the rest of its parallel for the data to count as patchy."""
 
@@ -41,8 +42,16 @@ class Equations:
     area: float
     points: int
     mean_weight: float
-    patchy: bool
-    """Whether there are gaps or crowds that do not go round the globe."""
+    density: Coefficients
+    """Of the weight over the sphere."""
+
+    @cached_property
+    def patchy(self) -> bool:
+        """Whether there are gaps or crowds that do not go round the globe."""
+        density = _blurred(self.density) / self.area
+        mean = density.mean(axis=1, keepdims=True)
+        uneven = (mean > 0.05) & ((density < 0.35 * mean) | (density > 2.5 * mean))
+        return Grid(len(density) - 1).mean(uneven) > PATCH
 
     @classmethod
     def of_points(cls, observations: Observations, lmax: int) -> Equations:
@@ -76,7 +85,7 @@ class Equations:
             area,
             observations.count,
             mean_weight,
-            _is_patchy(blurred),
+            density * (area / weight),
         )
         return cls(normal, AveragedSystem(normal, mean_weight), right, squares, noise, *described)
 
@@ -107,12 +116,20 @@ class Equations:
         def noise(random: np.random.Generator) -> Coefficients:
             return adjoint(np.sqrt(weights * cell[:, None]) * random.normal(size=weights.shape))
 
-        normal = Normal(layers.scales, shares * weights, rings.colatitude, rings.first_longitude)
-        system = RingSystem(
-            rings.colatitude, rings.radius / radius, by_ring, cell, observations.derivative, lmax
-        )
-        patchy = _is_patchy(_blurred(transforms.adjoint(weights, rings.colatitude, lmax) / by_ring.sum()))
-        described = (radius, 0.0, area, observations.count, float(cell @ by_ring / by_ring.sum()), patchy)
+        layered = (layers.scales, shares * weights, rings.colatitude, rings.first_longitude)
+        normal, ratio = Normal(*layered), rings.radius / radius
+        if len(shares) > 1 and 4 * lmax**2 * len(ratio) < TABLED_BYTES:
+            tables = legendre.by_order(np.arange(lmax + 1), lmax, rings.colatitude, ratio)
+            normal = TabledNormal(
+                *layered,
+                [
+                    np.where(np.abs(each) > 1e-100, each, 0) / ratio ** (observations.derivative + 1)
+                    for each in tables
+                ],
+            )
+        system = RingSystem(rings.colatitude, ratio, by_ring, cell, observations.derivative, lmax)
+        density = transforms.adjoint(weights, rings.colatitude, lmax, rings.first_longitude)
+        described = (radius, 0.0, area, observations.count, float(cell @ by_ring / by_ring.sum()), density)
         return cls(
             normal, system, adjoint(weights * values), float(np.sum(weights * values**2)), noise, *described
         )
@@ -122,14 +139,6 @@ def _blurred(density: Coefficients) -> Array:
     """The weight per area, blurred over about a wavelength of the last degree."""
     grid = Grid(len(density) - 1)
     return grid.synthesise(density * np.exp(-((3 * np.arange(len(density)) / grid.lmax) ** 2) / 2))
-
-
-def _is_patchy(density: Array) -> bool:
-    mean = density.mean(axis=1, keepdims=True)
-    return (
-        Grid(len(density) - 1).mean((mean > 0.05) & ((density < 0.35 * mean) | (density > 2.5 * mean)))
-        > PATCH
-    )
 
 
 def _require_memory(nodes: int, lmax: int, per_node: int) -> None:

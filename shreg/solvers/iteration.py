@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.harmonics.coefficients import resize
 from shreg.progress import progress
 from shreg.solvers.blocks import Block, System, undetermined
-from shreg.solvers.normal import Normal, real_unknowns
+from shreg.solvers.normal import Normal, as_pairs, real_unknowns
 from shreg.threads import single_blas_thread
 
 MOST_STEPS = 3000
@@ -86,20 +86,22 @@ class Iteration:
         ):
             low = SOME
 
-        def factor(block: Block) -> tuple[int, slice, Array] | None:
+        def invert(block: Block) -> tuple[int, slice, Array] | None:
             high = block.between(low + 1, last)
-            return (high.order, high.degrees, high.factor(damping)) if high.normal.size else None
+            return (high.order, high.degrees, high.inverse(damping)) if high.normal.size else None
 
-        factors = [each for each in self.system.map(factor, last) if each] if last > low else []
+        inverses = [each for each in self.system.map(invert, last) if each] if last > low else []
         index, dense = real_unknowns(low), self._dense_factor(damping, low) if low >= 0 else None
 
         def precondition(residual: Coefficients) -> Coefficients:
             result = residual / (1 + damping)
-            source, target = (each.view(float).reshape(*each.shape, 2) for each in (residual, result))
-            for order, degrees, triangle in factors:
-                target[order, degrees] = lapack.dpotrs(triangle, source[order, degrees], lower=True)[0]
+            source, target = as_pairs(residual), as_pairs(result)
+            for order, degrees, inverse in inverses:
+                target[order, degrees] = inverse @ source[order, degrees]
             if dense is not None:
-                target[index] = lapack.dpotrs(dense, source[index], lower=True)[0]
+                target[index] = blas.dtrsv(
+                    dense, blas.dtrsv(dense, source[index], lower=True), lower=True, trans=1
+                )
             return result
 
         return precondition

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+import scipy.fft
 
 from shreg.arrays import Array, Coefficients
 from shreg.harmonics import legendre, transforms
@@ -52,6 +55,41 @@ class Normal:
                     scaled[start:stop] @ (scaled[start:] * overlap[wave[start:] - index]).T
                 )
         return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class TabledNormal(Normal):
+    """The same for a grid with one radius to a ring. A table of its harmonics saves the radial nodes."""
+
+    tables: Sequence[Array] = ()
+    """For each order, [degree, ring]."""
+
+    @cached_property
+    def _total(self) -> Array:
+        return self.weights.sum(axis=0)
+
+    def __call__(self, coefficients: Coefficients) -> Coefficients:
+        size, columns = len(coefficients), self.weights.shape[2]
+        turn = np.exp(1j * np.arange(size) * self.first_longitude)[:, None]
+        turn[1:] /= np.sqrt(2)
+        fourier, total = np.empty((size, len(self.colatitude)), complex), np.zeros((size, size), complex)
+        source, target = as_pairs(np.ascontiguousarray(coefficients)), as_pairs(fourier)
+        for order in range(size):
+            np.dot(self.tables[order][: size - order].T, source[order, order:], out=target[order])
+        values = scipy.fft.irfft((fourier * turn).T, columns, norm="forward") * self._total
+        turn[1:] *= 2
+        source, target = (
+            as_pairs(np.ascontiguousarray(scipy.fft.rfft(values)[:, :size].T * turn.conj())),
+            as_pairs(total),
+        )
+        for order in range(size):
+            np.dot(self.tables[order][: size - order], source[order], out=target[order, order:])
+        return total
+
+
+def as_pairs(values: Array) -> Array:
+    """A view of complex numbers with their real and imaginary parts along a last axis."""
+    return values.view(float).reshape(*values.shape, 2)
 
 
 def real_unknowns(lmax: int) -> tuple[Array, Array, Array]:

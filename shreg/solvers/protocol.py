@@ -86,6 +86,8 @@ class Solver(Protocol):
     """Of the sphere that the coefficients refer to."""
     log_excess: Spectrum | float
     """By degree, the log of the solver's unknowns over the coefficients on that sphere."""
+    density: Coefficients | None
+    """Of the weight over the sphere, which is about 1 where there are data. None if there are no gaps."""
     lmax: int
     """The M of the result."""
 

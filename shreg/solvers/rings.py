@@ -43,6 +43,7 @@ class OnRings:
 
     name = "rings"
     log_excess: Spectrum | float = 0.0
+    density: Coefficients | None = None
 
     def __init__(
         self, rings: Rings, values: Array, relative: Array, derivative: int, lmax: int, limit: int
@@ -140,6 +141,9 @@ class GappedRingSolver(OnRings, Incomplete):
     ) -> None:
         super().__init__(rings, np.nan_to_num(values), relative, derivative, lmax, limit)
         self.system = self.rings
+        self.density = np.zeros((limit + 1, limit + 1), complex)
+        covered = area_weights(rings.colatitude) * (relative > 0)
+        self.density[0] = transforms.zonal_moments(covered, rings.colatitude, limit) * np.sqrt(modes(limit))
 
     def solve(self, damping: Spectrum) -> Coefficients:
         return super().solve(self._floored(damping))

@@ -18,7 +18,7 @@ from shreg.solvers.protocol import Budget, Variances, View
 from shreg.solvers.rings import active_degree
 from shreg.solvers.uncertainty import last_solved, on_blocks
 
-ROUGHLY, CLOSELY = 1e-3, 1e-7
+ROUGHLY, CLOSELY = 1e-3, 1e-5
 """What may be left of the objective, over what the noise puts into the solution: in a trial, and at last."""
 DENSELY_SAMPLED = 20
 """Points for each unknown, above which the averaged blocks stand for an even set of points."""
@@ -41,7 +41,10 @@ class ScatteredSolver(Incomplete):
         )
         self.area, self.points, self.mean_weight = equations.area, equations.points, equations.mean_weight
         self.log_excess = equations.log_excess
+        self.density: Coefficients | None = equations.density
         self.iteration = Iteration(equations.normal, equations.system, equations.patchy)
+        # Large problems settle for less, which overstates their noise and errors a little.
+        self._roughly = ROUGHLY * float(np.clip((self.system.lmax / 80) ** 3, 1, 15))
         self._latest: Coefficients | None = None
         self._uneven = (
             equations.patchy or self.points < DENSELY_SAMPLED * self.area * (self.system.lmax + 1) ** 2
@@ -77,7 +80,7 @@ class ScatteredSolver(Incomplete):
         spectra, size = budget.spectra, last_solved(budget.damping, budget.spectra) + 1
         damping, random = budget.damping[:size], np.random.default_rng(0)
         errors: list[Coefficients] = []
-        solve, enough = self.iteration.solver(damping), self._enough(damping, spectra.white * 10 * ROUGHLY)
+        solve, enough = self.iteration.solver(damping), self._enough(damping, spectra.white * self._roughly)
         start = self.iteration.steps
         for _ in progress(range(count), "Estimating the errors"):
             if 2 * len(errors) >= count and self.iteration.steps - start > MOST_STEPS / 2:
@@ -104,7 +107,7 @@ class ScatteredSolver(Incomplete):
         equations = self.equations
         self._trial_solver = self.iteration.solver(damping)
         self._latest = x = self._trial_solver(
-            equations.right, self._latest, self._enough(damping, variance * ROUGHLY)
+            equations.right, self._latest, self._enough(damping, variance * self._roughly)
         )[0]
         return x, max(equations.squares - np.vdot(x, 2 * equations.right - equations.normal(x)).real, 0.0)
 
@@ -118,6 +121,6 @@ class ScatteredSolver(Incomplete):
         if not self._uneven:
             return np.ones_like(resolved)
         probe = self._signs / np.sqrt(damping)
-        image = self._trial_solver(self.equations.normal(probe), None, ROUGHLY * resolved.sum())[0]
+        image = self._trial_solver(self.equations.normal(probe), None, self._roughly * resolved.sum())[0]
         found = np.einsum("mk,mk->k", probe.conj(), image).real * damping
         return np.clip(smoothed(found / resolved, modes(len(found) - 1), 0.25), 0.02 * self.area, 1.0)

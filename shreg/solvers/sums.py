@@ -69,12 +69,18 @@ class Sums:
         points, weights = observations.sampling, observations.point_weights
         assert isinstance(points, Points)
         values = np.where(weights > 0, observations.values, 0)
-        density = np.empty((len(layers.scales), 2 * layers.lmax + 1, 2 * layers.lmax + 1), complex)
+        lmax, squares = layers.lmax, float(weights @ values**2)
+        size = np.sqrt(squares / weights.sum()) if squares else 1.0
+        weighted, adjoint = (
+            weights * values / size,
+            transforms.PairedAdjoint(points.colatitude, points.longitude, 2 * lmax),
+        )
+        density = np.empty((len(layers.scales), 2 * lmax + 1, 2 * lmax + 1), complex)
+        right = np.zeros((lmax + 1, lmax + 1), complex)
         for node, (_, share) in enumerate(layers.nodes.shares(points.radius / layers.radius)):
-            density[node] = transforms.adjoint_points(
-                share * weights, points.colatitude, points.longitude, 2 * layers.lmax
-            )
-        return cls(density, layers.adjoint(weights * values, points), float(weights @ values**2))
+            density[node], part = adjoint(share * weights, share * weighted, (2 * lmax, lmax))
+            right += part * (size * layers.scales[node])
+        return cls(density, right, squares)
 
     def __add__(self, other: Sums) -> Sums:
         return Sums(self.density + other.density, self.right + other.right, self.squares + other.squares)
