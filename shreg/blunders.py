@@ -37,9 +37,8 @@ class Blunders:
     """In standard deviations."""
 
     def down_weighted(self, observations: Observations) -> Observations:
-        weights, index = observations.point_weights.copy(), self.index - observations.start
-        here = (index >= 0) & (index < weights.size)
-        weights.ravel()[index[here]] *= (4 / self.size[here]) ** 4
+        weights, (here, own) = observations.point_weights.copy(), observations.among(self.index)
+        weights.ravel()[own] *= (4 / self.size[here]) ** 4
         return replace(observations, weights=weights)
 
 
@@ -60,8 +59,8 @@ class Screen:
         residual, sampling = self.prediction.residual(observations), observations.sampling
         cell = np.pi / 2 * np.sin(sampling.colatitude)[:, None] if isinstance(sampling, Rings) else 1.0
         left = np.broadcast_to(np.maximum(1 - (1 - self.noise_left) * cell, 0.1), residual.shape)
-        sizes, index = _weighted(residual, observations) / np.sqrt(left), self.left_out - observations.start
-        here = np.unravel_index(index[(index >= 0) & (index < sizes.size)], sizes.shape)
+        sizes = _weighted(residual, observations) / np.sqrt(left)
+        here = np.unravel_index(observations.among(self.left_out)[1], sizes.shape)
         sizes[here] *= left[here]
         return residual, sizes
 
@@ -88,7 +87,7 @@ def fit_robustly(fit_to: Callable[[Observations], Fit], observations: Observatio
         with recorded_warnings(quietly=True) as warnings:
             fit = fit_to(screened)
         screen = Screen(fit.prediction, fit.noise_left, found.index)
-        scale = _scale(replace(screen, left_out=_NONE).sizes(observations)[1], observations)
+        scale = _scale(screen.sizes(observations)[1], observations)
         index, *rest = np.hstack(
             list(map_parts(partial(screen.caught, scale), observations.parts, "Looking for blunders"))
         )
@@ -97,7 +96,7 @@ def fit_robustly(fit_to: Callable[[Observations], Fit], observations: Observatio
         same = np.setxor1d(earlier.index, found.index).size <= 0.02 * earlier.index.size
         if same and found.size.max(initial=0) <= 2 * earlier.size.max(initial=0):
             break
-        screened = observations.map(found.down_weighted, sample=False)
+        screened = observations.map(found.down_weighted)
     else:
         warnings.append(
             f"--robust did not settle in {ROUNDS} rounds, so blunders may remain. See --residuals."

@@ -15,7 +15,7 @@ from shreg.harmonics.coefficients import modes
 from shreg.models import Model
 from shreg.observations.checked import Observations
 from shreg.prediction import Prediction
-from shreg.regularisation import Regularisation, regularise
+from shreg.regularisation import Common, Regularisation, regularise
 from shreg.settings import Settings
 from shreg.solvers import pick_solver
 from shreg.solvers.protocol import Solver
@@ -61,9 +61,15 @@ class Method:
     """The radius of the solution's sphere, where the user gives the symbol."""
     known: Model | None
     """The reference, which is already out of the data."""
+    common: Common | None = None
 
     def fit(self, observations: Observations) -> Fit:
-        solver, settings = pick_solver(observations, self.lmax), self.settings
+        solver = pick_solver(observations, self.lmax)
+        operator, chosen = self.choose(solver, observations)
+        return Fit(operator, chosen, solver.solve(chosen.damping))
+
+    def choose(self, solver: Solver, observations: Observations) -> tuple[Continuation, Regularisation]:
+        settings = self.settings
         if self.body and observations.observable:
             operator = Continuation.of_gravity(observations.observable, self.body, solver)
         else:
@@ -71,9 +77,13 @@ class Method:
             operator = Continuation.of_symbol(
                 settings.symbol, (self.inner or solver.radius) / solver.radius, self.lmax
             )
-        spectra = self._learn(solver, operator, observations)
-        chosen = regularise(solver, spectra, operator.log_symbol[: self.lmax + 1], settings)
-        return Fit(operator, chosen, solver.solve(chosen.damping))
+        spectra, log_symbol = (
+            self._learn(solver, operator, observations),
+            operator.log_symbol[: self.lmax + 1],
+        )
+        if self.common:
+            return operator, self.common.applied(solver, spectra, log_symbol)
+        return operator, regularise(solver, spectra, log_symbol, settings)
 
     def _learn(self, solver: Solver, operator: Continuation, observations: Observations) -> Spectra:
         settings, known = self.settings, self.known

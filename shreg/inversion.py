@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from shreg.bodies import find_body
+from shreg.cluster import connected
 from shreg.errors import InputError, recorded_warnings
+from shreg.history import call_text
+from shreg.io.atomic import FileName, check_output
 from shreg.io.models import ModelSource, read_model
-from shreg.observations import prepare
+from shreg.job import Job
+from shreg.observations import Reading
 from shreg.observations.habits import stated_body
-from shreg.results.dataset import build_dataset
+from shreg.report import write_report
 from shreg.settings import ByDegree, Settings
-from shreg.solution import solve
+from shreg.stacks import invert_any
 
 
 def invert(
@@ -48,6 +51,10 @@ def invert(
     cubature: str | ArrayLike | None = None,
     alpha_ladder: ArrayLike | None = None,
     lambda_ladder: ArrayLike | None = None,
+    shared: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: FileName | None = None,
 ) -> xr.Dataset:
     """Bring radial derivatives of a potential from orbit height down to the surface.
 
@@ -58,7 +65,8 @@ def invert(
     ----------
     data
         A grid, which may have gaps, or points, as `open_observations` returns them. The points of a
-        list of these are inverted together.
+        list of these are inverted together. Further dimensions, such as time, pass through to the result,
+        which is lazy if they are Dask chunks.
     observable
         "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V. "anomaly" is −∂T/∂r − 2T/r.
     variable, units
@@ -102,6 +110,13 @@ def invert(
         Positive weights for the user's own points, or the name of the variable that holds them.
     alpha_ladder, lambda_ladder
         The values that the rule chooses among, in increasing order.
+    shared
+        Choose one set of filters for a whole stack, as trend studies need.
+    workers, scheduler
+        Run on a new local Dask cluster of this many processes, or on the cluster at this address, and
+        return the computed result. By default the active `distributed.Client` is used, if there is one.
+    report
+        Write a self-contained HTML page of the result to this file.
 
     Returns
     -------
@@ -113,28 +128,26 @@ def invert(
     InputError
         If the data or a keyword cannot be used. The message names the cause and the remedy.
     """
+    history = call_text("shreg.invert", locals(), invert.__kwdefaults__)
     if symbol is not None and any(
         each is not None for each in (observable, body, gm, height, surface, reference, sign)
     ):
-        raise InputError(
-            "symbol= does not go with observable, body, gm, height, surface, reference or sign. "
-            "Leave them out."
-        )
+        raise InputError("symbol= does not go with observable, body, gm, height, surface, reference or sign.")
+    if report is not None:
+        check_output(report, (".html", ".htm"))
+    reading = Reading(
+        observable, variable, units, sign, altitude, radius, height, reference_radius, cubature, noise
+    )
     method = (lmax, rule, alpha, lambda_, weights, surface, symbol, alpha_ladder, lambda_ladder, noise)
-    reading: dict[str, Any] = {"observable": observable, "variable": variable, "units": units, "sign": sign}
-    reading |= {
-        "altitude": altitude,
-        "radius": radius,
-        "height": height,
-        "cubature": cubature,
-        "noise": noise,
-    }
     with recorded_warnings() as warnings:
         planet = None if symbol is not None else find_body(body or stated_body(data), gm, reference_radius)
         model = None if reference is None else read_model(reference, planet, epoch)
-        settings = Settings(*method, model, local, robust, amplification, residuals)
-        observations = prepare(data, planet, reference_radius=reference_radius, **reading)
-        if symbol is not None and reference_radius is None and altitude is not None:
-            reference_radius = 1.0
-        result = build_dataset(solve(observations, planet, reference_radius, settings))
-    return result.assign_attrs(warnings="\n".join(warnings))
+        job = Job(planet, reading, Settings(*method, model, local, robust, amplification, residuals))
+        with connected(workers, scheduler):
+            result = invert_any(data, job, shared)
+            if workers or scheduler or report:
+                result = result.compute()
+    result = result.assign_attrs(history=history, warnings="\n".join(warnings))
+    if report is not None:
+        write_report(result, report)
+    return result

@@ -26,6 +26,21 @@ LARGEST_LOG = 690.0
 
 
 @dataclass(frozen=True)
+class Common:
+    """A choice of filters, apart from the data that it was made for."""
+
+    log_weights: Spectrum
+    alphas: Array
+    lambdas: Array
+    choice: Choice
+    damping: Spectrum
+
+    def applied(self, solver: Solver, spectra: Spectra, log_symbol: Spectrum) -> Regularisation:
+        problem = Problem(solver, log_symbol, self.log_weights, self.alphas, self.lambdas, spectra)
+        return Regularisation(problem, self.choice, self.damping[: len(spectra.noise)])
+
+
+@dataclass(frozen=True)
 class Regularisation:
     """A rule's choice, with the problem that it answers."""
 
@@ -33,6 +48,11 @@ class Regularisation:
     choice: Choice
     damping: Spectrum
     """For the solver. It runs beyond M where the weights do, so that those degrees do not leak in."""
+
+    @property
+    def common(self) -> Common:
+        problem = self.problem
+        return Common(problem.log_weights, problem.alphas, problem.lambdas, self.choice, self.damping)
 
     @property
     def collocation(self) -> Spectrum:
@@ -60,10 +80,7 @@ def regularise(solver: Solver, spectra: Spectra, log_symbol: Spectrum, settings:
     else:
         log_weights = weights.log_weights(settings.chosen_weights, log_symbol)
 
-    untouched = all(
-        given is None for given in (settings.lambda_, settings.alpha_ladder, settings.lambda_ladder)
-    )
-    optimal = settings.rule == "evidence" and settings.learns_weights and untouched and not settings.alpha
+    optimal = settings.is_optimal
 
     def ladder(name: str, held: float | None, given: ArrayLike | None, log_penalty: Spectrum) -> Array:
         if held is not None:

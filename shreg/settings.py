@@ -88,6 +88,12 @@ class Settings:
         return "kaula" if self.symbol is None else "inverse-symbol"
 
     @property
+    def is_optimal(self) -> bool:
+        """Whether nothing keeps the filters from being those of least expected error."""
+        free = all(given is None for given in (self.lambda_, self.alpha_ladder, self.lambda_ladder))
+        return self.rule == "evidence" and self.learns_weights and free and not self.alpha
+
+    @property
     def learns_weights(self) -> bool:
         return isinstance(self.chosen_weights, str) and self.chosen_weights == "learned"
 

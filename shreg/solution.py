@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from shreg.harmonics.coefficients import from_cilm, modes, resize
 from shreg.local import Local, adapt
 from shreg.observations.checked import Observations
 from shreg.prediction import Prediction
-from shreg.regularisation import Regularisation
+from shreg.regularisation import Common, Regularisation
 from shreg.settings import Settings
 from shreg.solvers import pick_degree
 from shreg.solvers.protocol import Budget, Variances, View
@@ -64,8 +64,13 @@ class Solution:
         return Variances(found.coefficients, found.maps * ratios)
 
 
-def solve(observations: Observations, body: Body | None, inner: float | None, settings: Settings) -> Solution:
-    """`inner` is the radius of the solution's sphere where the user gives the symbol."""
+def reduce(
+    observations: Observations, body: Body | None, inner: float | None, settings: Settings
+) -> tuple[Observations, Background | None, Observations, Method]:
+    """The data without their background, that background, the data less the reference too, and a method.
+
+    `inner` is the radius of the solution's sphere where the user gives the symbol.
+    """
     observable, background, known = observations.observable, None, None
     lmax = pick_degree(observations, settings.stated_degree, body.radius if body else None)
     if body and observable:
@@ -73,8 +78,19 @@ def solve(observations: Observations, body: Body | None, inner: float | None, se
         observations = observations.map(background.removed_from)
         known = settings.reference and reference.disturbing_part(settings.reference, body, lmax)
     rest = observations.map(partial(reference.remove, model=known)) if known else observations
+    return observations, background, rest, Method(settings, lmax, body, inner, known)
 
-    method, blunders = Method(settings, lmax, body, inner, known), None
+
+def solve(
+    observations: Observations,
+    body: Body | None,
+    inner: float | None,
+    settings: Settings,
+    common: Common | None = None,
+) -> Solution:
+    """With the `common` filters, if a stack shares any."""
+    observations, background, rest, method = reduce(observations, body, inner, settings)
+    method, lmax, known, blunders = replace(method, common=common), method.lmax, method.known, None
     if settings.robust:
         fit, blunders = fit_robustly(method.fit, rest)
     else:

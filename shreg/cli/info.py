@@ -17,12 +17,13 @@ from shreg.errors import InputError, MissingError
 from shreg.io.models import read_model
 from shreg.io.observations import open_observations
 from shreg.observables import OBSERVABLES
-from shreg.observations import prepare
+from shreg.observations import Reading, observed, prepare
 from shreg.observations.habits import stated_body
 from shreg.observations.naming import attribute
 from shreg.observations.variables import candidates
 from shreg.results.summary import summarise
 from shreg.solvers import pick_degree
+from shreg.stacks import Stack, extra_dims
 from shreg.text import labelled
 
 PURPOSE = "Show what a file is taken to be, what is missing, and the command that would invert it."
@@ -89,7 +90,10 @@ def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[di
     missing: dict[str, str] = {}
     while True:
         try:
-            observations = prepare(data, body, **flags | {flag: stand_ins[flag] for flag in missing})
+            reading = Reading(**flags | {flag: stand_ins[flag] for flag in missing})
+            array = observed(data, reading)
+            dims = extra_dims(array)
+            observations = prepare(Stack(array, dims).first() if dims else array, body, **vars(reading))
             break
         except MissingError as error:
             again, missing[error.flag] = error.flag in missing, str(error)

@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
 from shreg.cli.flags import add_reading, length, one_of
 from shreg.cli.terminal import say
-from shreg.errors import InputError
+from shreg.cluster import active_client, connected, has_dask
+from shreg.errors import InputError, ShregWarning, warn
 from shreg.inversion import invert
 from shreg.io.atomic import check_output
 from shreg.io.observations import open_observations
-from shreg.io.results import SUFFIXES, save_result
+from shreg.io.results import check_result_name, open_result, save_result
+from shreg.observations import Reading, observed
+from shreg.report import write_report
+from shreg.results.slices import all_warnings
 from shreg.results.summary import summarise
 from shreg.settings import RULES, SURFACES
+from shreg.stacks import Stack, extra_dims
 
 PURPOSE = "Turn observations at orbit height into coefficients and maps of the surface field."
 EXAMPLE = "shreg invert goce.nc --observable sgg --height 225km -o earth.nc"
+LARGE_STACK = 1_000_000
+"""Values. A larger stack is inverted and written a few slices at a time, if Dask is there."""
+MOST_REPORTED = 10_000_000
+"""Values whose residuals a report shows."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="NetCDF, ICGEM .gdf or a text table; several are inverted together",
     )
     parser.add_argument(
-        "-o", "--output", required=True, help=".nc for the whole result, or .gfc for the coefficients"
+        "-o",
+        "--output",
+        required=True,
+        help=".nc or .zarr for the whole result, or .gfc for the coefficients",
     )
 
     add_reading(parser)
@@ -57,8 +70,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     method.add_argument("--reference", metavar="MODEL", help="a model to remove before and restore after")
     method.add_argument("--epoch", metavar="DATE", help="at which to take a reference that varies with time")
     method.add_argument("--local", action="store_true", help="let the smoothing follow the terrain")
+    method.add_argument(
+        "--shared", action="store_true", help="one set of filters for a whole stack, such as a time series"
+    )
 
     result = parser.add_argument_group("the result")
+    result.add_argument(
+        "--report", metavar="FILE.html", help="write a page with the pictures and the summary too"
+    )
     result.add_argument("--residuals", action="store_true", help="add the data less their prediction")
     result.add_argument(
         "--amplification", action="store_true", help="add the largest error that noise of 1 can cause"
@@ -69,17 +88,57 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     result.add_argument("--gm", type=float, metavar="NUMBER", help="in m3/s2, in place of the body's")
     result.add_argument("--reference-radius", type=length, metavar="LENGTH", help="in place of the body's")
 
+    cluster = parser.add_argument_group("Dask", "For stacks and long tracks.").add_mutually_exclusive_group()
+    cluster.add_argument("--workers", type=int, metavar="N", help="start this many local processes")
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="join the cluster at this address")
 
-def run(sources: list[str], output: str, history: str, columns: str | None = None, **flags: Any) -> None:
-    path = check_output(output, SUFFIXES, [*sources, flags.get("reference", sources[0])])
+
+def run(
+    sources: list[str],
+    output: str,
+    history: str,
+    columns: str | None = None,
+    report: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **flags: Any,
+) -> None:
+    inputs = [*sources, flags.get("reference", sources[0])]
+    check_result_name(output, inputs)
+    if report:
+        check_output(report, (".html", ".htm"), inputs)
     if len({Path(source).resolve() for source in sources}) < len(sources):
         raise InputError("A file is named twice, so its points would count twice. Name each once.")
     # The choice is left to `invert` where another grid of the file holds the noise.
     variable = None if isinstance(flags.get("noise"), str) else flags.pop("variable", None)
-    data = [open_observations(source, variable, columns=columns) for source in sources]
-    result = invert(data, **flags).assign_attrs(history=history)
-    save_result(result, path)
-    say(f"{summarise(result)}\nWrote {output}")
+    reading = Reading(
+        flags.get("observable"),
+        flags.get("variable"),
+        cubature=flags.get("cubature"),
+        noise=flags.get("noise"),
+    )
+    data = [observed(open_observations(source, variable, columns=columns), reading) for source in sources]
+    if report and sum(each.size for each in data) <= MOST_REPORTED and not extra_dims(data[0]):
+        flags["residuals"] = True
+
+    with connected(workers, scheduler):
+        if (dims := extra_dims(data[0])) and (active_client() or (has_dask() and data[0].size > LARGE_STACK)):
+            data[0] = Stack(data[0], dims).chunked(4 * (workers or 2)).data
+        result = invert(data, **flags).assign_attrs(history=history)
+        lazy = bool(result["coefficients"].chunks)
+        with warnings.catch_warnings():
+            if lazy and Path(output).suffix.lower() != ".gfc":
+                warnings.simplefilter("ignore", ShregWarning)  # they are in the file, and are said in groups
+            written = save_result(result, output, inputs)
+        if lazy and Path(output).suffix.lower() != ".gfc":
+            result = open_result(written[0])
+            for message in all_warnings(result):
+                warn(message)
+        if report:
+            write_report(result, report)
+        say(summarise(result))
+    files = str(written[0]) if len(written) == 1 else f"{len(written)} files, {written[0]} to {written[-1]}"
+    say(f"Wrote {files}{f' and {report}' if report else ''}")
 
 
 def _number_or_name(text: str) -> float | str:

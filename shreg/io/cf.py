@@ -20,7 +20,7 @@ def for_saving(dataset: xr.Dataset) -> xr.Dataset:
     for name in dataset.data_vars:
         variable = dataset.variables[name]
         variable.attrs.pop("actual_range", None)
-        if variable.dims[-2:] == ("lat", "lon") and variable.size:
+        if variable.dims[-2:] == ("lat", "lon") and variable.size and not variable.chunks:
             extremes = np.array([variable.min().values, variable.max().values], variable.dtype)
             if np.isfinite(extremes).all():
                 variable.attrs["actual_range"] = extremes

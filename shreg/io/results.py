@@ -1,7 +1,10 @@
-"""Results and simulated grids, as CF NetCDF or as ICGEM models."""
+"""Results and simulated grids, as CF NetCDF, as Zarr or as ICGEM models."""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 
 import xarray as xr
@@ -11,42 +14,83 @@ from shreg.io.atomic import FileName, check_output, replacing
 from shreg.io.cf import for_saving
 from shreg.io.gfc import write_gfc
 from shreg.io.netcdf_output import netcdf_failures, valid_text
+from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
 from shreg.results.conversions import require_result, to_model
+from shreg.results.slices import all_warnings, filled_slices, labels, stack_dims
 from shreg.results.summary import summarise
 
-SUFFIXES = (".nc", ".gfc")
+SUFFIXES = (".nc", ".gfc", ".zarr")
 
 
-def save_result(result: xr.Dataset, output: FileName) -> None:
-    """Write all of a result to a .nc file, or its coefficients to a .gfc file."""
+def check_result_name(output: FileName, inputs: Iterable[FileName] = ()) -> Path:
+    """The output's path, if a result can be written there and it is none of the inputs."""
+    path = Path(output).expanduser()
+    if path.suffix.lower() != ".zarr":
+        return check_output(output, SUFFIXES, inputs)
+    check_zarr(path)
+    if any(Path(each).expanduser().resolve().is_relative_to(path.resolve()) for each in inputs):
+        raise InputError(f"The output {output} would overwrite the input. Choose another name.")
+    return path
+
+
+def save_result(result: xr.Dataset, output: FileName, inputs: Iterable[FileName] = ()) -> list[Path]:
+    """Write all of a result, or its coefficients to a .gfc file for each slice. Returns what was written."""
     require_result(result)
-    path = check_output(output, SUFFIXES)
+    path = check_result_name(output, inputs)
     if path.exists():
-        if path.name == result.attrs.get("input_source") and not _holds_a_result(path):
+        if path.name in result.attrs.get("input_source", "").split(", ") and not _holds_a_result(path):
             raise InputError(f"The output {output} would overwrite the input. Choose another name.")
         if Path(result.encoding.get("source", "")).resolve() == path.resolve():
             result.load()  # what is still unread would later come from the new file
+    if path.suffix.lower() == ".gfc":
+        return _save_models(result, path, inputs)
     if path.suffix.lower() == ".nc":
         save_netcdf(result, path)
-        return
-    model = to_model(result)
-    comments = [f"{key}: {result.attrs[key]}" for key in ("source", "history") if key in result.attrs]
-    comments += summarise(result).splitlines()
-    comments += [f"warning: {line}" for line in result.attrs.get("warnings", "").splitlines()]
-    with replacing(path) as temporary:
-        write_gfc(temporary, model, comments)
+    else:
+        save_zarr(result.assign_attrs(valid_text(result.attrs)), path)
+    return [path]
 
 
-def _holds_a_result(path: Path) -> bool:
-    """A result knows only its input's name, which an earlier result in another folder may share."""
-    try:
-        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
-            return "coefficients" in dataset and "format_version" in dataset.attrs
-    except OSError:
-        return False
+def open_result(path: Path) -> xr.Dataset:
+    """Lazily, and without Dask."""
+    return xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", chunks=None)
 
 
 def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Write a Dataset whole or not at all."""
     with replacing(path) as temporary, netcdf_failures():
-        for_saving(dataset.assign_attrs(valid_text(dataset.attrs))).to_netcdf(temporary, engine="netcdf4")
+        write_netcdf(for_saving(dataset.assign_attrs(valid_text(dataset.attrs))), temporary)
+
+
+def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> list[Path]:
+    """No file takes its place until all are written."""
+    dims, written = stack_dims(result), []
+    names = {dim: [re.sub(r"[^\w.-]", "-", each)[:60] for each in labels(result, dim)] for dim in dims}
+    names = {
+        dim: each if len({*map(str.lower, each)}) == len(each) else [*map(str, range(len(each)))]
+        for dim, each in names.items()
+    }
+    with ExitStack() as files:
+        for region, slab in computed_slabs(result) if dims and chunked(result) else [({}, result)]:
+            slab = slab.assign_attrs(result.attrs)
+            for index in filled_slices(slab):
+                parts = [names[dim][region.get(dim, slice(None))][i] for dim, i in index.items()]
+                written.append(check_output(path.with_stem("_".join([path.stem, *parts])), SUFFIXES, inputs))
+                one = slab.isel(index)
+                comments = [f"{key}: {one.attrs[key]}" for key in ("source", "history") if key in one.attrs]
+                comments += [f"{dim}: {part}" for dim, part in zip(index, parts, strict=True)]
+                comments += [
+                    *summarise(one).splitlines(),
+                    *(f"warning: {line}" for line in all_warnings(one)),
+                ]
+                write_gfc(files.enter_context(replacing(written[-1])), to_model(one), comments)
+    return written
+
+
+def _holds_a_result(path: Path) -> bool:
+    """A result knows only its input's name, which an earlier result in another folder may share."""
+    try:
+        with open_result(path) as dataset:
+            return "coefficients" in dataset and "format_version" in dataset.attrs
+    except (OSError, ValueError):
+        return False

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from shreg.arrays import Array
 from shreg.observables import Observable
 from shreg.observations.conventions import Conventions
+from shreg.parallel import Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,7 @@ class Axes:
 class Track:
     """More points than are kept in memory, or points from several files."""
 
-    parts: tuple[Callable[[], Observations], ...]
-    """Each reads its points."""
+    parts: tuple[Part[Observations], ...]
     size: int
     count: int
     """Of the points that have a value."""
@@ -66,6 +66,8 @@ class Track:
     lowest: float
     highest: float
     """Radii."""
+    sampled: Array
+    """The place in the whole of each point of the sample."""
     seams: Array
     """Where in the sample each part but the first begins."""
 
@@ -132,18 +134,22 @@ class Observations:
         return float(np.sqrt(self.count / (self.track.weight if self.track else self.point_weights.sum())))
 
     @property
-    def parts(self) -> tuple[Callable[[], Observations], ...]:
-        return self.track.parts if self.track else (lambda: self,)
+    def parts(self) -> tuple[Part[Observations], ...]:
+        return self.track.parts if self.track else (Part(self, lambda whole: whole),)
 
-    def map(self, change: Callable[[Observations], Observations], sample: bool = True) -> Observations:
-        """With a change made to each part when it is read, and to the `sample` if that is wanted."""
+    def among(self, index: Array) -> tuple[Array, Array]:
+        """For these places in the whole: which are at hand, and their places in the flattened values."""
+        if self.track is None:
+            own = index - self.start
+            here = (own >= 0) & (own < self.values.size)
+        else:
+            own = np.searchsorted(self.track.sampled, index).clip(max=self.values.size - 1)
+            here = self.track.sampled[own] == index
+        return here, own[here]
+
+    def map(self, change: Callable[[Observations], Observations]) -> Observations:
+        """With a change made to the values at hand, and to each part when it is read."""
         if self.track is None:
             return change(self)
-        parts = tuple(partial(_changed, change, part) for part in self.track.parts)
-        return replace(change(self) if sample else self, track=replace(self.track, parts=parts))
-
-
-def _changed(
-    change: Callable[[Observations], Observations], part: Callable[[], Observations]
-) -> Observations:
-    return change(part())
+        parts = tuple(part.then(change) for part in self.track.parts)
+        return replace(change(self), track=replace(self.track, parts=parts))

@@ -113,7 +113,7 @@ def locate(data: xr.DataArray) -> Located:
         if dim not in (*lat.dims, *lon.dims):
             raise InputError(
                 f"Besides latitude and longitude, {quoted(data)} has the dimension '{dim}' of length {size}. "
-                f"Select one field first, as with data.isel({dim}=0)."
+                f"Only one file at a time may be a stack: join them along '{dim}' first."
             )
     is_grid = _are_axes(lat, lon)
     return Located(data, _latitude(_angle(names[0], lat, is_grid), lat), _angle(names[1], lon, is_grid))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -25,6 +25,7 @@ from shreg.observations.sampling import as_points, as_rings
 from shreg.observations.surface import KINDS, find_surface
 from shreg.observations.uncertainty import find_sigma, is_per_point
 from shreg.observations.variables import select_variable
+from shreg.parallel import Part
 
 Data = xr.DataArray | xr.Dataset
 BYTES_PER_VALUE = 130
@@ -91,7 +92,7 @@ def observed(data: Any, reading: Reading) -> xr.DataArray:
 
 def _parts(
     array: xr.DataArray, body: Body | None, reading: Reading, start: int, pooled: bool
-) -> Iterator[Callable[[], Observations]]:
+) -> Iterator[Part[Observations]]:
     if not is_per_point(reading.noise, array):
         reading = replace(reading, noise=None)
     dims = [dim for dim, size in array.sizes.items() if size != 1]
@@ -100,20 +101,23 @@ def _parts(
         raise InputError(
             "Cubature weights hold for one set of points. Invert one file at a time, or drop them."
         )
-    if whole or len(dims) != 1 or array.size <= tracks.PART:
-        yield partial(_prepared, array, body, reading, start, pooled)
+    # A few chunks of Dask's stay apart however small they are, so that workers can share them.
+    count = max(-(-array.size // tracks.PART), min(max(map(len, array.chunks or [()])), 8))
+    if whole or len(dims) != 1 or count == 1:
+        yield Part(array, partial(_prepared, body, reading, start, pooled))
         return
-    bounds = np.linspace(0, array.size, -(-array.size // tracks.PART) + 1).astype(int)
+    bounds = np.linspace(0, array.size, count + 1).astype(int)
     by_point = [name for name in (*KINDS, "noise") if np.size(getattr(reading, name)) == array.size]
     for rows in map(slice, bounds[:-1], bounds[1:]):
         cut = {name: getattr(reading, name)[rows] for name in by_point}
-        yield partial(
-            _prepared, array.isel({dims[0]: rows}), body, replace(reading, **cut), start + rows.start, True
+        yield Part(
+            array.isel({dims[0]: rows}),
+            partial(_prepared, body, replace(reading, **cut), start + rows.start, True),
         )
 
 
 def _prepared(
-    array: xr.DataArray, body: Body | None, reading: Reading, start: int, pooled: bool
+    body: Body | None, reading: Reading, start: int, pooled: bool, array: xr.DataArray
 ) -> Observations:
     """`pooled` data are taken point by point, even if they form a grid."""
     source = file_name(array)

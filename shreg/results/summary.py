@@ -7,23 +7,30 @@ import xarray as xr
 
 from shreg.observables import OBSERVABLES
 from shreg.results.conversions import require_result
+from shreg.results.slices import first_slice, stack_dims
 from shreg.text import labelled
 
 _UNIT_LABELS = {"1": ""} | {each.unit: each.unit_label for each in OBSERVABLES.values()}
+_METHOD = "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing"
 
 
 def summarise(result: xr.Dataset) -> str:
-    """What the data were taken to be, the noise, the parameters, and how far the field is resolved."""
+    """What the data were taken to be, the noise, the parameters, and how far the field is resolved.
+
+    A stack shows the range of each figure.
+    """
     require_result(result)
+    if result["coefficients"].chunks:
+        names = [name for name, each in result.data_vars.items() if each.dims == result["noise"].dims]
+        result = result.assign(result[names].compute())
     lines = {
         "Input": result.attrs["input"],
+        "Stack": _stack(result),
         "Field": "{body}, {field}".format_map(result.attrs) if "field" in result.attrs else "",
         "Reference": result.attrs.get("reference", ""),
         "Noise": f"{_amount(result['noise'])} per point" + _given(result, "noise"),
         "Blunders": _blunders(result),
-        "Method": "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing".format_map(
-            result.attrs
-        ),
+        "Method": _METHOD.format_map(result.attrs),
         "Parameters": f"{_parameter(result, 'alpha', 'α')}, {_parameter(result, 'lambda', 'λ')}",
         "Resolved": _resolved(result),
         "Error": _errors(result),
@@ -31,25 +38,40 @@ def summarise(result: xr.Dataset) -> str:
     return labelled(lines)
 
 
+def _span(values: xr.DataArray, style: str = ".3g") -> str:
+    return " to ".join(dict.fromkeys(format(float(each), style) for each in (values.min(), values.max())))
+
+
 def _amount(value: xr.DataArray) -> str:
     units = value.attrs.get("units", "1")
-    return f"{float(value):.3g} {_UNIT_LABELS.get(units, units)}".strip()
+    return f"{_span(value)} {_UNIT_LABELS.get(units, units)}".strip()
+
+
+def _stack(result: xr.Dataset) -> str:
+    if not (dims := stack_dims(result)):
+        return ""
+    sizes = " × ".join(f"{result.sizes[dim]:,} {dim}" for dim in dims)
+    missing = f", {count:,} of them missing" if (count := int(result["noise"].isnull().sum())) else ""
+    shared = result.attrs.get("parameters") == "shared"
+    return f"{sizes}{missing}; {'one set of parameters for all' if shared else 'parameters for each'}"
 
 
 def _blunders(result: xr.Dataset) -> str:
     if "blunder_count" not in result:
         return ""
-    if not (count := int(result["blunder_count"])):
+    if not (count := int(result["blunder_count"].sum())):
         return "none"
+    if stack_dims(result):
+        return f"{count:,} down-weighted in all; blunder_lat and blunder_lon list them"
     size, lat, lon = (result[f"blunder_{name}"][0] for name in ("residual", "lat", "lon"))
     return (
         f"{count:,} down-weighted; the largest is {_amount(size)} at latitude {float(lat):.2f}°, longitude "
-        f"{float(lon):.2f}°. blunder_lat and blunder_lon list them all"
+        f"{float(lon):.2f}°. blunder_lat and blunder_lon list them"
     )
 
 
 def _parameter(result: xr.Dataset, name: str, letter: str) -> str:
-    return f"{letter} = {float(result[name]):.3g}{_given(result, name)}"
+    return f"{letter} = {_span(result[name])}{_given(result, name)}"
 
 
 def _given(result: xr.Dataset, name: str) -> str:
@@ -59,17 +81,20 @@ def _given(result: xr.Dataset, name: str) -> str:
 def _errors(result: xr.Dataset) -> str:
     if "geoid_height_std" not in result:
         return ""
-    area = xr.DataArray(np.cos(np.radians(result["lat"].values)), dims="lat")
+    one, area = first_slice(result), xr.DataArray(np.cos(np.radians(result["lat"].values)), dims="lat")
     geoid, gravity = (
-        float((result[f"{name}_std"] ** 2).weighted(area).mean()) ** 0.5
+        float((one[f"{name}_std"] ** 2).weighted(area).mean()) ** 0.5
         for name in ("geoid_height", "gravity_anomaly")
     )
-    return f"{geoid:.3g} m in the geoid and {gravity:.3g} mGal in gravity (RMS)"
+    which = ", first slice" if stack_dims(result) else ""
+    return f"{geoid:.3g} m in the geoid and {gravity:.3g} mGal in gravity (RMS{which})"
 
 
 def _resolved(result: xr.Dataset) -> str:
-    degree = f"to degree {int(result['resolved_degree'])} of {result.attrs['lmax']}"
+    degree = f"to degree {_span(result['resolved_degree'], '.0f')} of {result.attrs['lmax']}"
     if "resolution" not in result:
         return degree
-    kilometres = float(result["resolution"]) / 1e3
-    return f"{degree}, or {kilometres:.{0 if kilometres >= 10 else 1}f} km (half wavelength)"
+    kilometres = result["resolution"] / 1e3
+    return (
+        f"{degree}, or {_span(kilometres, '.0f' if kilometres.min() >= 10 else '.1f')} km (half wavelength)"
+    )

@@ -16,6 +16,8 @@ RATIO = 1.25
 """Between rungs, as in the paper."""
 RUNGS = 50
 """On either side of a ladder's centre."""
+MOST_RUNGS = 3 * RUNGS + 2
+"""On a ladder that is scaled to the data."""
 SEEK_A_FEATURE = ("quasi-optimality", "l-curve")
 """The rules that a ladder which is too long leads astray."""
 LARGEST_LOG = 650.0

@@ -58,7 +58,7 @@ def pick_solver(observations: Observations, lmax: int) -> Solver:
         if sampling.cubature is not None and even:
             return PointCubature(sampling, sampling.cubature, values, lmax)
         limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
-        return ScatteredSolver(Equations.of_points(observations, lmax), lmax)
+        return ScatteredSolver(Equations.of(observations, lmax), lmax)
 
     spacing = grids.recognise(sampling.colatitude)
     if spacing and even and _is_spherical(sampling):
@@ -75,7 +75,7 @@ def pick_solver(observations: Observations, lmax: int) -> Solver:
     relative = observations.point_weights
     if not np.ptp(relative, axis=1).any():
         return GappedRingSolver(sampling, values, relative[:, 0], observations.derivative, lmax, limit)
-    return ScatteredSolver(Equations.of_grid(observations, limit), lmax)
+    return ScatteredSolver(Equations.of(observations, limit), lmax)
 
 
 def _degree_of_points(observations: Observations, lmax: int | None, surface: float | None) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from shreg.harmonics import legendre, transforms
 from shreg.harmonics.working_grid import Grid
 from shreg.observations.checked import Observations, Points, Rings
 from shreg.parallel import sum_parts
+from shreg.remembering import remembered
 from shreg.solvers.averaged import AveragedSystem
 from shreg.solvers.blocks import RingSystem, System
 from shreg.solvers.normal import Normal, TabledNormal
@@ -35,6 +36,8 @@ class Equations:
     right: Coefficients
     squares: float
     """The weighted sum of the squares of the data."""
+    project: Callable[[Array], tuple[Coefficients, float]]
+    """Those two for other values at the same places, with zeros where they are missing."""
     noise: Callable[[np.random.Generator], Coefficients]
     """Draws the right-hand side of white noise of variance 1."""
     radius: float
@@ -54,6 +57,22 @@ class Equations:
         return Grid(len(density) - 1).mean(uneven) > PATCH
 
     @classmethod
+    def of(cls, observations: Observations, lmax: int) -> Equations:
+        """All but the right-hand side is kept for the next slice of a stack."""
+        sampling = observations.sampling
+        make = partial(cls.of_grid if isinstance(sampling, Rings) else cls.of_points, observations, lmax)
+        if observations.track:
+            return make()
+        places = (sampling.colatitude, sampling.longitude, sampling.radius, observations.point_weights)
+        values, equations = remembered(
+            "equations", lambda: (observations.values, make()), *places, lmax, observations.derivative
+        )
+        if values is observations.values:
+            return equations
+        right, squares = equations.project(np.nan_to_num(observations.values))
+        return replace(equations, right=right, squares=squares)
+
+    @classmethod
     def of_points(cls, observations: Observations, lmax: int) -> Equations:
         """Weighted by their precision alone. The unknowns refer to the points' RMS symbol."""
         points, weights, track = observations.sampling, observations.point_weights, observations.track
@@ -63,7 +82,7 @@ class Equations:
         )
         layers = Layers.spanning(lowest, highest, np.sqrt(lowest * highest), observations.derivative, lmax)
         _require_memory(len(layers.scales), lmax, 16 * 4 * (2 * lmax + 1) ** 2)
-        sums = sum_parts(partial(Sums.of, layers), operator.add, observations.parts, "Summing the points")
+        sums = sum_parts(partial(Sums.of, layers), observations.parts, "Summing the points")
 
         grid, by_node = Grid(2 * lmax), sums.density[:, 0, 0].real
         weight, density = by_node.sum(), sums.density.sum(axis=0)[: lmax + 1, : lmax + 1]
@@ -78,6 +97,10 @@ class Equations:
         def noise(random: np.random.Generator) -> Coefficients:
             return layers.adjoint(root * random.normal(size=root.shape), points) / excess
 
+        def project(values: Array) -> tuple[Coefficients, float]:
+            scaled = weights * (area / weight)
+            return layers.adjoint(scaled * values, points) / excess, float(scaled @ values**2)
+
         right, squares = sums.right / excess * (area / weight), sums.squares * area / weight
         described = (
             layers.radius,
@@ -87,7 +110,7 @@ class Equations:
             mean_weight,
             density * (area / weight),
         )
-        return cls(normal, AveragedSystem(normal, mean_weight), right, squares, noise, *described)
+        return cls(normal, AveragedSystem(normal, mean_weight), right, squares, project, noise, *described)
 
     @classmethod
     def of_grid(cls, observations: Observations, lmax: int) -> Equations:
@@ -95,8 +118,7 @@ class Equations:
         rings, relative = observations.sampling, observations.point_weights
         assert isinstance(rings, Rings)
         cell = area_weights(rings.colatitude) / rings.columns
-        present, values = relative > 0, np.nan_to_num(observations.values)
-        area = float(cell @ present.sum(axis=1))
+        area = float(cell @ (relative > 0).sum(axis=1))
         weights = cell[:, None] * relative * (observations.count / relative.sum())
         by_ring = weights.sum(axis=1)
         radius = float(np.average(rings.radius, weights=by_ring))
@@ -116,6 +138,9 @@ class Equations:
         def noise(random: np.random.Generator) -> Coefficients:
             return adjoint(np.sqrt(weights * cell[:, None]) * random.normal(size=weights.shape))
 
+        def project(values: Array) -> tuple[Coefficients, float]:
+            return adjoint(weights * values), float(np.sum(weights * values**2))
+
         layered = (layers.scales, shares * weights, rings.colatitude, rings.first_longitude)
         normal, ratio = Normal(*layered), rings.radius / radius
         if len(shares) > 1 and 4 * lmax**2 * len(ratio) < TABLED_BYTES:
@@ -129,10 +154,9 @@ class Equations:
             )
         system = RingSystem(rings.colatitude, ratio, by_ring, cell, observations.derivative, lmax)
         density = transforms.adjoint(weights, rings.colatitude, lmax, rings.first_longitude)
+        right, squares = project(np.nan_to_num(observations.values))
         described = (radius, 0.0, area, observations.count, float(cell @ by_ring / by_ring.sum()), density)
-        return cls(
-            normal, system, adjoint(weights * values), float(np.sum(weights * values**2)), noise, *described
-        )
+        return cls(normal, system, right, squares, project, noise, *described)
 
 
 def _blurred(density: Coefficients) -> Array:

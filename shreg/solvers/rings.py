@@ -12,6 +12,7 @@ from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.harmonics import grids, transforms
 from shreg.harmonics.coefficients import degree_power, modes, resize
 from shreg.observations.checked import Rings
+from shreg.remembering import remembered
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
 from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
@@ -52,9 +53,8 @@ class OnRings:
         weights = cell * rings.columns * relative / relative[relative > 0].mean()
         self.lmax, self.limit, self.points = lmax, limit, int(np.count_nonzero(relative)) * rings.columns
         self.radius = float(np.average(rings.radius, weights=weights))
-        self.rings = RingSystem(
-            rings.colatitude, rings.radius / self.radius, weights, cell, derivative, limit
-        )
+        self._geometry = (rings.colatitude, rings.radius / self.radius, weights, cell, derivative, limit)
+        self.rings = remembered("rings", lambda: RingSystem(*self._geometry), *self._geometry)
         self.area = float(cell @ (relative > 0)) * rings.columns
         self.mean_weight = float(cell @ weights / weights.sum())
 
@@ -105,12 +105,25 @@ class RingSolver(OnRings):
 
     @cached_property
     def _unfiltered(self) -> tuple[Coefficients, DataSpectrum]:
-        damping = np.zeros(self.limit + 1)
-        coefficients, misfit = self._fit(damping)
+        coefficients, misfit = self._fit(np.zeros(self.limit + 1))
+        gain, white, absorbed = remembered("noise on rings", self._noise, *self._geometry)
+        count = modes(self.limit)
+        return coefficients, DataSpectrum(
+            power=degree_power(coefficients) / count,
+            modes=count,
+            gain=gain / count,
+            white=white / count,
+            residual=misfit,
+            white_residual=self.area - absorbed,
+            redundancy=self.points - count.sum(),
+        )
 
+    def _noise(self) -> tuple[Spectrum, Spectrum, float]:
+        """By degree, the variance that isotropic and white noise give; then the weight absorbed."""
+        damping = np.zeros(self.limit + 1)
         orders = sampled_orders(self.limit)
         shares = order_shares(orders)
-        gain, white = np.zeros((2, *coefficients.shape))
+        gain, white = np.zeros((2, self.limit + 1, self.limit + 1))
 
         def describe(block: Block) -> float:
             inverse = block.inverse(damping)
@@ -121,16 +134,7 @@ class RingSolver(OnRings):
             return shares[block.order] * block.copies * leverage @ self.rings.cell
 
         absorbed = sum(self.rings.map(describe, self.limit, orders))
-        count = 2.0 * np.arange(self.limit + 1) + 1
-        return coefficients, DataSpectrum(
-            power=degree_power(coefficients) / count,
-            modes=count,
-            gain=sum_orders(fill_orders(gain, orders)) / count,
-            white=sum_orders(fill_orders(white, orders)) / count,
-            residual=misfit,
-            white_residual=self.area - absorbed,
-            redundancy=self.points - count.sum(),
-        )
+        return sum_orders(fill_orders(gain, orders)), sum_orders(fill_orders(white, orders)), absorbed
 
 
 class GappedRingSolver(OnRings, Incomplete):

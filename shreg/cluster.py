@@ -1,0 +1,100 @@
+"""Dask's distributed scheduler. Nothing here imports Dask unless it is asked for, or already in use."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from numbers import Integral
+from typing import Any
+
+from shreg.errors import InputError, ShregWarning, warn
+
+PATIENCE = 4
+"""Seconds to wait for a scheduler to answer, and then for it to have a worker."""
+
+
+def has_dask() -> bool:
+    return find_spec("dask") is not None
+
+
+def require_extra(module: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f'{purpose} needs {module}. In the clone of shreg, run: pip install ".[dask]"')
+
+
+def active_client() -> Any:
+    """The user's `distributed.Client`, or None. Inside a task there is none: its work is its own."""
+    if (distributed := sys.modules.get("distributed")) is None or _in_a_task():
+        return None
+    try:
+        client = distributed.default_client()
+    except ValueError:
+        return None
+    return client if client.status == "running" else None
+
+
+def tell_client(message: str) -> None:
+    """Warn from inside a task, where the user sees it."""
+    issue = sys.modules["distributed"].warn if _in_a_task() else warnings.warn
+    issue(message, ShregWarning)
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: str | None) -> Iterator[None]:
+    """With a new local cluster, or an existing one, as the active client; if either is asked for."""
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers starts a cluster and --scheduler joins one. Give only one of them.")
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"--workers must be a whole number of 1 or more, not {workers!r}.")
+    with ExitStack() as stack:
+        if workers is not None or scheduler is not None:
+            require_extra("distributed", "--workers" if workers else "--scheduler")
+            stack.enter_context(_joined(stack.enter_context(_local(workers)) if workers else scheduler))
+        yield
+
+
+def _local(workers: int) -> Any:
+    from distributed import LocalCluster
+
+    # Dask's own limit shares the memory out evenly, and would kill a worker that shreg's check let through.
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        memory_limit=0,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.ERROR,
+    )
+
+
+@contextmanager
+def _joined(address: Any) -> Iterator[None]:
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=PATIENCE if isinstance(address, str) else 30)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address, such as "
+            "tcp://HOST:8786, and that the scheduler runs; or use --workers."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=PATIENCE)
+        except TimeoutError:
+            warn(f"The scheduler at {address} has no workers yet. The run waits for one.")
+        yield
+
+
+def _in_a_task() -> bool:
+    try:
+        sys.modules["distributed"].get_worker()
+    except (KeyError, ValueError):
+        return False
+    return True

@@ -1,0 +1,38 @@
+"""Work that depends only on the geometry, done once for a stack."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Result = TypeVar("Result")
+_latest: ContextVar[dict[str, tuple[bytes, Any]] | None] = ContextVar("shreg_geometry", default=None)
+
+
+@contextmanager
+def remembering() -> Iterator[None]:
+    """Within this, `remembered` keeps the latest result of each kind."""
+    token = _latest.set({} if (outer := _latest.get()) is None else outer)
+    try:
+        yield
+    finally:
+        _latest.reset(token)
+
+
+def remembered(kind: str, make: Callable[[], Result], *geometry: ArrayLike) -> Result:
+    """What `make` returns, which must depend on nothing but `geometry`."""
+    if (latest := _latest.get()) is None:
+        return make()
+    digest = hashlib.blake2b()
+    for each in map(np.ascontiguousarray, geometry):
+        digest.update(repr(each.shape).encode())
+        digest.update(each.data)
+    if kind not in latest or latest[kind][0] != digest.digest():
+        latest[kind] = digest.digest(), make()
+    return latest[kind][1]

@@ -1,0 +1,69 @@
+"""One set of filters for a whole stack, chosen for its mean spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from shreg.blunders import fit_robustly
+from shreg.errors import InputError, recorded_warnings
+from shreg.fitting import Method
+from shreg.job import Job
+from shreg.observations import Observations
+from shreg.regularisation import Common
+from shreg.solution import reduce
+from shreg.solvers import pick_solver
+from shreg.solvers.protocol import DataSpectrum, Solver
+from shreg.stacks.slicing import Stack, is_empty
+
+
+@dataclass(frozen=True)
+class _Pooled:
+    """One slice's solver, with the spectrum of them all."""
+
+    solver: Solver
+    mean: DataSpectrum
+
+    def spectrum(self) -> DataSpectrum:
+        return self.mean
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.solver, name)
+
+
+def common_filters(stack: Stack, first: xr.DataArray, job: Job) -> Common:
+    """This reads the whole stack once."""
+    if job.settings.local:
+        raise InputError("--local follows each slice's own terrain, so it cannot be --shared. Leave one out.")
+    method, observations, solver = _solver(job, first)
+    like: dict[Hashable, xr.Variable] = {
+        name: xr.Variable(("degree",)[: np.ndim(value)], np.asarray(value, float))
+        for name, value in vars(solver.spectrum()).items()
+    }
+    spectra = xr.Dataset(stack.map(partial(_spectrum, job), like)).compute().mean(stack.dims)
+    means: dict[str, Any] = {str(name): each.values[()] for name, each in spectra.items()}
+    return method.choose(cast(Solver, _Pooled(solver, DataSpectrum(**means))), observations)[1].common
+
+
+def _solver(job: Job, data: xr.DataArray) -> tuple[Method, Observations, Solver]:
+    _, _, rest, method = reduce(job.observe(data), job.body, job.inner, job.settings)
+    with recorded_warnings(quietly=True):
+        solver = (
+            fit_robustly(method.fit, rest)[0].solver
+            if job.settings.robust
+            else pick_solver(rest, method.lmax)
+        )
+    return method, rest, solver
+
+
+def _spectrum(job: Job, data: xr.DataArray, name: str) -> dict[Any, Any]:
+    try:
+        with recorded_warnings(quietly=True):
+            return {} if is_empty(data) else dict(vars(_solver(job, data)[2].spectrum()))
+    except InputError:
+        return {}  # the slice's own inversion will say why
