@@ -15,6 +15,7 @@ from shreg.results.evaluation import evaluate
 from shreg.results.summary import summarise
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from pyshtools import SHCoeffs, SHGravCoeffs
 
 
@@ -93,6 +94,33 @@ class DatasetAccessor(DataAccessor):
         levels = {"height": height, "altitude": altitude, "radius": radius}
         return evaluate(self._data, quantity, lat, lon, levels, points, full)
 
+    def plot(self, what: str = "geoid_height", ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw one picture of the result. Of a stack, select one slice first.
+
+        Parameters
+        ----------
+        what
+            A map, such as "gravity_anomaly", "geoid_height_std" or "local_resolution"; or "spectra",
+            "filters", "criterion" or "residual". With `symbol=` the default is "solution".
+        ax
+            Plain matplotlib axes to draw on. By default, those of a new pyplot figure.
+        **options
+            For maps, `central_longitude` in degrees and `colorbar=False`. Others, such as `cmap`, `vmax`
+            or `linewidth`, go to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Maps are in the Equal Earth projection.
+
+        Examples
+        --------
+        >>> result.shreg.plot("gravity_anomaly", vmax=100).figure.savefig("gravity.png")  # doctest: +SKIP
+        """
+        from shreg.plotting.pictures import plot  # matplotlib is slow to import
+
+        return plot(self._data, what, ax, **options)
+
     def save(self, path: FileName) -> None:
-        """Write the result to CF NetCDF (.nc) or its coefficients to ICGEM (.gfc), whole or not at all."""
+        """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all."""
         save_result(self._data, path)

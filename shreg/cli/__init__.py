@@ -8,11 +8,11 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from shreg.cli import info, invert, simulate
+from shreg.cli import info, invert, plot, simulate
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
 
-COMMANDS = {"invert": invert, "info": info, "simulate": simulate}
+COMMANDS = {"invert": invert, "info": info, "plot": plot, "simulate": simulate}
 FAILED, INTERRUPTED = 1, 130
 
 
