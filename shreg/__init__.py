@@ -1,7 +1,5 @@
 """Bring satellite gravity data down to the surface."""
 
-from importlib.metadata import version as _version
-
 from shreg import accessor as _accessor  # noqa: F401  (importing it registers `.shreg` with xarray)
 from shreg import bounds, filters, symbols, weights
 from shreg.errors import InputError, ShregWarning
@@ -10,8 +8,9 @@ from shreg.inversion import invert
 from shreg.io.observations import open_observations
 from shreg.operator import forward
 from shreg.simulation import simulate
+from shreg.version import VERSION as _VERSION
 
-__version__ = _version("shreg")
+__version__ = _VERSION
 
 __all__ = [
     "InputError",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from numbers import Integral, Real
 
 import numpy as np
@@ -24,6 +23,7 @@ from shreg.observables import Observable, find_observable
 from shreg.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
 from shreg.results.places import DEEPEST
 from shreg.results.variables import LEVELS
+from shreg.version import VERSION
 
 GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
 
@@ -152,7 +152,7 @@ def observe(request: Request) -> xr.DataArray | Flight:
         require_room(int(lmax), "--lmax")
     model = _read(request.model, planet, request.gm, request.reference_radius, request.epoch)
     field = _field(model, planet, request.full, lmax)
-    source = f"shreg {version('shreg')}, from {field.name or 'a model'} to degree {field.lmax}"
+    source = f"shreg {VERSION}, from {field.name or 'a model'} to degree {field.lmax}"
     attrs = {
         "long_name": f"simulated {quantity.name}, {'with' if request.full else 'without'} the normal field",
         "units": quantity.unit,

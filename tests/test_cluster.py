@@ -55,8 +55,9 @@ def serial(track):
 
 
 def assert_same(result, expected):
-    for name in ("coefficients", "geoid_height", "geoid_height_std", "noise"):
-        assert abs(result[name] - expected[name]).max() <= 1e-6 * abs(expected[name]).max()
+    # The errors come from iterations that stop early, at a step that rounding can move.
+    for name, limit in {"coefficients": 1e-8, "geoid_height": 1e-8, "noise": 1e-5, "geoid_height_std": 1e-4}.items():
+        assert abs(result[name] - expected[name]).max() <= limit * abs(expected[name]).max()
 
 
 def killing_once(data, dim, flag):

@@ -6,11 +6,11 @@ import argparse
 import shlex
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from shreg.cli import info, invert, plot, simulate
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
+from shreg.version import VERSION
 
 COMMANDS = {"invert": invert, "info": info, "plot": plot, "simulate": simulate}
 FAILED, INTERRUPTED = 1, 130
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("shreg", description="Bring satellite gravity data down to the surface.")
-    parser.add_argument("--version", action="version", version=f"shreg {version('shreg')}")
+    parser.add_argument("--version", action="version", version=f"shreg {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in COMMANDS.items():
         # Only flags that were given are passed on, so that each default is stated once, in the library.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from shreg.results import diagnostics
 from shreg.results.fields import abstract_field, gravity_field
 from shreg.results.variables import variable
 from shreg.solution import Solution
+from shreg.version import VERSION
 
 FORMAT_VERSION = 1
 
@@ -40,7 +40,7 @@ def build_dataset(solution: Solution) -> xr.Dataset:
         result = result.assign(diagnostics.blunders(solution, solution.blunders))
     result.attrs = _provenance(solution) | field.attrs
     for name in result.coords:
-        result[name].encoding["_FillValue"] = None
+        result.variables[name].encoding["_FillValue"] = None
     return result
 
 
@@ -100,7 +100,7 @@ def _provenance(solution: Solution) -> dict[str, Any]:
     return {
         "Conventions": "CF-1.8",
         "title": "Surface field by two-parameter regularisation",
-        "source": f"shreg {version('shreg')}",
+        "source": f"shreg {VERSION}",
         "history": "shreg.invert",
         "format_version": np.int32(FORMAT_VERSION),
         "input": observations.description,

@@ -22,7 +22,7 @@ from shreg.threads import one_thread
 
 OfSlice = Callable[[xr.DataArray, str], Mapping[Hashable, Any]]
 """From a slice and its name to arrays by name. Those that are left out or cut short are filled with NaN."""
-BLOCK_BYTES = 4e6
+BLOCK_BYTES = 1.5e6
 """Of the data in one chunk, where shreg chunks a stack itself. The result is about ten times as large."""
 
 
