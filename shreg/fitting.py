@@ -92,6 +92,14 @@ class Method:
         in_si = observations.stated_noise if noise is None else noise * observations.unit_in_si
         data = solver.spectrum().up_to(size - 1)
         spectra, doubt = learn(data, operator.log_symbol[:size], in_si, known.lmax if known else 0)
-        if doubt and (settings.learns_weights or settings.alpha is None or settings.lambda_ is None):
+        if (
+            doubt
+            and not self.common
+            and (
+                settings.alpha is None
+                or settings.lambda_ is None
+                or (settings.learns_weights and settings.lambda_)
+            )
+        ):
             warn(doubt)
         return reference.with_its_errors(spectra, known, operator.log_response) if known else spectra

@@ -14,7 +14,7 @@ from model_files import GM, RADIUS, rough_model
 
 from shreg.cli import main
 from shreg.cli.flags import length
-from shreg.io.gfc import write_gfc
+from shreg.io.models.gfc import write_gfc
 
 
 def shreg(line):

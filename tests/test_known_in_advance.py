@@ -6,7 +6,7 @@ import pytest
 
 import shreg
 from shreg.cli import main
-from shreg.io.gfc import write_gfc
+from shreg.io.models.gfc import write_gfc
 from shreg.models import Model
 
 LMAX, ORBIT = 60, known.RADIUS + 400e3

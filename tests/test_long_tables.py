@@ -13,7 +13,8 @@ import xarray as xr
 
 import shreg
 from shreg.errors import InputError
-from shreg.io import long_table, text
+from shreg.io import text
+from shreg.io.tables import long_table
 from shreg.observations import tracks
 
 RANDOM, CILM = np.random.default_rng(0), known.kaula(4)

@@ -10,8 +10,8 @@ from hypothesis.extra.numpy import arrays
 from model_files import GM, RADIUS, rough_model
 
 from shreg.errors import InputError, ShregWarning
-from shreg.io.gfc import write_gfc
 from shreg.io.models import read_model
+from shreg.io.models.gfc import write_gfc
 from shreg.models import Model
 
 GFC = """\

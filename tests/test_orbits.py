@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 from test_other_readers import assert_cf
 
 import shreg
-from shreg import flights, limits
+from shreg import limits
 from shreg.bodies import find_body
 from shreg.cli import main
 from shreg.errors import InputError
-from shreg.io.gfc import write_gfc
+from shreg.io.models.gfc import write_gfc
 from shreg.models import Model
-from shreg.orbits import DAY, Orbit, find_orbit
+from shreg.simulation import flights
+from shreg.simulation.orbits import DAY, Orbit, find_orbit
 
 MODEL = Model(known.kaula(8), known.GM, known.RADIUS)
 EARTH, MOON = find_body("earth"), find_body("moon")

@@ -16,10 +16,10 @@ from measuring import kaula_earth, run_shreg
 import shreg
 from shreg.bodies import find_body
 from shreg.cluster import connected
-from shreg.io.gfc import write_gfc
+from shreg.io.models.gfc import write_gfc
 from shreg.observations import prepare
-from shreg.orbits import PRESETS
 from shreg.parallel import sum_parts
+from shreg.simulation.orbits import PRESETS
 from shreg.solvers.sums import Layers, Sums
 
 

@@ -12,10 +12,10 @@ import xarray as xr
 from measuring import best_seconds, kaula_earth, run_shreg
 
 from shreg.harmonics.transforms import threads
-from shreg.io.gfc import write_gfc
+from shreg.io.models.gfc import write_gfc
 from shreg.models import Model
-from shreg.orbits import PRESETS
 from shreg.results.conversions import to_model
+from shreg.simulation.orbits import PRESETS
 
 LONGEST_PASS, SHORT_PASS = 5_000_000, 2_000_000
 """Beyond the first number of points, the pass is timed over the second and scaled."""

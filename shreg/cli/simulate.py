@@ -8,12 +8,14 @@ from typing import Any
 
 from shreg.cli.flags import add_observation, length, one_of
 from shreg.cli.terminal import say
-from shreg.flights import Flight
 from shreg.io.atomic import check_output
 from shreg.io.netcdf_output import save_track
 from shreg.io.results import save_netcdf
-from shreg.orbits import DAY, PRESETS
-from shreg.simulation import GRIDS, Request, observe
+from shreg.simulation import observe
+from shreg.simulation.flights import Flight
+from shreg.simulation.grids import GRIDS
+from shreg.simulation.orbits import DAY, PRESETS
+from shreg.simulation.request import Request
 
 PURPOSE = "Observe a gravity model on a global grid or along an orbit, with noise."
 EXAMPLE = "shreg simulate EGM96.gfc --height 255km --step 1 --noise 0.01 -o noisy.nc"

@@ -44,7 +44,9 @@ def to_fourier(coefficients: Coefficients, colatitude: Array) -> Array:
 def from_fourier(fourier: Array, columns: int, first_longitude: float = 0.0) -> Array:
     """The rings' values from `to_fourier`'s terms."""
     rings = _rings(len(fourier), columns, first_longitude)
-    return ducc0.sht.leg2map(leg=fourier[None], nthreads=threads(), **rings).reshape(-1, columns)
+    return ducc0.sht.leg2map(leg=fourier[None], nthreads=_threads_for(len(fourier)), **rings).reshape(
+        -1, columns
+    )
 
 
 def adjoint(values: Array, colatitude: Array, lmax: int, first_longitude: float = 0.0) -> Coefficients:
@@ -121,9 +123,14 @@ def zonal_moments(masses: Array, colatitude: Array, lmax: int) -> Spectrum:
     return alm[0].real * np.sqrt(4 * np.pi / (2 * np.arange(lmax + 1) + 1))
 
 
+def _threads_for(size: int) -> int:
+    """Waking a second thread costs more than a small transform."""
+    return threads() if size > 100 else 1
+
+
 def _layout(lmax: int, orders: int | None = None) -> dict[str, Any]:
     starts = np.arange(orders or lmax + 1, dtype=np.uint64) * np.uint64(lmax + 1)
-    return {"lmax": lmax, "mstart": starts, "spin": 0, "nthreads": threads()}
+    return {"lmax": lmax, "mstart": starts, "spin": 0, "nthreads": _threads_for(lmax)}
 
 
 def _rings(rings: int, columns: int, first_longitude: float) -> dict[str, Array]:
@@ -135,7 +142,11 @@ def _rings(rings: int, columns: int, first_longitude: float) -> dict[str, Array]
 
 
 def _points(colatitude: Array, longitude: Array) -> dict[str, Any]:
-    return {"loc": np.column_stack([_angles(colatitude), longitude % (2 * np.pi)]), "epsilon": POINT_ACCURACY}
+    return {
+        "loc": np.column_stack([_angles(colatitude), longitude % (2 * np.pi)]),
+        "epsilon": POINT_ACCURACY,
+        "nthreads": threads(),
+    }
 
 
 def _angles(colatitude: Array) -> Array:

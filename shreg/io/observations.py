@@ -11,10 +11,10 @@ import xarray as xr
 
 from shreg import limits
 from shreg.errors import InputError
-from shreg.io.gdf import is_icgem, read_gdf
-from shreg.io.long_table import gridded
 from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, read_netcdf
-from shreg.io.table import read_table
+from shreg.io.tables.gdf import is_icgem, read_gdf
+from shreg.io.tables.long_table import gridded
+from shreg.io.tables.table import read_table
 from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
 from shreg.observations.gridding import as_grid
 from shreg.observations.naming import naming_file

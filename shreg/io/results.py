@@ -12,7 +12,7 @@ import xarray as xr
 from shreg.errors import InputError
 from shreg.io.atomic import FileName, check_output, replacing
 from shreg.io.cf import for_saving
-from shreg.io.gfc import write_gfc
+from shreg.io.models.gfc import write_gfc
 from shreg.io.netcdf_output import netcdf_failures, valid_text
 from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
 from shreg.results.conversions import require_result, to_model

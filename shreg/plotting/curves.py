@@ -41,7 +41,9 @@ def draw_spectra(result: xr.Dataset, ax: Axes, **style: Any) -> None:
         (line,) = ax.plot(result["degree"].values, np.where(values > 0, values, np.nan), label=label, **look)
         line.set(**style)
     ax.set_ylabel(with_unit("RMS of a coefficient", unit_of(result["data_spectrum"])), **LITERAL)
-    _by_degree(result, ax, "Spectra at orbit height")
+    _by_degree(
+        result, ax, "Spectra at orbit height" if "observable" in result.attrs else "Spectra of the data"
+    )
 
 
 def draw_filters(result: xr.Dataset, ax: Axes, **style: Any) -> None:

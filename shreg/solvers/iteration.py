@@ -15,10 +15,8 @@ from shreg.solvers.normal import Normal, as_pairs, real_unknowns
 from shreg.threads import single_blas_thread
 
 MOST_STEPS = 3000
-DIRECT = 56
-"""Patchy data up to this degree are solved by dense algebra."""
-SOME, MANY = 32, 64
-"""Beyond it the degrees up to one of these are, as part of the preconditioner."""
+DIRECT, SOME = 64, 32
+"""Patchy data up to the first degree are solved by dense algebra. Beyond it, the degrees up to either are."""
 FLAT = 30.0
 """From the degree where the damping stays above this, the matrix is as good as diagonal."""
 
@@ -28,9 +26,7 @@ class Iteration:
 
     def __init__(self, normal: Normal, system: System, patchy: bool) -> None:
         self.normal, self.system = normal, system
-        self.dense_degree = (
-            (system.lmax if system.lmax <= DIRECT else min(MANY, system.lmax)) if patchy else -1
-        )
+        self.dense_degree = min(DIRECT, system.lmax) if patchy else -1
         """The highest that may be solved densely."""
         self.steps = 0
         self._dense = (-1, np.zeros((0, 0)))
@@ -79,11 +75,7 @@ class Iteration:
         last = int(np.flatnonzero(damping < FLAT).max(initial=0))
         low = min(self.dense_degree, last)
         # Steps cost ten times as much with the larger matrix, and go as the root of the least damping left.
-        if (
-            last > DIRECT
-            and low > SOME
-            and min(damping[MANY:].min(initial=1), 1e-2) < 100 * damping[SOME:].min()
-        ):
+        if last > DIRECT and min(damping[DIRECT:].min(initial=1), 1e-2) < 100 * damping[SOME:].min():
             low = SOME
 
         def invert(block: Block) -> tuple[int, slice, Array] | None:

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from shreg.errors import InputError
-from shreg.io import stokes, time_variable
+from shreg.io.models import stokes, time_variable
 from shreg.models import Model
 from shreg.text import to_ascii
 

@@ -9,7 +9,7 @@ import numpy as np
 from shreg.arrays import Array
 from shreg.bodies import BODIES, SAME_BODY, Body, find_body
 from shreg.errors import InputError, warn
-from shreg.io import stokes
+from shreg.io.models import stokes
 from shreg.limits import LARGEST_DEGREE
 from shreg.models import Model
 

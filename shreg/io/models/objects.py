@@ -11,8 +11,8 @@ import xarray as xr
 from shreg.arrays import Array
 from shreg.bodies import Body
 from shreg.errors import InputError
-from shreg.io import stokes
-from shreg.io.bare_table import with_constants_of
+from shreg.io.models import stokes
+from shreg.io.models.bare_table import with_constants_of
 from shreg.models import Model
 from shreg.results.conversions import to_model
 

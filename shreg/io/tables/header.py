@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from shreg.errors import InputError
-from shreg.io.columns import EXAMPLE, SKIP, Column, given_columns, has_position, is_unit, parse_label
-from shreg.io.dialect import MISSING, Dialect, find_separator, is_blank, is_number, with_marks
-from shreg.io.rows import Layout
+from shreg.io.tables.columns import EXAMPLE, SKIP, Column, given_columns, has_position, is_unit, parse_label
+from shreg.io.tables.dialect import MISSING, Dialect, find_separator, is_blank, is_number, with_marks
+from shreg.io.tables.rows import Layout
 
 SAMPLE = 400
 """Lines that settle the dialect and which columns hold numbers."""

@@ -10,9 +10,9 @@ import xarray as xr
 
 from shreg.bodies import Body, find_body
 from shreg.errors import InputError
-from shreg.io import bare_table, gfc, model_objects, shadr
-from shreg.io.model_text import read_text
-from shreg.io.time_variable import Epoch, to_datetime
+from shreg.io.models import bare_table, gfc, objects, shadr
+from shreg.io.models.text import read_text
+from shreg.io.models.time_variable import Epoch, to_datetime
 from shreg.models import Model
 
 if TYPE_CHECKING:
@@ -35,15 +35,17 @@ def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | Non
     if isinstance(source, Model):
         return source
     if isinstance(source, xr.Dataset | xr.DataArray):
-        return model_objects.from_xarray(source, body, f"the {type(source).__name__}")
-    if model_objects.is_pyshtools(source):
-        return model_objects.from_pyshtools(source, body)
+        return objects.from_xarray(source, body, f"the {type(source).__name__}")
+    if objects.is_pyshtools(source):
+        return objects.from_pyshtools(source, body)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             "A model must be the path of a file, a shreg result, or coefficients from pyshtools or shxarray, "
             f"not a {type(source).__name__}."
         )
     path = Path(source).expanduser()
+    if not path.exists():
+        raise InputError(f"{path}: No such file. Check the model's name.")
     if _is_netcdf(path):
         return _read_netcdf(path, body)
     text = read_text(path)
@@ -69,7 +71,7 @@ def _is_netcdf(path: Path) -> bool:
 def _read_netcdf(path: Path, body: Body) -> Model:
     try:
         with xr.open_dataset(path, engine="netcdf4", decode_times=False) as dataset:
-            return model_objects.from_xarray(dataset, body, path.name)
+            return objects.from_xarray(dataset, body, path.name)
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(

@@ -19,7 +19,7 @@ import pandas as pd
 from shreg import limits
 from shreg.arrays import Array
 from shreg.errors import InputError, warn
-from shreg.io.dialect import COMMENTS, MISSING, Dialect, is_blank
+from shreg.io.tables.dialect import COMMENTS, MISSING, Dialect, is_blank
 from shreg.io.text import text_blocks
 
 COPIES = 4

@@ -11,9 +11,9 @@ import xarray as xr
 from shreg.limits import require_memory
 from shreg.models import Model
 from shreg.observables import Observable
-from shreg.orbits import Orbit
 from shreg.progress import progress
 from shreg.results.variables import LEVELS, horizontal, variable
+from shreg.simulation.orbits import Orbit
 
 PART = 1_000_000
 """Points that are computed at a time."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from shreg.arrays import Array
 from shreg.errors import InputError
-from shreg.io import stokes
+from shreg.io.models import stokes
 
 Epoch: TypeAlias = str | date | np.datetime64
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from shreg.errors import InputError
-from shreg.io import stokes
+from shreg.io.models import stokes
 from shreg.models import Model
 
 HEADER_COLUMNS = 8

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from shreg.arrays import Array
-from shreg.io.rows import Layout, joined, require_rows, row_chunks
-from shreg.io.spool import spooled
+from shreg.io.tables.rows import Layout, joined, require_rows, row_chunks
+from shreg.io.tables.spool import spooled
 from shreg.observations.coordinates import horizontal_names
 from shreg.observations.gridding import LEAST_FILLED, SAME, as_grid
 

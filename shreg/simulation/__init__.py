@@ -2,59 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral, Real
 
 import numpy as np
 import xarray as xr
 
-from shreg.arrays import Array
-from shreg.bodies import BODIES, SAME_BODY, Body, find_body
+from shreg.bodies import BODIES, SAME_BODY, Body, body_of_mass, find_body
 from shreg.errors import InputError, warn
-from shreg.flights import Flight
-from shreg.harmonics.grids import gauss_legendre
 from shreg.io.models import ModelSource, read_model
-from shreg.io.stokes import require_room
-from shreg.io.time_variable import Epoch
-from shreg.limits import require_grid, require_memory
+from shreg.io.models.stokes import require_room
+from shreg.io.models.time_variable import Epoch
 from shreg.models import Model
 from shreg.normal_part import with_normal_field
-from shreg.observables import Observable, find_observable
-from shreg.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
-from shreg.results.places import DEEPEST
+from shreg.observables import find_observable
 from shreg.results.variables import LEVELS
+from shreg.simulation.flights import Flight
+from shreg.simulation.grids import on_grid
+from shreg.simulation.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
+from shreg.simulation.request import Request
 from shreg.version import VERSION
-
-GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `simulate`."""
-
-    model: ModelSource
-    observable: str | None = None
-    altitude: float | None = None
-    radius: float | None = None
-    height: float | None = None
-    body: str = "earth"
-    gm: float | None = None
-    reference_radius: float | None = None
-    epoch: Epoch | None = None
-    lmax: int | None = None
-    grid: str | None = None
-    step: float | None = None
-    orbit: str | None = None
-    inclination: float | None = None
-    eccentricity: float | None = None
-    duration: float | None = None
-    sampling: float | None = None
-    noise: float = 0.0
-    seed: int = 0
-    full: bool = False
-
-    def given(self, *names: str) -> dict[str, float]:
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
 
 def simulate(
@@ -162,7 +129,7 @@ def observe(request: Request) -> xr.DataArray | Flight:
     }
     if isinstance(where, Orbit):
         return Flight(where, field, quantity, noise, seed, attrs | {"orbit": where.description})
-    return _on_grid(request, field, quantity, planet, *where).assign_attrs(attrs)
+    return on_grid(request, field, quantity, planet, *where).assign_attrs(attrs)
 
 
 def _orbit(request: Request, body: Body) -> Orbit | None:
@@ -173,21 +140,6 @@ def _orbit(request: Request, body: Body) -> Orbit | None:
             f"--{next(iter(gridded))} is for a grid and --{next(iter(flown))} for an orbit. Leave one out."
         )
     return find_orbit(body, request.orbit, **request.given(*LEVELS, *ELEMENTS))
-
-
-def _on_grid(
-    request: Request, field: Model, quantity: Observable, body: Body, level: str, metres: float
-) -> xr.DataArray:
-    lat, lon = _axes(request.grid, request.step, field.lmax)
-    geocentric, radii = _rings(body, level, metres, lat)
-    _warn_of_aliasing(field, quantity, radii.mean(), len(set(lon % 360)) // 2 - 1, request.noise)
-    values = field.on_rings(quantity, np.radians(90 - geocentric), radii, np.radians(lon))
-    values /= quantity.unit_in_si
-    if request.noise:
-        values += np.random.default_rng(request.seed).normal(0, request.noise, values.shape)
-        if lon[-1] - lon[0] == 360:
-            values[:, -1] = values[:, 0]
-    return xr.DataArray(values, _coordinates(lat, lon, level, metres), ("lat", "lon"), quantity.name)
 
 
 def _one_level(given: dict[str, float]) -> tuple[str, float]:
@@ -224,8 +176,8 @@ def _read(
 def _field(model: Model, body: Body, full: bool, lmax: int | None) -> Model:
     """The model with or without the normal field, whichever it came with, cut at a degree."""
     if abs(model.gm / body.gm - 1) > SAME_BODY:
-        fits = [name for name in BODIES if abs(model.gm / find_body(name).gm - 1) <= SAME_BODY]
-        remedy = f"Use --body {fits[0]}." if fits else f"It fits no --body of {', '.join(BODIES)}."
+        fits = body_of_mass(model.gm)
+        remedy = f"Use --body {fits}." if fits else f"It fits no --body of {', '.join(BODIES)}."
         raise InputError(
             f"The model's GM is {model.gm:.6g} m³/s², but {body.name}'s is {body.gm:.6g}. {remedy}"
         )
@@ -233,72 +185,3 @@ def _field(model: Model, body: Body, full: bool, lmax: int | None) -> Model:
     if lmax > model.lmax:
         warn(f"The model ends at degree {model.lmax}, so it is taken to be zero from there to --lmax {lmax}.")
     return with_normal_field(model.to_degree(min(lmax, model.lmax)), body, bool(full)).to_degree(lmax)
-
-
-def _axes(grid: str | None, step: float | None, lmax: int) -> tuple[Array, Array]:
-    """Latitudes and longitudes in degrees, each grid laid out as its users know it."""
-    grid = grid or ("gauss-legendre" if step is None else "cell-centres")
-    if grid not in GRIDS:
-        raise InputError(f"--grid must be one of {', '.join(GRIDS)}, not {grid!r}.")
-    if grid == "gauss-legendre":
-        if step is not None:
-            raise InputError("A Gauss–Legendre grid has no --step. Use --lmax, or another --grid.")
-        _require_room(lmax + 1, lmax)
-        return gauss_legendre(lmax)
-    rows = (lmax + 1) * (2 if grid == "driscoll-healy" else 1) if step is None else _rows(step)
-    _require_room(rows, lmax)
-    if grid == "cell-centres":
-        return (np.arange(rows) + 0.5) * 180 / rows - 90, (np.arange(2 * rows) + 0.5) * 180 / rows - 180
-    closed = grid == "cell-corners"
-    return 90 - np.arange(rows + closed) * 180 / rows, np.arange(2 * rows + closed) * 180 / rows
-
-
-def _require_room(rows: int, lmax: int) -> None:
-    require_grid(rows, 2 * rows, "The grid of this --step or --lmax")
-    size = 64 * rows**2 + 48 * rows * (lmax + 1) + 96 * (lmax + 1) ** 2
-    require_memory(
-        size, f"Simulating {rows:,} × {2 * rows:,} values", "Use a larger --step or a lower --lmax."
-    )
-
-
-def _rows(step: float) -> int:
-    if not (isinstance(step, Real) and 0.001 <= step <= 60):
-        raise InputError(f"--step must be from 0.001 to 60 degrees, not {step!r}.")
-    rows = round(180 / step)
-    if abs(rows * step / 180 - 1) > 1e-5:
-        raise InputError(f"--step must divide 180 degrees, and {step:g} does not. Try {180 / rows:.7g}.")
-    return rows
-
-
-def _rings(body: Body, level: str, metres: float, lat: Array) -> tuple[Array, Array]:
-    """The geocentric latitude and the radius of each row."""
-    mean_radius = metres + (0 if level == "radius" else body.radius)
-    if mean_radius < DEEPEST * body.radius:
-        raise InputError(
-            f"--{level} {metres / 1e3:g}km lies inside {body.name}, of radius {body.radius / 1e3:.0f}km. "
-            "--radius counts from the centre, --height and --altitude from the surface."
-        )
-    return body.geocentric(lat, metres) if level == "height" else (lat, np.full(len(lat), mean_radius))
-
-
-def _warn_of_aliasing(field: Model, observable: Observable, radius: float, limit: int, noise: float) -> None:
-    """Degrees beyond the grid's fold into the lower ones, which matters if they exceed the noise."""
-    response = np.exp(observable.log_response(field.lmax, field.gm, field.radius, radius))
-    power = response**2 * (field.cilm**2).sum(axis=(0, 2))
-    if (beyond := np.sqrt(power[limit + 1 :].sum()) / observable.unit_in_si) > noise:
-        warn(
-            f"The grid holds degrees up to {limit}, and the model's higher ones ({beyond:.2g} "
-            f"{observable.unit_label} RMS) will alias. Use --lmax {limit} or a smaller --step."
-        )
-
-
-def _coordinates(lat: Array, lon: Array, level: str, metres: float) -> dict[str, xr.Variable]:
-    kind = "geodetic" if level == "height" else "geocentric"
-    north = {"standard_name": "latitude", "long_name": f"{kind} latitude", "units": "degrees_north"}
-    east = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
-    no_fill = {"_FillValue": None}
-    return {
-        "lat": xr.Variable("lat", lat, north, no_fill),
-        "lon": xr.Variable("lon", lon, east, no_fill),
-        level: xr.Variable((), metres, LEVELS[level], no_fill),
-    }

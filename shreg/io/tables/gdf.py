@@ -17,9 +17,9 @@ from shreg import limits
 from shreg.arrays import Array
 from shreg.bodies import BODIES, SAME_BODY
 from shreg.errors import InputError, warn
-from shreg.io.dialect import Dialect
-from shreg.io.header import LONGEST_PREAMBLE, MODEL
-from shreg.io.rows import COPIES, Layout, read_columns
+from shreg.io.tables.dialect import Dialect
+from shreg.io.tables.header import LONGEST_PREAMBLE, MODEL
+from shreg.io.tables.rows import COPIES, Layout, read_columns
 from shreg.io.text import first_lines
 from shreg.observations.gridding import as_grid, noted
 

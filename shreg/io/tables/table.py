@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.io.columns import EXAMPLE, Column, has_position, standardised
-from shreg.io.header import find_table
-from shreg.io.long_table import parts, read_variables
-from shreg.io.rows import Layout
+from shreg.io.tables.columns import EXAMPLE, Column, has_position, standardised
+from shreg.io.tables.header import find_table
+from shreg.io.tables.long_table import parts, read_variables
+from shreg.io.tables.rows import Layout
 from shreg.io.text import first_lines
 from shreg.observations.gridding import noted
 from shreg.observations.naming import listed

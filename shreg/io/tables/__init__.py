@@ -1,0 +1,1 @@
+"""Observations from text: tables as people save them, and ICGEM's grids."""
