@@ -8,7 +8,8 @@ from shreg.bodies import find_body
 from shreg.errors import InputError, ShregWarning
 from shreg.inversion import invert
 from shreg.reference import disturbing_part
-from shreg.simulation import GRIDS, simulate
+from shreg.simulation import simulate
+from shreg.simulation.grids import GRIDS
 
 pytestmark = pytest.mark.filterwarnings("error::shreg.errors.ShregWarning")
 

@@ -75,7 +75,7 @@ class Iteration:
         last = int(np.flatnonzero(damping < FLAT).max(initial=0))
         low = min(self.dense_degree, last)
         # Steps cost ten times as much with the larger matrix, and go as the root of the least damping left.
-        if last > DIRECT and min(damping[DIRECT:].min(initial=1), 1e-2) < 100 * damping[SOME:].min():
+        if last > low == DIRECT and min(damping[DIRECT:].min(initial=1), 1e-2) < 100 * damping[SOME:].min():
             low = SOME
 
         def invert(block: Block) -> tuple[int, slice, Array] | None:

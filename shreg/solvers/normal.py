@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import scipy.fft
 
 from shreg.arrays import Array, Coefficients
 from shreg.harmonics import legendre, transforms
+from shreg.threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +47,17 @@ class Normal:
         tables = legendre.by_order(np.arange(lmax + 1), lmax, self.colatitude, np.ones(len(self.colatitude)))
         functions = np.concatenate([tables[each // 2] for each in waves])
         matrix, starts = np.zeros((len(wave), len(wave))), np.searchsorted(wave, np.arange(len(waves) + 1))
-        for scale, weights in zip(self.scales, self.weights, strict=True):
-            scaled = functions * scale[degree, None]
-            for index, (start, stop) in enumerate(pairwise(starts)):
-                overlap = along[index:] @ (weights * along[index]).T
+
+        def fill(index: int) -> None:
+            start, stop = starts[index : index + 2]
+            for scale, weights in zip(self.scales[:, degree[start:]], self.weights, strict=True):
+                overlap = (along[index:] @ (weights * along[index]).T)[wave[start:] - index]
+                overlap *= functions[start:]
                 matrix[start:stop, start:] += (
-                    scaled[start:stop] @ (scaled[start:] * overlap[wave[start:] - index]).T
+                    functions[start:stop] @ overlap.T * np.outer(scale[: stop - start], scale)
                 )
+
+        in_threads(fill, range(len(waves)))
         return matrix
 
 
