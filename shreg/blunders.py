@@ -83,7 +83,7 @@ class Screen:
 def fit_robustly(fit_to: Callable[[Observations], Fit], observations: Observations) -> tuple[Fit, Blunders]:
     """Fit, down-weight what lies far from the fit, and fit again until nothing changes."""
     screened, found = observations, Blunders(_NONE, *np.zeros((4, 0)))
-    for _ in range(ROUNDS):
+    for done in range(ROUNDS):
         with recorded_warnings(quietly=True) as warnings:
             fit = fit_to(screened)
         screen = Screen(fit.prediction, fit.noise_left, found.index)
@@ -93,7 +93,7 @@ def fit_robustly(fit_to: Callable[[Observations], Fit], observations: Observatio
         )
         earlier, found = found, Blunders(index.astype(np.int64), *rest)
         # Values at the threshold may come and go for ever, and make no difference.
-        same = np.setxor1d(earlier.index, found.index).size <= 0.02 * earlier.index.size
+        same = np.setxor1d(earlier.index, found.index).size <= 0.02 * max(done - 2, 1) * earlier.index.size
         if same and found.size.max(initial=0) <= 2 * earlier.size.max(initial=0):
             break
         screened = observations.map(found.down_weighted)
@@ -107,7 +107,7 @@ def fit_robustly(fit_to: Callable[[Observations], Fit], observations: Observatio
 
 
 def warn_of_heavy_tails(fit: Fit, observations: Observations) -> None:
-    """Blunders stand alone, unlike what is left of the field over rough terrain."""
+    """Blunders stand alone or are huge, unlike what is left of the field over rough terrain."""
     sample = _thinned(observations)
     sizes = Screen(fit.prediction, fit.noise_left, _NONE).sizes(sample)[1]
     scale, squares = _scale(sizes, sample), np.sum(sizes**2)
@@ -119,9 +119,15 @@ def warn_of_heavy_tails(fit: Fit, observations: Observations) -> None:
     data = fit.solver.spectrum()
     variance = data.residual / max(data.white_residual, 1e-9) * np.sum(sample.point_weights)
     missed = sample.size < observations.size and variance > 9 * max(squares, scale**2 * sample.count)
-    if missed or alone.size > max(3e-4 * sample.count, 2) or alone @ alone > 0.1 * squares:
+    huge = sizes[sizes > 4 * THRESHOLD * scale]
+    if (
+        missed
+        or huge @ huge > 0.3 * squares
+        or alone.size > max(3e-4 * sample.count, 2)
+        or alone @ alone > 0.1 * squares
+    ):
         warn(
-            "The residuals have heavy tails: some values lie far from their neighbours, as blunders do, and "
+            "The residuals have heavy tails: some values lie far from the rest, as blunders do, and "
             "spoil the field. Use --robust to down-weight them, or --residuals to see them."
         )
 

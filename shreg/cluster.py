@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import logging
+import pickle
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -39,8 +42,12 @@ def active_client() -> Any:
 
 def tell_client(message: str) -> None:
     """Warn from inside a task, where the user sees it."""
-    issue = sys.modules["distributed"].warn if _in_a_task() else warnings.warn
-    issue(message, ShregWarning)
+    if _in_a_task():
+        # As distributed.warn does, but without a second copy in the worker's own output.
+        event = {"message": pickle.dumps(message), "category": pickle.dumps(ShregWarning)}
+        sys.modules["distributed"].get_worker().log_event("warn", event)
+    else:
+        warnings.warn(message, ShregWarning, stacklevel=1)
 
 
 @contextmanager
@@ -54,9 +61,30 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[None]:
         if workers is not None or scheduler is not None:
             require_extra("distributed", "--workers" if workers else "--scheduler")
             stack.enter_context(_joined(stack.enter_context(_local(workers)) if workers else scheduler))
+        try:
+            yield
+        except KeyboardInterrupt:
+            # Dask would log a traceback for each task that is cancelled.
+            logging.disable(logging.CRITICAL)
+            stack.close()
+            logging.disable(logging.NOTSET)
+            raise
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Processes that are started within this ignore Ctrl-C, and are shut down in good order instead."""
+    if threading.current_thread() is not threading.main_thread():
         yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
+@_deaf_to_interrupts()
 def _local(workers: int) -> Any:
     from distributed import LocalCluster
 

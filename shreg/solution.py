@@ -23,6 +23,7 @@ from shreg.regularisation import Common, Regularisation
 from shreg.settings import Settings
 from shreg.solvers import pick_degree
 from shreg.solvers.protocol import Budget, Variances, View
+from shreg.solvers.scattered import ScatteredSolver
 
 
 @dataclass(frozen=True)
@@ -97,15 +98,17 @@ def solve(
         fit = method.fit(rest)
         warn_of_heavy_tails(fit, rest)
     chosen = fit.regularisation
-    if (
-        fit.solver.name == "scattered"
-        and not (settings.lmax or observations.axes)
-        and chosen.resolved_degree == lmax
-    ):
-        warn(
-            f"The field is resolved up to the default degree, {lmax}, so the points may hold more. "
-            "Try a higher --lmax."
-        )
+    if isinstance(fit.solver, ScatteredSolver) and not observations.axes:
+        if fit.solver.area < 0.6:
+            warn(
+                f"The points cover only {fit.solver.area:.0%} of the sphere. Elsewhere "
+                "the field is a guess: see the _std maps."
+            )
+        elif not settings.lmax and chosen.resolved_degree == lmax:
+            warn(
+                f"The field is resolved up to the default degree, {lmax}. The points "
+                "may hold more: try a higher --lmax."
+            )
 
     local = adapt(chosen, fit.coefficients) if settings.local else None
     coefficients = fit.operator.downward(local.coefficients if local else resize(fit.coefficients, lmax))

@@ -130,3 +130,39 @@ def test_good_data_have_no_blunders(data):
     robust = shreg.invert(data, robust=True)
     assert int(robust.blunder_count) == 0
     assert np.array_equal(robust.coefficients, plain.coefficients)
+
+
+@pytest.mark.parametrize("noise", [None, 0])
+@pytest.mark.parametrize(
+    "present", [abs(WHOLE.lat) < 75, (abs(WHOLE.lat - 20) > 15) | (abs(WHOLE.lon) > 25)], ids=["caps", "hole"]
+)
+@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
+def test_a_clean_model_below_the_grids_degree_comes_back_whole(present, noise):
+    truth = known.kaula(20)
+    data = known.grid(truth, "sgg", LAT[::2] + 1.5, LON[::2], ORBIT)
+    result = shreg.invert(data.where(present.broadcast_like(WHOLE).values[::2, ::2]), noise=noise)
+    assert known.gravity_error(result.coefficients.values, truth) < 0.01
+
+
+def test_a_run_of_blunders_brings_the_warning():
+    data = WHOLE.stack(obs=("lat", "lon")).reset_index("obs").copy()
+    data[3000:3040] += 20
+    with pytest.warns(shreg.ShregWarning, match="heavy tails"):
+        shreg.invert(data, lmax=30)
+
+
+@pytest.mark.parametrize("fill", [-9999, 999.99, 1e36])
+def test_an_undeclared_fill_value_is_named_and_left_out(fill):
+    present = abs(WHOLE.lat) < 80
+    with pytest.warns(shreg.ShregWarning, match="taken to mark a missing one"):
+        result = shreg.invert(WHOLE.where(present, fill))
+    assert np.array_equal(result.coefficients, shreg.invert(WHOLE.where(present)).coefficients)
+
+
+def test_a_region_across_the_date_line_is_saved_in_one_piece(tmp_path):
+    data = WHOLE[::2, ::2].isel(lon=[*range(50, 60), *range(10)])
+    result = shreg.invert(data, lmax=20)
+    result.shreg.save(tmp_path / "region.nc")
+    saved = xr.load_dataset(tmp_path / "region.nc")
+    assert np.array_equal(saved.lon, data.lon % 360)
+    assert np.array_equal(saved.geoid_height, result.geoid_height)

@@ -54,12 +54,12 @@ def test_shxarray_opens_the_gfc_and_takes_the_conversion(result, tmp_path):
     np.testing.assert_allclose(summed, result.shreg.evaluate("potential", lat, lon, altitude=0), rtol=1e-9)
 
 
-def assert_cf(path):
+def assert_cf(path, skip=()):
     runner = pytest.importorskip("compliance_checker.runner")
     runner.CheckSuite.load_all_available_checkers()
     report = path.with_suffix(".txt")
     passed, crashed = runner.ComplianceChecker.run_checker(
-        str(path), ["cf:1.8"], 0, "strict", output_filename=str(report)
+        str(path), ["cf:1.8"], 0, "strict", output_filename=str(report), skip_checks=list(skip)
     )
     assert passed and not crashed, report.read_text()
 
@@ -159,3 +159,16 @@ def test_format_1_opens_whole(tmp_path):
             model = read_model(tmp_path / name)
             assert (model.gm, model.radius) == (GM, RADIUS)
             assert model.cilm[0, [0, 2, 2], [0, 0, 2]] == pytest.approx([1, -4.841668e-4, 2e-6], abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["stack", "epoch", "points"])
+def test_stacks_and_points_follow_cf(data, tmp_path, kind):
+    data = data.copy()
+    data[3, 4] = 99.0
+    stack = data.expand_dims(member=[1, 2], time=np.array(["2008-01", "2008-02"], "M8[ns]"))
+    points = data.stack(obs=("lat", "lon")).reset_index("obs")
+    chosen = {"stack": stack, "epoch": stack[0, :1], "points": points}[kind]
+    chosen.shreg.invert(lmax=8, robust=True, residuals=True).shreg.save(tmp_path / "out.nc")
+    # CF would rather have degree and order before time, but a slice is to be stored in one piece.
+    assert_cf(tmp_path / "out.nc", ["check_dimension_order"] * (kind == "stack"))

@@ -5,6 +5,7 @@ import sys
 
 import known
 import numpy as np
+import pandas as pd
 import pyshtools
 import pytest
 import xarray as xr
@@ -186,11 +187,36 @@ def test_a_folder_that_is_no_store_is_not_replaced(tmp_path):
 
 def test_nothing_else_needs_dask():
     STACK.to_netcdf("year.nc")
-    script = (
-        "import sys; sys.modules.update(dask=None, distributed=None, zarr=None); from shreg.cli import main;"
-        "print(main(['invert', 'year.nc', '-o', 'a.nc']),"
-        "main(['invert', 'year.nc', '-o', 'b.nc', '--workers', '2']))"
-    )
+    script = """
+import sys
+from importlib.machinery import PathFinder
+find = PathFinder.find_spec
+absent = ("dask", "distributed", "zarr")
+PathFinder.find_spec = lambda name, *more: None if name in absent else find(name, *more)
+from shreg.cli import main
+print(main(["invert", "year.nc", "-o", "a.nc"]), main(["invert", "year.nc", "-o", "b.nc", "--workers", "2"]))
+"""
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.splitlines()[-1] == "0 1"
     assert ".[dask]" in run.stderr
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_each_epoch_may_have_its_own_points(lazy):
+    flat = STACK[:2].stack(obs=("lat", "lon")).reset_index("obs")
+    data = flat.assign_coords(lon=(("time", "obs"), flat.lon.values + np.array([[0], [40]])))
+    if lazy:
+        pytest.importorskip("dask")
+    result = shreg.invert(data.chunk(time=1) if lazy else data, lmax=12)
+    assert_slice(result.isel(time=1).compute(), shreg.invert(data[1], lmax=12))
+
+
+@pytest.mark.parametrize(
+    "time", [pd.period_range("2008-01", periods=5, freq="M"), TIME - TIME[0], [*"abcde"]]
+)
+def test_other_kinds_of_coordinate_are_saved(time, tmp_path):
+    result = shreg.invert(STACK.assign_coords(time=time))
+    result.shreg.save("out.nc")
+    result.shreg.save("out.gfc")
+    assert np.array_equal(xr.load_dataset("out.nc").noise, result.noise)
+    assert len(list(tmp_path.glob("out_*.gfc"))) == 5

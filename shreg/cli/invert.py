@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import argparse
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+
+import xarray as xr
 
 from shreg.cli.flags import add_reading, length, one_of
 from shreg.cli.terminal import say
@@ -104,7 +108,7 @@ def run(
     **flags: Any,
 ) -> None:
     inputs = [*sources, flags.get("reference", sources[0])]
-    check_result_name(output, inputs)
+    path = check_result_name(output, inputs)
     if report:
         check_output(report, (".html", ".htm"), inputs)
     if len({Path(source).resolve() for source in sources}) < len(sources):
@@ -121,24 +125,37 @@ def run(
     if report and sum(each.size for each in data) <= MOST_REPORTED and not extra_dims(data[0]):
         flags["residuals"] = True
 
-    with connected(workers, scheduler):
+    with connected(workers, scheduler), ExitStack() as cleanup:
         if (dims := extra_dims(data[0])) and (active_client() or (has_dask() and data[0].size > LARGE_STACK)):
             data[0] = Stack(data[0], dims).chunked(4 * (workers or 2)).data
         result = invert(data, **flags).assign_attrs(history=history)
-        lazy = bool(result["coefficients"].chunks)
-        with warnings.catch_warnings():
-            if lazy and Path(output).suffix.lower() != ".gfc":
-                warnings.simplefilter("ignore", ShregWarning)  # they are in the file, and are said in groups
-            written = save_result(result, output, inputs)
-        if lazy and Path(output).suffix.lower() != ".gfc":
-            result = open_result(written[0])
-            for message in all_warnings(result):
-                warn(message)
+        if result["coefficients"].chunks:
+            result, written = _computed_once(result, path, inputs, cleanup)
+        else:
+            written = save_result(result, path, inputs)
         if report:
             write_report(result, report)
         say(summarise(result))
     files = str(written[0]) if len(written) == 1 else f"{len(written)} files, {written[0]} to {written[-1]}"
     say(f"Wrote {files}{f' and {report}' if report else ''}")
+
+
+def _computed_once(
+    lazy: xr.Dataset, path: Path, inputs: list[str], cleanup: ExitStack
+) -> tuple[xr.Dataset, list[Path]]:
+    """Save a lazy result, and open it again for all else. Models go by way of a NetCDF file."""
+    whole = path
+    if path.suffix.lower() == ".gfc":
+        whole = (
+            Path(cleanup.enter_context(TemporaryDirectory(prefix=".shreg-", dir=path.parent))) / "whole.nc"
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ShregWarning)  # they are in the file, and are said in groups
+        save_result(lazy, whole, inputs)
+    result = cleanup.enter_context(open_result(whole))
+    for message in all_warnings(result):
+        warn(message)
+    return result, [path] if whole == path else save_result(result, path, inputs)
 
 
 def _number_or_name(text: str) -> float | str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 
@@ -12,7 +13,8 @@ def for_saving(dataset: xr.Dataset) -> xr.Dataset:
         steps = np.diff(dataset[axis])
         if not ((steps > 0).all() or (axis == "lat" and (steps < 0).all())):
             dataset = dataset.isel({axis: np.unique(dataset[axis], return_index=True)[1]})
-    dataset = dataset.copy()
+            dataset = _in_one_piece(dataset) if axis == "lon" else dataset
+    dataset = with_plain_coordinates(dataset)
     for name in dataset.coords:
         dataset.variables[name].encoding["_FillValue"] = None
     if not {"lat", "lon"} <= set(dataset.indexes):
@@ -27,6 +29,40 @@ def for_saving(dataset: xr.Dataset) -> xr.Dataset:
     # GMT would put the cells' edges in the coordinates' actual_range, which CF forbids. Without it,
     # GMT finds them from node_offset.
     return dataset.assign_attrs(node_offset=np.int32(_cell_centres(dataset["lat"].to_numpy())))
+
+
+def with_plain_coordinates(dataset: xr.Dataset) -> xr.Dataset:
+    """A shallow copy whose further coordinates, such as a stack's, have CF's types and a name."""
+    dataset = dataset.copy()
+    for name, each in list(dataset.coords.items()):
+        values, attrs, encoding = each.to_index() if name in dataset.indexes else None, dict(each.attrs), {}
+        if isinstance(values, pd.PeriodIndex):
+            each = xr.DataArray(values.to_timestamp().values, dims=each.dims)
+        if each.dtype.kind in "Mm":
+            attrs.setdefault("standard_name" if each.dtype.kind == "M" else "long_name", "time")
+            encoding = {"dtype": "float64"}
+        elif each.dtype == np.int64 and np.array_equal(each.values, each.values.astype(np.int32)):
+            encoding = {"dtype": "int32"}
+        if not {"standard_name", "long_name"} & attrs.keys():
+            attrs["long_name"] = str(name)
+        if encoding or attrs != each.attrs:
+            dataset.coords[name] = xr.Variable(each.dims, each.values, attrs, each.encoding | encoding)
+    return dataset
+
+
+def _in_one_piece(dataset: xr.Dataset) -> xr.Dataset:
+    """Sorted longitudes of a region that spans the date line go on past it."""
+    lon = dataset["lon"]
+    steps = np.diff(lon, append=lon[0] + 360)
+    if steps.max() < 1.5 * np.median(steps) or steps.argmax() == len(steps) - 1:
+        return dataset
+    turn = 360 * (np.arange(lon.size) <= steps.argmax())
+    moved = {
+        name: dataset[name].variable.copy(data=dataset[name].values + turn)
+        for name in ("lon", "exact_lon")
+        if name in dataset.variables
+    }
+    return dataset.assign(moved).sortby("lon")
 
 
 def _cell_centres(lat: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.io.atomic import FileName, check_output, replacing
-from shreg.io.cf import for_saving
+from shreg.io.cf import for_saving, with_plain_coordinates
 from shreg.io.models.gfc import write_gfc
 from shreg.io.netcdf_output import netcdf_failures, valid_text
 from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
@@ -47,7 +47,7 @@ def save_result(result: xr.Dataset, output: FileName, inputs: Iterable[FileName]
     if path.suffix.lower() == ".nc":
         save_netcdf(result, path)
     else:
-        save_zarr(result.assign_attrs(valid_text(result.attrs)), path)
+        save_zarr(with_plain_coordinates(result.assign_attrs(valid_text(result.attrs))), path)
     return [path]
 
 

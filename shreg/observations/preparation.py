@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from shreg import limits
-from shreg.arrays import Array
 from shreg.bodies import Body
 from shreg.errors import InputError
 from shreg.observations import habits, tracks
@@ -24,6 +23,7 @@ from shreg.observations.quantity import find_quantity, plain_numbers
 from shreg.observations.sampling import as_points, as_rings
 from shreg.observations.surface import KINDS, find_surface
 from shreg.observations.uncertainty import find_sigma, is_per_point
+from shreg.observations.values import in_si
 from shreg.observations.variables import select_variable
 from shreg.parallel import Part
 
@@ -133,7 +133,7 @@ def _prepared(
         cubature = find_weights(located, reading.cubature)
         on_rings = located.is_grid and cubature is None and not pooled
         arranged = (on_rings and as_rings(located, surface)) or as_points(located, surface, cubature)
-        values = _scaled(arranged.ordered(located.data.variable), quantity.unit_in_si)
+        values = in_si(arranged.ordered(located.data.variable), quantity.unit_in_si)
 
     name = "" if array.name is None else str(array.name)
     words = {
@@ -192,17 +192,3 @@ def _loaded(data: xr.DataArray) -> xr.DataArray:
         return data.compute()
     except (OSError, RuntimeError) as error:
         raise InputError(f"{quoted(data)} cannot be read ({error}). The file is probably damaged.") from error
-
-
-def _scaled(values: Array, factor: float) -> Array:
-    """Contiguous, in double precision and read-only, with NaN for all that is not finite."""
-    if factor == 1:
-        scaled = np.ascontiguousarray(values, float).view()
-    else:
-        scaled = np.multiply(values, factor, dtype=float, order="C")
-    # A sum is finite only if its terms are, and needs no array of flags.
-    with np.errstate(all="ignore"):
-        if not np.isfinite(scaled.sum()):
-            scaled = np.where(np.isfinite(scaled), scaled, np.nan)
-    scaled.flags.writeable = False
-    return scaled

@@ -75,6 +75,8 @@ def as_points(located: Located, surface: Surface, weights: Array | None) -> Arra
     colatitude, radius = surface.geocentric(located.flat(lat), located.flat(surface.length))
     points = Points(colatitude, np.radians(located.flat(lon) % 360), radius)
     description = f"at {located.data.size:,} points"
+    if located.data.ndim > 1 and not located.is_grid:
+        description += f" ({' × '.join(map(str, located.data.dims))} taken together)"
     if weights is not None:
         points = replace(points, cubature=normalised(weights, float(radius.mean())))
         description += " with cubature weights"

@@ -16,7 +16,7 @@ from shreg.harmonics import grids
 from shreg.observations.checked import Axes, Observations, Rings
 from shreg.parallel import map_parts
 from shreg.results.maps import MGAL, QUANTITIES, Surface
-from shreg.results.variables import variable
+from shreg.results.variables import horizontal, variable
 from shreg.solution import Solution
 from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.rings import area_weights
@@ -136,10 +136,8 @@ def blunders(solution: Solution, found: Blunders) -> dict[str, xr.Variable]:
 
 
 def _places(dim: str, colatitude: Array, longitude: Array) -> dict[str, xr.Variable]:
-    return {
-        f"{dim}_lat": variable(dim, 90 - np.degrees(colatitude), f"latitude of the {dim}", "degrees_north"),
-        f"{dim}_lon": variable(dim, np.degrees(longitude), f"longitude of the {dim}", "degrees_east"),
-    }
+    found = horizontal(90 - np.degrees(colatitude), np.degrees(longitude), f"latitude of the {dim}", dim)
+    return {f"{dim}_{name}": each for name, each in found.items()}
 
 
 def _unit(solution: Solution) -> float:

@@ -41,6 +41,8 @@ def labels(data: xr.DataArray | xr.Dataset, dim: Hashable) -> list[str]:
             if (values.astype(f"M8[{unit}]") == values).all() or unit == "ns"
         )
         return np.datetime_as_string(values.astype(f"M8[{unit}]")).tolist()
+    if values.dtype.kind == "m":
+        return [f"{each:.12g}s" for each in values / np.timedelta64(1, "s")]
     return [each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in values]
 
 

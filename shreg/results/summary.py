@@ -50,7 +50,9 @@ def _amount(value: xr.DataArray) -> str:
 def _stack(result: xr.Dataset) -> str:
     if not (dims := stack_dims(result)):
         return ""
-    sizes = " × ".join(f"{result.sizes[dim]:,} {dim}" for dim in dims)
+    sizes = (
+        f"{' × '.join(f'{result.sizes[dim]:,}' for dim in dims)} slices along {' and '.join(map(str, dims))}"
+    )
     missing = f", {count:,} of them missing" if (count := int(result["noise"].isnull().sum())) else ""
     shared = result.attrs.get("parameters") == "shared"
     return f"{sizes}{missing}; {'one set of parameters for all' if shared else 'parameters for each'}"

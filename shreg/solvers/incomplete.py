@@ -48,7 +48,7 @@ class Incomplete(ABC):
 
     def _least_variance(self, guess: Spectrum) -> float:
         """The least noise that the solver can tell from none."""
-        return 1e-290
+        return max(1e-16 * float(guess.max()) / self.mean_weight, 1e-290)
 
     def _resolution_ratio(self, damping: Spectrum, resolved: Spectrum) -> Spectrum:
         """How many coefficients the data resolve, over the number `resolved` that the blocks give."""
@@ -96,18 +96,25 @@ class Incomplete(ABC):
                 variance,
                 max(misfit / max(freedom, 1e-3 * self.area), self._least_variance(total)),
             )
-            change = np.clip(smoothed(power / np.maximum(total, 1e-290), count * (count > 3)), 1e-6, 1e6)
+            own = power / np.maximum(total, 1e-290)
+            change = smoothed(own, count * (count > 3))
+            # Where a model ends, its last degree and the next must not be averaged.
+            apart = np.abs(np.log(np.maximum(own, 1e-30) / change.clip(1e-30))) > 1 + 12 / np.sqrt(count)
+            change = np.clip(np.where(apart, own, change), 1e-6, 1e6)
             # The mass and the origin are known to be right, and would soak up whatever a gap leaves open.
             unresolved = np.maximum(1 - resolved * ratio / count, 1e-12)
             shown = (found > SHOWN * unresolved * expected)[:FIRST] & (round_ > 0)
             power[:FIRST] = np.where(shown, power[:FIRST], variance * self.mean_weight)
-            total = np.concatenate([power[:FIRST], np.maximum(total * change, 1e-290)[FIRST:]])
+            total, before = np.maximum(total * change, 0.1 * variance * self.mean_weight), total
+            total[:FIRST] = power[:FIRST]
+            change = total / np.maximum(before, 1e-290)
             if (
                 round_
                 and max(np.abs(np.log(change[FIRST:])).max(), abs(np.log(variance / earlier))) < SETTLED
             ):
                 break
 
+        least = 1.5 * self._least_variance(total)
         unexplained = max(self.area - independent.sum() * self.mean_weight, 0.02 * self.area)
         return solution * (1 + damping), DataSpectrum(
             power=power,
@@ -117,6 +124,7 @@ class Incomplete(ABC):
             residual=variance * unexplained,
             white_residual=unexplained,
             redundancy=max(self.points - independent.sum(), 0.02 * self.points),
+            floor=least * self.mean_weight if variance <= least else 0.0,
         )
 
     def _expectations(

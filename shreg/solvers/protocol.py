@@ -36,6 +36,8 @@ class DataSpectrum:
     """What white noise of variance 1 at each point leaves in `residual`."""
     redundancy: float
     """The degrees of freedom of `residual`."""
+    floor: float = 0.0
+    """The least power that the solver can tell from none, where that is above the rounding."""
 
     @property
     def lmax(self) -> int:

@@ -48,6 +48,9 @@ def _has_costly_rivals(verdict: Verdict, spectra: Spectra, sample: Sample, log_s
     least = logsumexp(lift - np.logaddexp(-signal, -noise), axis=1)
     whole = np.maximum(logsumexp(lift + signal, axis=1), logsumexp(lift + spectra.log_signal[band]))
     costly = (actual - least > 2 * np.log(COSTLY)) & (actual - whole > 2 * np.log(LARGE))
+    # With white noise well above any rounding, a second noise that mimics the whole signal is far-fetched.
+    if white[0, -1] > sample.log_power[sample.band] - 14:
+        costly &= (coloured > signal).mean(axis=1) < 0.5
     return bool(np.exp(verdict.odds[costly]).sum() > LIKELY)
 
 

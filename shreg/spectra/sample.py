@@ -52,7 +52,7 @@ class Sample:
 
     @classmethod
     def of(cls, data: DataSpectrum) -> Sample:
-        floor = max(ROUNDING**2 * np.sum(data.power * data.modes / data.gain), 1e-290)
+        floor = max(ROUNDING**2 * np.sum(data.power * data.modes / data.gain), data.floor, 1e-290)
         half = data.modes / 2
         log_power = np.log(data.power + floor) - digamma(half) + np.log(half)
         # A planet's lowest degrees scatter about any law by more than chance.

@@ -24,8 +24,9 @@ from shreg.stacks.slicing import Stack, extra_dims, is_empty
 LISTED_BLUNDERS = 1000
 """For each slice."""
 LONGEST_WARNING = 600
-STATIC = ("exact_lat", "exact_lon", "point_lat", "point_lon")
+STATIC = ("exact_lat", "exact_lon")
 """Variables that are the same for every slice."""
+_AXES = {"lat": "latitude", "lon": "longitude"}
 _BLUNDER_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
 
 
@@ -111,6 +112,7 @@ def _blank(model: xr.Dataset, job: Job) -> dict[Hashable, xr.Variable]:
     if job.settings.robust:
         for name, units in (_BLUNDER_UNITS | {"residual": model["noise"].attrs["units"]}).items():
             attrs = {"long_name": f"{name} of the blunder", "units": units}
+            attrs |= {"standard_name": _AXES[name]} if name in _AXES else {}
             like[f"blunder_{name}"] = xr.Variable("blunder", np.broadcast_to(np.nan, LISTED_BLUNDERS), attrs)
     text = np.array("", f"U{LONGEST_WARNING}")
     return like | {"warning": xr.Variable((), text, {"long_name": "the slice's warnings, one on each line"})}
@@ -124,7 +126,7 @@ def _of_slice(
     with recorded_warnings(quietly=True) as warnings:
         try:
             if is_empty(data):
-                raise InputError("It is empty.")
+                raise InputError("It has too few values." if data.notnull().any() else "It is empty.")
             result = job.run(data)
             if any(result.attrs.get(key) != value for key, value in kind.items()):
                 raise InputError(f"Its field is {result.attrs['field']}, unlike the first slice's.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,17 +23,25 @@ from shreg.threads import one_thread
 
 OfSlice = Callable[[xr.DataArray, str], Mapping[Hashable, Any]]
 """From a slice and its name to arrays by name. Those that are left out or cut short are filled with NaN."""
+STACKED = ("time", "epoch", "month", "year", "member", "ensemble", "realization", "realisation")
+LEAST_SLICE = 200
+"""Points. With fewer at each time, the times are those of one track."""
 BLOCK_BYTES = 1.5e6
 """Of the data in one chunk, where shreg chunks a stack itself. The result is about ten times as large."""
 
 
 def extra_dims(data: xr.DataArray) -> list[Hashable]:
-    """Those longer than 1 that neither latitude nor longitude has."""
+    """Those longer than 1 that neither latitude nor longitude has, and epochs with their own points."""
     variables = data.coords.variables
     lat, lon = horizontal_names(variables)
     if lat is None or lon is None:
         return []
     spatial = {*variables[lat].dims, *variables[lon].dims}
+    if variables[lat].ndim > 1 or variables[lon].ndim > 1:
+        size = math.prod(data.sizes[dim] for dim in spatial)
+        spatial -= {
+            dim for dim in spatial if str(dim).lower() in STACKED and size >= LEAST_SLICE * data.sizes[dim]
+        }
     return [dim for dim, size in data.sizes.items() if size > 1 and dim not in spatial]
 
 
