@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import shlex
 import sys
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with plain_warnings():
             command.run(history=shlex.join(["shreg", *words]), **flags)
     except KeyboardInterrupt:
+        logging.disable()  # what Dask has to say of its cancelled tasks
         say("interrupted", sys.stderr)
         return INTERRUPTED
     except (InputError, OSError, MemoryError) as error:
