@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import xarray as xr
 
 from shreg.bodies import Body
-from shreg.observations import Observations, Reading, prepare
+from shreg.observations import Reading, prepare
 from shreg.regularisation import Common
 from shreg.results.dataset import build_dataset
 from shreg.settings import Settings
-from shreg.solution import solve
+from shreg.solution import Reduced, reduce, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +23,10 @@ class Job:
     common: Common | None = None
     """The filters, where a stack shares them."""
 
-    def observe(self, data: xr.DataArray | Sequence[xr.DataArray]) -> Observations:
-        return prepare(data, self.body, **vars(self.reading))
+    def reduced(self, data: xr.DataArray | Sequence[xr.DataArray]) -> Reduced:
+        # With the user's symbol, an altitude is by default above the unit sphere.
+        inner = self.reading.reference_radius or (None if self.reading.altitude is None else 1.0)
+        return reduce(prepare(data, self.body, **vars(self.reading)), self.body, inner, self.settings)
 
     def run(self, data: xr.DataArray | Sequence[xr.DataArray]) -> xr.Dataset:
-        return build_dataset(solve(self.observe(data), self.body, self.inner, self.settings, self.common))
-
-    @property
-    def inner(self) -> float | None:
-        """The solution's radius with the user's symbol. By default an altitude is above the unit sphere."""
-        return self.reading.reference_radius or (None if self.reading.altitude is None else 1.0)
+        return build_dataset(solve(self.reduced(data), self.common))

@@ -14,7 +14,7 @@ from shreg.blunders import Blunders, fit_robustly, warn_of_heavy_tails
 from shreg.bodies import Body
 from shreg.continuation import Continuation
 from shreg.errors import warn
-from shreg.fitting import Method
+from shreg.fitting import Fit, Method
 from shreg.harmonics.coefficients import from_cilm, modes, resize
 from shreg.local import Local, adapt
 from shreg.observations.checked import Observations
@@ -65,13 +65,20 @@ class Solution:
         return Variances(found.coefficients, found.maps * ratios)
 
 
-def reduce(
-    observations: Observations, body: Body | None, inner: float | None, settings: Settings
-) -> tuple[Observations, Background | None, Observations, Method]:
-    """The data without their background, that background, the data less the reference too, and a method.
+@dataclass(frozen=True)
+class Reduced:
+    """The data with all that is known taken out, and the method that fits the rest."""
 
-    `inner` is the radius of the solution's sphere where the user gives the symbol.
-    """
+    background: Background | None
+    observations: Observations
+    """Without the background."""
+    rest: Observations
+    """Without the reference too."""
+    method: Method
+
+
+def reduce(observations: Observations, body: Body | None, inner: float | None, settings: Settings) -> Reduced:
+    """`inner` is the radius of the solution's sphere where the user gives the symbol."""
     observable, background, known = observations.observable, None, None
     lmax = pick_degree(observations, settings.stated_degree, body.radius if body else None)
     if body and observable:
@@ -79,41 +86,34 @@ def reduce(
         observations = observations.map(background.removed_from)
         known = settings.reference and reference.disturbing_part(settings.reference, body, lmax)
     rest = observations.map(partial(reference.remove, model=known)) if known else observations
-    return observations, background, rest, Method(settings, lmax, body, inner, known)
+    return Reduced(background, observations, rest, Method(settings, lmax, body, inner, known))
 
 
-def solve(
-    observations: Observations,
-    body: Body | None,
-    inner: float | None,
-    settings: Settings,
-    common: Common | None = None,
-) -> Solution:
+def solve(reduced: Reduced, common: Common | None = None) -> Solution:
     """With the `common` filters, if a stack shares any."""
-    observations, background, rest, method = reduce(observations, body, inner, settings)
-    method, lmax, known, blunders = replace(method, common=common), method.lmax, method.known, None
+    method, blunders = replace(reduced.method, common=common), None
+    settings, lmax = method.settings, method.lmax
     if settings.robust:
-        fit, blunders = fit_robustly(method.fit, rest)
+        fit, blunders = fit_robustly(method.fit, reduced.rest)
     else:
-        fit = method.fit(rest)
-        warn_of_heavy_tails(fit, rest)
-    chosen = fit.regularisation
-    if isinstance(fit.solver, ScatteredSolver) and not observations.axes:
-        if fit.solver.area < 0.6:
-            warn(
-                f"The points cover only {fit.solver.area:.0%} of the sphere. Elsewhere "
-                "the field is a guess: see the _std maps."
-            )
-        elif not settings.lmax and chosen.resolved_degree == lmax:
-            warn(
-                f"The field is resolved up to the default degree, {lmax}. The points "
-                "may hold more: try a higher --lmax."
-            )
+        fit = method.fit(reduced.rest)
+        warn_of_heavy_tails(fit, reduced.rest)
+    if not reduced.observations.axes:
+        _advise_on_points(fit, settings)
 
-    local = adapt(chosen, fit.coefficients) if settings.local else None
+    local = adapt(fit.regularisation, fit.coefficients) if settings.local else None
     coefficients = fit.operator.downward(local.coefficients if local else resize(fit.coefficients, lmax))
-    if known:
-        coefficients += resize(from_cilm(known.cilm), lmax)
-    return Solution(
-        observations, settings, body, background, fit.operator, chosen, local, blunders, coefficients
-    )
+    if method.known:
+        coefficients += resize(from_cilm(method.known.cilm), lmax)
+    given = (reduced.observations, settings, method.body, reduced.background)
+    return Solution(*given, fit.operator, fit.regularisation, local, blunders, coefficients)
+
+
+def _advise_on_points(fit: Fit, settings: Settings) -> None:
+    solver = fit.solver
+    if not isinstance(solver, ScatteredSolver):
+        return
+    if solver.area < 0.6:
+        warn(f"The points cover only {solver.area:.0%} of the sphere. Elsewhere the field is a guess.")
+    elif not settings.lmax and fit.regularisation.resolved_degree == solver.lmax:
+        warn(f"The field is resolved up to the default degree, {solver.lmax}. Try a higher --lmax.")

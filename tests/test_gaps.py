@@ -166,3 +166,9 @@ def test_a_region_across_the_date_line_is_saved_in_one_piece(tmp_path):
     saved = xr.load_dataset(tmp_path / "region.nc")
     assert np.array_equal(saved.lon, data.lon % 360)
     assert np.array_equal(saved.geoid_height, result.geoid_height)
+
+
+def test_the_noise_of_a_fine_grid_with_a_polar_gap_is_found():
+    """Most degrees hold noise alone, and the last are sampled too coarsely to be orthogonal."""
+    data = known.noisy(known.grid(TRUTH, "sgg", *known.centres(150), ORBIT), 0.06)
+    assert float(shreg.invert(data.where(abs(data.lat) < 83)).noise) == pytest.approx(0.06, rel=0.02)

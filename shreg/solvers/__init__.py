@@ -19,6 +19,8 @@ POINTS_PER_UNKNOWN = 4
 E_FOLDINGS = 11
 """No instrument sees a degree that the height has weakened by more than this."""
 HIGHEST_DEFAULT = 360
+HOLES_DEFAULT = 180
+"""Beyond this degree a grid with holes is solved only as far as there is reason to."""
 FEWEST_POINTS = 30
 
 
@@ -34,6 +36,8 @@ def pick_degree(observations: Observations, lmax: int | None, surface: float | N
     if lmax is None:
         stated = spacing or (axes and grids.recognise(np.radians(90 - np.sort(axes.exact_lat)[::-1])))
         lmax = min(limit, stated.customary_degree) if stated else limit
+        if _has_holes(observations):
+            lmax = min(lmax, max(_last_visible(sampling, surface), HOLES_DEFAULT))
     if lmax > limit or limit < 2:
         raise InputError(
             f"A grid of {len(sampling.radius)} × {sampling.columns} points resolves degree {limit} at most, "
@@ -72,18 +76,30 @@ def pick_solver(observations: Observations, lmax: int) -> Solver:
         and _covers(sampling)
     ):
         return RingSolver(sampling, values, observations.derivative, lmax, limit)
-    relative = observations.point_weights
-    if not np.ptp(relative, axis=1).any():
-        return GappedRingSolver(sampling, values, relative[:, 0], observations.derivative, lmax, limit)
-    return ScatteredSolver(Equations.of(observations, limit), lmax)
+    if _has_holes(observations):
+        return ScatteredSolver(Equations.of(observations, min(limit, max(lmax + 20, HOLES_DEFAULT))), lmax)
+    return GappedRingSolver(
+        sampling, values, observations.point_weights[:, 0], observations.derivative, lmax, limit
+    )
+
+
+def _has_holes(observations: Observations) -> bool:
+    """Whether a grid's weights vary along a ring, so that it takes iterations."""
+    if observations.weights is None and observations.count == observations.size:
+        return False
+    return bool(np.ptp(observations.point_weights, axis=1).any())
+
+
+def _last_visible(sampling: Rings | Points, surface: float | None) -> int:
+    rise = np.log(np.quantile(sampling.radius, 0.05) / surface) if surface else 0
+    return int(E_FOLDINGS / max(rise, 1e-6))
 
 
 def _degree_of_points(observations: Observations, lmax: int | None, surface: float | None) -> int:
     count = observations.count
     if lmax is None:
         lmax = max(min(int(np.sqrt(count / POINTS_PER_UNKNOWN)) - 1, HIGHEST_DEFAULT), 2)
-        if surface and (rise := np.log(np.quantile(observations.sampling.radius, 0.05) / surface)) > 0:
-            lmax = max(min(lmax, int(E_FOLDINGS / rise)), min(lmax, 20))
+        lmax = min(lmax, max(_last_visible(observations.sampling, surface), 20))
     if count < (lmax + 1) ** 2:
         most = int(np.sqrt(count)) - 1
         raise InputError(

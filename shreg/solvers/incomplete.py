@@ -8,6 +8,7 @@ corrects the guess. On complete data one round gives the exact answer, whatever 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +25,18 @@ SHOWN = 50
 ROUNDS = 10
 SETTLED = 0.3
 """The change in the log of the guess below which one more round would make no difference."""
+
+
+@dataclass(frozen=True)
+class _Measured:
+    """What one solution under a guess shows."""
+
+    filled: Coefficients
+    power: Spectrum
+    independent: Spectrum
+    """How many coefficients the data see."""
+    significant: Spectrum
+    variance: float
 
 
 class Incomplete(ABC):
@@ -71,85 +84,88 @@ class Incomplete(ABC):
         total = smoothed(self._first_guess(), count) + 1e-290
         variance = max(float(total.min()) / 2 / self.mean_weight, self._least_variance(total))
         total[:FIRST] = 0
-        for round_ in progress(range(ROUNDS), "Learning the spectrum"):
-            noise = variance * self.mean_weight
-            signal = np.maximum(total - noise, 0.1 * np.maximum(total, noise))
-            damping = self._floored(noise / signal)
-            solution, misfit = self._trial(damping, variance)
-            expected, resolved, absorbed = self._expectations(damping, signal, variance)
-            ratio = self._resolution_ratio(damping, resolved)
-            absorbed *= ratio @ resolved / resolved.sum()
-            expected *= ratio
-            found = degree_power(solution)
-            power = found / np.maximum(expected, 1e-300) * (signal + noise)
-
-            # The misfit holds what no degree explains, and what the damping took from those that it does.
-            independent = np.minimum(resolved * ratio * (1 + damping), count * min(self.area, 1))
-            damped, freedom = (
-                np.maximum(independent - resolved * ratio, 0) * self.mean_weight,
-                self.area - absorbed,
-            )
-            if freedom - damped.sum() > 0.1 * self.area:
-                misfit = max(misfit - variance * damped @ (power / (signal + noise)), 0.01 * misfit)
-                freedom -= damped.sum()
-            earlier, variance = (
-                variance,
-                max(misfit / max(freedom, 1e-3 * self.area), self._least_variance(total)),
-            )
-            own = power / np.maximum(total, 1e-290)
-            change = smoothed(own, count * (count > 3))
-            # Where a model ends, its last degree and the next must not be averaged.
-            apart = np.abs(np.log(np.maximum(own, 1e-30) / change.clip(1e-30))) > 1 + 12 / np.sqrt(count)
-            change = np.clip(np.where(apart, own, change), 1e-6, 1e6)
+        for done in progress(range(ROUNDS), "Learning the spectrum"):
+            found = self._measure(total, variance)
+            better = max(found.variance, self._least_variance(total))
+            noise = better * self.mean_weight
             # The mass and the origin are known to be right, and would soak up whatever a gap leaves open.
-            unresolved = np.maximum(1 - resolved * ratio / count, 1e-12)
-            shown = (found > SHOWN * unresolved * expected)[:FIRST] & (round_ > 0)
-            power[:FIRST] = np.where(shown, power[:FIRST], variance * self.mean_weight)
-            total, before = np.maximum(total * change, 0.1 * variance * self.mean_weight), total
-            total[:FIRST] = power[:FIRST]
-            change = total / np.maximum(before, 1e-290)
-            if (
-                round_
-                and max(np.abs(np.log(change[FIRST:])).max(), abs(np.log(variance / earlier))) < SETTLED
-            ):
+            found.power[:FIRST] = np.where(found.significant[:FIRST] & (done > 0), found.power[:FIRST], noise)
+            corrected = np.maximum(_corrected(total, found.power), 0.1 * noise)
+            changes = np.log(np.append(corrected[FIRST:] / total[FIRST:], better / variance))
+            total, variance = corrected, better
+            if done and np.abs(changes).max() < SETTLED:
                 break
 
-        least = 1.5 * self._least_variance(total)
-        unexplained = max(self.area - independent.sum() * self.mean_weight, 0.02 * self.area)
-        return solution * (1 + damping), DataSpectrum(
-            power=power,
-            modes=independent,
+        least, independent = 1.5 * self._least_variance(total), found.independent.sum()
+        unexplained = max(self.area - independent * self.mean_weight, 0.02 * self.area)
+        return found.filled, DataSpectrum(
+            power=found.power,
+            modes=found.independent,
             gain=np.ones_like(count),
             white=np.full_like(count, self.mean_weight),
             residual=variance * unexplained,
             white_residual=unexplained,
-            redundancy=max(self.points - independent.sum(), 0.02 * self.points),
+            redundancy=max(self.points - independent, 0.02 * self.points),
             floor=least * self.mean_weight if variance <= least else 0.0,
         )
 
-    def _expectations(
-        self, damping: Spectrum, signal: Spectrum, variance: float
-    ) -> tuple[Spectrum, Spectrum, float]:
-        """By degree, the solution's power and the coefficients resolved; then the weight absorbed."""
+    def _measure(self, total: Spectrum, variance: float) -> _Measured:
+        """Solve under a guess at the power of signal and noise together, and at the noise at a point."""
+        count, noise = modes(self.system.lmax), variance * self.mean_weight
+        signal = np.maximum(total - noise, 0.1 * np.maximum(total, noise))
+        damping = self._floored(noise / signal)
+        solution, misfit = self._trial(damping, variance)
+        (of_signal, of_noise, by_blocks), absorbed = self._expectations(damping, signal, variance)
+        ratio = self._resolution_ratio(damping, by_blocks)
+        resolved, found = by_blocks * ratio, degree_power(solution) / ratio
+        excess = found / (of_signal + of_noise)
+        power = noise + signal * (found - of_noise) / of_signal
+        # While the guess at the noise is far out, only the plain ratio is safe.
+        power = np.clip(power, *np.outer([0.5, 2], excess * (signal + noise)))
+
+        # The misfit holds what no degree explains, and what the damping took from those that it does.
+        independent = np.minimum(resolved * (1 + damping), count * min(self.area, 1))
+        damped = np.maximum(independent - resolved, 0) * self.mean_weight
+        freedom = self.area - absorbed * resolved.sum() / by_blocks.sum()
+        if freedom - damped.sum() > 0.1 * self.area:
+            misfit = max(misfit - variance * damped @ excess, 0.01 * misfit)
+            freedom -= damped.sum()
+        significant = excess > SHOWN * np.maximum(1 - resolved / count, 1e-12)
+        return _Measured(
+            solution * (1 + damping), power, independent, significant, misfit / max(freedom, 1e-3 * self.area)
+        )
+
+    def _expectations(self, damping: Spectrum, signal: Spectrum, variance: float) -> tuple[Array, float]:
+        """By degree, the solution's power from signal and from noise, and the coefficients resolved.
+
+        Then the share of the noise's weight that the fit absorbs.
+        """
         lmax = len(damping) - 1
         orders = sampled_orders(lmax)
-        shares, (power, resolved) = order_shares(orders), np.zeros((2, lmax + 1, lmax + 1))
-        # Orders are interpolated after the steep fall with degree is taken out.
-        scale = signal / (1 + damping)
+        shares, tables = order_shares(orders), np.zeros((3, lmax + 1, lmax + 1))
 
         def describe(block: Block) -> float:
-            inverse, degrees = block.inverse(damping), block.degrees
+            inverse = block.inverse(damping)
             resolution, passed = inverse @ block.normal, inverse @ self.system.white(block)
-            noise = variance * np.einsum("ij,ij->i", passed, inverse)
-            power[block.order, degrees] = (resolution**2 @ signal[degrees] + noise) / scale[degrees]
-            resolved[block.order, degrees] = np.diag(resolution)
+            of_noise = variance * np.einsum("ij,ij->i", passed, inverse)
+            tables[:, block.order, block.degrees] = (
+                resolution**2 @ signal[block.degrees],
+                of_noise,
+                np.diag(resolution),
+            )
             return float(shares[block.order] * block.copies * np.trace(passed))
 
         absorbed = sum(self.system.map(describe, lmax, orders))
-        power, resolved = (
-            np.maximum(sum_orders(fill_orders(each, orders)), 1e-30) for each in (power, resolved)
-        )
-        return power * scale, resolved, absorbed
+        return np.maximum([sum_orders(fill_orders(each, orders)) for each in tables], 1e-300), absorbed
+
+
+def _corrected(guess: Spectrum, power: Spectrum) -> Spectrum:
+    """The guess, times a smooth factor that brings it to the power that was measured."""
+    count, own = modes(len(guess) - 1), power / np.maximum(guess, 1e-290)
+    change = smoothed(own * (count > 3), count * (count > 3)).clip(1e-30)
+    # Where a model ends, its last degree and the next must not be averaged.
+    apart = np.abs(np.log(own.clip(1e-30) / change)) > 1 + 12 / np.sqrt(count)
+    return np.append(power[:FIRST], (guess * np.where(apart, own, change).clip(1e-6, 1e6))[FIRST:])
 
 
 def smoothed(values: Spectrum, weights: Array, width: float = 0.03) -> Spectrum:

@@ -12,11 +12,9 @@ import xarray as xr
 
 from shreg.blunders import fit_robustly
 from shreg.errors import InputError, recorded_warnings
-from shreg.fitting import Method
 from shreg.job import Job
-from shreg.observations import Observations
 from shreg.regularisation import Common
-from shreg.solution import reduce
+from shreg.solution import Reduced
 from shreg.solvers import pick_solver
 from shreg.solvers.protocol import DataSpectrum, Solver
 from shreg.stacks.slicing import Stack, is_empty
@@ -40,30 +38,27 @@ def common_filters(stack: Stack, first: xr.DataArray, job: Job) -> Common:
     """This reads the whole stack once."""
     if job.settings.local:
         raise InputError("--local follows each slice's own terrain, so it cannot be --shared. Leave one out.")
-    method, observations, solver = _solver(job, first)
+    reduced = job.reduced(first)
+    solver = _solver(reduced)
     like: dict[Hashable, xr.Variable] = {
         name: xr.Variable(("degree",)[: np.ndim(value)], np.asarray(value, float))
         for name, value in vars(solver.spectrum()).items()
     }
     spectra = xr.Dataset(stack.map(partial(_spectrum, job), like)).compute().mean(stack.dims)
     means: dict[str, Any] = {str(name): each.values[()] for name, each in spectra.items()}
-    return method.choose(cast(Solver, _Pooled(solver, DataSpectrum(**means))), observations)[1].common
+    return reduced.method.choose(cast(Solver, _Pooled(solver, DataSpectrum(**means))), reduced.rest)[1].common
 
 
-def _solver(job: Job, data: xr.DataArray) -> tuple[Method, Observations, Solver]:
-    _, _, rest, method = reduce(job.observe(data), job.body, job.inner, job.settings)
+def _solver(reduced: Reduced) -> Solver:
     with recorded_warnings(quietly=True):
-        solver = (
-            fit_robustly(method.fit, rest)[0].solver
-            if job.settings.robust
-            else pick_solver(rest, method.lmax)
-        )
-    return method, rest, solver
+        if reduced.method.settings.robust:
+            return fit_robustly(reduced.method.fit, reduced.rest)[0].solver
+        return pick_solver(reduced.rest, reduced.method.lmax)
 
 
 def _spectrum(job: Job, data: xr.DataArray, name: str) -> dict[Any, Any]:
     try:
         with recorded_warnings(quietly=True):
-            return {} if is_empty(data) else dict(vars(_solver(job, data)[2].spectrum()))
+            return {} if is_empty(data) else dict(vars(_solver(job.reduced(data)).spectrum()))
     except InputError:
         return {}  # the slice's own inversion will say why
