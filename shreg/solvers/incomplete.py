@@ -90,10 +90,14 @@ class Incomplete(ABC):
             noise = better * self.mean_weight
             # The mass and the origin are known to be right, and would soak up whatever a gap leaves open.
             found.power[:FIRST] = np.where(found.significant[:FIRST] & (done > 0), found.power[:FIRST], noise)
-            corrected = np.maximum(_corrected(total, found.power), 0.1 * noise)
-            changes = np.log(np.append(corrected[FIRST:] / total[FIRST:], better / variance))
+            corrected = np.maximum(_corrected(total, found.power, found.independent), 0.1 * noise)
+            # Where the data see only a few coefficients of a degree, its power is chance and never settles.
+            by_degree = np.abs(np.log(corrected[FIRST:] / total[FIRST:])) - 1 / np.sqrt(
+                found.independent[FIRST:]
+            )
+            change = max(by_degree.max(), abs(np.log(better / variance)))
             total, variance = corrected, better
-            if done and np.abs(changes).max() < SETTLED:
+            if done and change < SETTLED:
                 break
 
         least, independent = 1.5 * self._least_variance(total), found.independent.sum()
@@ -119,9 +123,9 @@ class Incomplete(ABC):
         ratio = self._resolution_ratio(damping, by_blocks)
         resolved, found = by_blocks * ratio, degree_power(solution) / ratio
         excess = found / (of_signal + of_noise)
-        power = noise + signal * (found - of_noise) / of_signal
-        # While the guess at the noise is far out, only the plain ratio is safe.
-        power = np.clip(power, *np.outer([0.5, 2], excess * (signal + noise)))
+        # Where noise dominates, the little signal in the guess is only a floor, and must not bias the power.
+        drowned = np.clip(1.5 - 2 * signal / noise, 0, 1)
+        power = drowned * noise * found / of_noise + (1 - drowned) * excess * (signal + noise)
 
         # The misfit holds what no degree explains, and what the damping took from those that it does.
         independent = np.minimum(resolved * (1 + damping), count * min(self.area, 1))
@@ -159,12 +163,12 @@ class Incomplete(ABC):
         return np.maximum([sum_orders(fill_orders(each, orders)) for each in tables], 1e-300), absorbed
 
 
-def _corrected(guess: Spectrum, power: Spectrum) -> Spectrum:
+def _corrected(guess: Spectrum, power: Spectrum, independent: Spectrum) -> Spectrum:
     """The guess, times a smooth factor that brings it to the power that was measured."""
     count, own = modes(len(guess) - 1), power / np.maximum(guess, 1e-290)
     change = smoothed(own * (count > 3), count * (count > 3)).clip(1e-30)
     # Where a model ends, its last degree and the next must not be averaged.
-    apart = np.abs(np.log(own.clip(1e-30) / change)) > 1 + 12 / np.sqrt(count)
+    apart = np.abs(np.log(own.clip(1e-30) / change)) > 1 + 12 / np.sqrt(independent)
     return np.append(power[:FIRST], (guess * np.where(apart, own, change).clip(1e-6, 1e6))[FIRST:])
 
 
