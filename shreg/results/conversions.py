@@ -12,6 +12,7 @@ from shreg.arrays import Array
 from shreg.errors import InputError
 from shreg.models import Model
 from shreg.results.dataset import FORMAT_VERSION
+from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def to_shxarray(result: xr.Dataset) -> xr.Dataset:
 
 def _arrays(result: xr.Dataset) -> tuple[Array, Array | None]:
     require_result(result)
-    if extra := [dim for dim in result["coefficients"].dims if dim not in COEFFICIENT_DIMS]:
+    if extra := stack_dims(result):
         raise InputError(
             f"This result holds a model for each {extra[0]}. Select one, as with .isel({extra[0]}=0)."
         )

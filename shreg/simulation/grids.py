@@ -15,7 +15,7 @@ from shreg.limits import require_grid, require_memory
 from shreg.models import Model
 from shreg.observables import Observable
 from shreg.results.places import DEEPEST
-from shreg.results.variables import LEVELS
+from shreg.results.variables import LEVELS, horizontal
 from shreg.simulation.request import Request
 
 GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
@@ -95,11 +95,7 @@ def _warn_of_aliasing(field: Model, observable: Observable, radius: float, limit
 
 def _coordinates(lat: Array, lon: Array, level: str, metres: float) -> dict[str, xr.Variable]:
     kind = "geodetic" if level == "height" else "geocentric"
-    north = {"standard_name": "latitude", "long_name": f"{kind} latitude", "units": "degrees_north"}
-    east = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
-    no_fill = {"_FillValue": None}
-    return {
-        "lat": xr.Variable("lat", lat, north, no_fill),
-        "lon": xr.Variable("lon", lon, east, no_fill),
-        level: xr.Variable((), metres, LEVELS[level], no_fill),
-    }
+    coords = horizontal(lat, lon, f"{kind} latitude") | {level: xr.Variable((), metres, LEVELS[level])}
+    for each in coords.values():
+        each.encoding["_FillValue"] = None
+    return coords

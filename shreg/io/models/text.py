@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path
 
 from shreg.errors import InputError
+from shreg.io.text import GZIP
 from shreg.limits import LONGEST_LINE, require_memory
 
 MEMORY_PER_BYTE = 8
@@ -18,7 +19,7 @@ def read_text(path: Path) -> bytes:
     """The file's content, gunzipped where it is gzip, and without a byte-order mark."""
     _require_room(path.stat().st_size, path.name)
     raw = path.read_bytes()
-    zipped = raw.startswith(b"\x1f\x8b")
+    zipped = raw.startswith(GZIP)
     try:
         _measure(gzip.GzipFile(fileobj=io.BytesIO(raw)) if zipped else io.BytesIO(raw), path.name)
         return (gzip.decompress(raw) if zipped else raw).removeprefix(b"\xef\xbb\xbf")
