@@ -1,14 +1,15 @@
 """Bring satellite gravity data down to the surface."""
 
-from shreg import accessor as _accessor  # noqa: F401  (importing it registers `.shreg` with xarray)
 from shreg import bounds, filters, symbols, weights
+from shreg import report as report
+from shreg.api import accessor as _accessor  # noqa: F401  (importing it registers `.shreg` with xarray)
+from shreg.api.forward import forward
+from shreg.api.invert import invert
+from shreg.api.simulation import simulate
 from shreg.errors import InputError, ShregWarning
-from shreg.harmonics.grids import gauss_legendre
-from shreg.inversion import invert
 from shreg.io.observations import open_observations
-from shreg.operator import forward
-from shreg.simulation import simulate
-from shreg.version import VERSION as _VERSION
+from shreg.results.version import VERSION as _VERSION
+from shreg.sphere.grids import gauss_legendre
 
 __version__ = _VERSION
 

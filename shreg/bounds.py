@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shreg import filters
-from shreg.amplification import norm_on_points, norm_on_rings
-from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.errors import InputError
-from shreg.harmonics import transforms
-from shreg.harmonics.coefficients import resize, to_cilm
-from shreg.harmonics.grids import NAMES, Spacing, recognise
+from shreg.sphere import transforms
+from shreg.sphere.amplification import norm_on_points, norm_on_rings
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import resize, to_cilm
+from shreg.sphere.grids import NAMES, Spacing, recognise
 from shreg.symbols import by_degree, degrees, positive, radii, spectrum
 from shreg.weights import read_cilm, weighted_norm
 

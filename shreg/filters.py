@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from shreg.arrays import Array, Spectrum
+from shreg.sphere.arrays import Array, Spectrum
 
 __all__ = ["collocation_filter", "smoothing_filter", "two_step_filter"]
 

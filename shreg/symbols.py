@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shreg.arrays import Array, Spectrum
 from shreg.errors import InputError
-from shreg.observables import OBSERVABLES
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.surveys.functionals import OBSERVABLES
 
 __all__ = ["exponential", "polynomial", "potential", "sgg", "sst"]
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.polynomial.legendre import legval
 from numpy.typing import ArrayLike
 
-from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.errors import InputError
-from shreg.harmonics.coefficients import from_cilm, modes
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import from_cilm, modes
 from shreg.symbols import ByDegree, by_degree, positive, spectrum
 
 __all__ = ["a_priori", "experiment", "inverse_symbol", "kaula", "kernel_norm", "reproducing_kernel"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pyshtools
 
-from shreg.models import Model
+from shreg.sphere.models import Model
 
 GM, RADIUS = 3.986004418e14, 6378137.0
 SHARE, LAT, LON, DISTANCE = 1e-5, 25.0, 70.0, 0.3 * RADIUS

@@ -5,8 +5,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import shreg
-from shreg import amplification, bounds
+from shreg import bounds
 from shreg.errors import InputError
+from shreg.sphere import amplification
 
 M = 6
 K = np.arange(M + 1.0)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from shreg.cli import info, invert, plot, simulate
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
-from shreg.version import VERSION
+from shreg.results.version import VERSION
 
 COMMANDS = {"invert": invert, "info": info, "plot": plot, "simulate": simulate}
 FAILED, INTERRUPTED = 1, 130

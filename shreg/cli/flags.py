@@ -6,8 +6,8 @@ import argparse
 import re
 from collections.abc import Iterable
 
-from shreg.bodies import BODIES
-from shreg.observables import OBSERVABLES
+from shreg.sphere.bodies import BODIES
+from shreg.surveys.functionals import OBSERVABLES
 
 _LENGTH = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|m|)", re.IGNORECASE)
 

@@ -9,22 +9,22 @@ from typing import Any
 
 import xarray as xr
 
-from shreg.background import find_background
-from shreg.bodies import body_of_mass, find_body
+from shreg.api.stacks import Stack, extra_dims
 from shreg.cli.flags import add_reading
 from shreg.cli.terminal import say
 from shreg.errors import InputError, MissingError
 from shreg.io.models import read_model
 from shreg.io.observations import open_observations
-from shreg.observables import OBSERVABLES
-from shreg.observations import Reading, observed, prepare
-from shreg.observations.habits import stated_body
-from shreg.observations.naming import attribute
-from shreg.observations.variables import candidates
 from shreg.results.summary import summarise
+from shreg.results.text import labelled
 from shreg.solvers import pick_degree
-from shreg.stacks import Stack, extra_dims
-from shreg.text import labelled
+from shreg.sphere.bodies import body_of_mass, find_body
+from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.normal_field import find_background
+from shreg.surveys.reading.habits import stated_body
+from shreg.surveys.reading.naming import attribute
+from shreg.surveys.reading.preparation import Reading, observed, prepare
+from shreg.surveys.reading.variables import candidates
 
 PURPOSE = "Show what a file is taken to be, what is missing, and the command that would invert it."
 EXAMPLE = "shreg info goce.xyz --units E"

@@ -11,20 +11,20 @@ from typing import Any
 
 import xarray as xr
 
+from shreg.api.invert import invert
+from shreg.api.report import write_report
+from shreg.api.stacks import Stack, extra_dims
+from shreg.choice.settings import RULES, SURFACES
 from shreg.cli.flags import add_reading, length, one_of
 from shreg.cli.terminal import say
-from shreg.cluster import active_client, connected, has_dask
 from shreg.errors import InputError, ShregWarning, warn
-from shreg.inversion import invert
 from shreg.io.atomic import check_output
 from shreg.io.observations import open_observations
 from shreg.io.results import check_result_name, open_result, save_result
-from shreg.observations import Reading, observed
-from shreg.report import write_report
 from shreg.results.slices import all_warnings
 from shreg.results.summary import summarise
-from shreg.settings import RULES, SURFACES
-from shreg.stacks import Stack, extra_dims
+from shreg.running.cluster import active_client, connected, has_dask
+from shreg.surveys.reading.preparation import Reading, observed
 
 PURPOSE = "Turn observations at orbit height into coefficients and maps of the surface field."
 EXAMPLE = "shreg invert goce.nc --observable sgg --height 225km -o earth.nc"

@@ -11,9 +11,9 @@ import xarray as xr
 from shreg.cli.terminal import say
 from shreg.errors import InputError
 from shreg.io.atomic import check_output, replacing
-from shreg.plotting.selection import select_slice
+from shreg.pictures.selection import select_slice
 from shreg.results.conversions import require_result
-from shreg.text import labelled
+from shreg.results.text import labelled
 
 PURPOSE = "Draw a result's maps, errors, spectra, filters and criterion."
 EXAMPLE = "shreg plot earth.nc --what geoid_height spectra -o earth.pdf"
@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(
     source: str, history: str, output: str | None = None, what: Sequence[str] = (), select: Sequence[str] = ()
 ) -> None:
-    from shreg.plotting.pictures import available  # matplotlib is slow to import
-    from shreg.plotting.sheets import render, sheet
+    from shreg.pictures.catalogue import available  # matplotlib is slow to import
+    from shreg.pictures.sheets import render, sheet
 
     file = Path(source).expanduser()
     output = f"{file.stem}.png" if output is None else output

@@ -6,16 +6,16 @@ import argparse
 import re
 from typing import Any
 
+from shreg.api.simulation import observe
+from shreg.api.simulation.flights import Flight
+from shreg.api.simulation.grids import GRIDS
+from shreg.api.simulation.orbits import DAY, PRESETS
+from shreg.api.simulation.request import Request
 from shreg.cli.flags import add_observation, length, one_of
 from shreg.cli.terminal import say
 from shreg.io.atomic import check_output
 from shreg.io.netcdf_output import save_track
 from shreg.io.results import save_netcdf
-from shreg.simulation import observe
-from shreg.simulation.flights import Flight
-from shreg.simulation.grids import GRIDS
-from shreg.simulation.orbits import DAY, PRESETS
-from shreg.simulation.request import Request
 
 PURPOSE = "Observe a gravity model on a global grid or along an orbit, with noise."
 EXAMPLE = "shreg simulate EGM96.gfc --height 255km --step 1 --noise 0.01 -o noisy.nc"

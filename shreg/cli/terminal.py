@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from shreg.errors import ShregWarning
-from shreg.text import to_ascii
+from shreg.results.text import to_ascii
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

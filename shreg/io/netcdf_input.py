@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from shreg import limits
 from shreg.errors import InputError
+from shreg.running import limits
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
 _LARGE = b"CDF\x05"

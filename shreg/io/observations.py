@@ -9,16 +9,16 @@ from pathlib import Path
 
 import xarray as xr
 
-from shreg import limits
 from shreg.errors import InputError
 from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, read_netcdf
 from shreg.io.tables.gdf import is_icgem, read_gdf
 from shreg.io.tables.long_table import gridded
 from shreg.io.tables.table import read_table
 from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
-from shreg.observations.gridding import as_grid
-from shreg.observations.naming import naming_file
-from shreg.observations.variables import candidates, select_variable
+from shreg.running import limits
+from shreg.surveys.reading.gridding import as_grid
+from shreg.surveys.reading.naming import naming_file
+from shreg.surveys.reading.variables import candidates, select_variable
 
 
 def open_observations(

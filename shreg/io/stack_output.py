@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from shreg.cluster import active_client, require_extra
 from shreg.errors import InputError
-from shreg.harmonics.transforms import threads
 from shreg.io.netcdf_output import require_disk
-from shreg.progress import progress
+from shreg.running.cluster import active_client, require_extra
+from shreg.running.progress import progress
+from shreg.sphere.transforms import threads
 
 
 def computed_slabs(result: xr.Dataset) -> Iterator[tuple[dict[Hashable, slice], xr.Dataset]]:

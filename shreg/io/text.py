@@ -12,8 +12,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from shreg import limits
 from shreg.errors import InputError
+from shreg.running import limits
 
 GZIP = b"\x1f\x8b"
 BLOCK = 1 << 22

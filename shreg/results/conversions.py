@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from shreg.arrays import Array
 from shreg.errors import InputError
-from shreg.models import Model
 from shreg.results.dataset import FORMAT_VERSION
 from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
+from shreg.sphere.arrays import Array
+from shreg.sphere.models import Model
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from shreg.regularisation import LARGEST_LOG, Regularisation
+from shreg.choice.regularisation import LARGEST_LOG, Regularisation
 from shreg.results import diagnostics
 from shreg.results.fields import abstract_field, gravity_field
+from shreg.results.solution import Solution
 from shreg.results.variables import variable
-from shreg.solution import Solution
-from shreg.version import VERSION
+from shreg.results.version import VERSION
 
 FORMAT_VERSION = 1
 

@@ -7,19 +7,19 @@ from dataclasses import astuple
 import numpy as np
 import xarray as xr
 
-from shreg import limits
-from shreg.amplification import norm_on_points, norm_on_rings
-from shreg.arrays import Array, Spectrum
-from shreg.blunders import Blunders
+from shreg.choice.blunders import Blunders
 from shreg.errors import InputError
-from shreg.harmonics import grids
-from shreg.observations.checked import Axes, Observations, Rings
-from shreg.parallel import map_parts
 from shreg.results.maps import MGAL, QUANTITIES, Surface
+from shreg.results.solution import Solution
 from shreg.results.variables import horizontal, variable
-from shreg.solution import Solution
+from shreg.running import limits
+from shreg.running.parts import map_parts
 from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.rings import area_weights
+from shreg.sphere import grids
+from shreg.sphere.amplification import norm_on_points, norm_on_rings
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.surveys.survey import Axes, Observations, Rings
 
 NORM = (
     "The norm in Theorem 2 of Cao et al., with the absolute value inside the sum over points: the largest "

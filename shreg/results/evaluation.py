@@ -10,18 +10,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shreg.arrays import Array
-from shreg.bodies import SAME_BODY, Body, find_body
 from shreg.errors import InputError
-from shreg.harmonics import solid
-from shreg.harmonics.coefficients import from_cilm
-from shreg.models import Model
-from shreg.normal_part import NormalPart
-from shreg.observables import OBSERVABLES
 from shreg.results.conversions import require_result
 from shreg.results.maps import QUANTITIES
 from shreg.results.places import Places, locate
 from shreg.results.variables import COEFFICIENT_DIMS
+from shreg.sphere import solid
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import SAME_BODY, Body, find_body
+from shreg.sphere.coefficients import from_cilm
+from shreg.sphere.models import Model
+from shreg.sphere.normal_part import NormalPart
+from shreg.surveys.functionals import OBSERVABLES
 
 
 def evaluate(

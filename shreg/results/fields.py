@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from shreg.arrays import Array
-from shreg.background import Background
-from shreg.bodies import Body
-from shreg.harmonics import solid, transforms
-from shreg.harmonics.coefficients import to_cilm
-from shreg.normal_part import NormalPart
-from shreg.observations.checked import Axes, Points
 from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, view_of_maps
+from shreg.results.solution import Solution
 from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
-from shreg.solution import Solution
 from shreg.solvers.protocol import View
+from shreg.sphere import solid, transforms
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body
+from shreg.sphere.coefficients import to_cilm
+from shreg.sphere.normal_part import NormalPart
+from shreg.surveys.normal_field import Background
+from shreg.surveys.survey import Axes, Points
 
 CONVENTION = "real, 4-pi normalised, without the Condon-Shortley phase"
 GRID = ("lat", "lon")

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shreg.arrays import Array, Coefficients
-from shreg.bodies import Body
 from shreg.errors import InputError
-from shreg.harmonics import solid
 from shreg.solvers.protocol import View
+from shreg.sphere import solid
+from shreg.sphere.arrays import Array, Coefficients
+from shreg.sphere.bodies import Body
 
 MGAL = 1e-5
 QUANTITIES = {

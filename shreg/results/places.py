@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shreg.arrays import Array
-from shreg.bodies import Body
 from shreg.errors import InputError
-from shreg.limits import require_memory
 from shreg.results.variables import LEVELS, horizontal
+from shreg.running.limits import require_memory
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body
 
 DEEPEST = 0.98
 """The lowest radius, as a share of the body's. It lies below the poles of every body's ellipsoid."""

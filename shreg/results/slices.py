@@ -7,8 +7,8 @@ from collections.abc import Hashable, Iterable, Iterator
 import numpy as np
 import xarray as xr
 
-from shreg.arrays import Array
 from shreg.results.variables import COEFFICIENT_DIMS
+from shreg.sphere.arrays import Array
 
 NAMED = 5
 """How many slices a warning names."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from shreg.observables import OBSERVABLES
 from shreg.results.conversions import require_result
 from shreg.results.slices import first_slice, stack_dims
-from shreg.text import labelled
+from shreg.results.text import labelled
+from shreg.surveys.functionals import OBSERVABLES
 
 _UNIT_LABELS = {"1": ""} | {each.unit: each.unit_label for each in OBSERVABLES.values()}
 _METHOD = "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from shreg.arrays import Array
+from shreg.sphere.arrays import Array
 
 COEFFICIENT_DIMS = ("part", "degree", "order")
 LEVELS = {

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from shreg import limits
 from shreg.errors import InputError
-from shreg.harmonics import grids
-from shreg.observations.checked import Observations, Points, Rings
+from shreg.running import limits
 from shreg.solvers.cubature import GridCubature, PointCubature, exact_degree
 from shreg.solvers.equations import Equations
 from shreg.solvers.protocol import Solver
 from shreg.solvers.rings import GappedRingSolver, RingSolver, area_weights
 from shreg.solvers.scattered import ScatteredSolver
+from shreg.sphere import grids
+from shreg.surveys.survey import Observations, Points, Rings
 
 POINTS_PER_UNKNOWN = 4
 """For the default degree of scattered points."""

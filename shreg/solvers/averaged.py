@@ -7,11 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from shreg.arrays import Array
-from shreg.harmonics import legendre
+from shreg.running.threads import in_threads
 from shreg.solvers.blocks import BATCH, Block
 from shreg.solvers.normal import Normal
-from shreg.threads import in_threads
+from shreg.sphere import legendre
+from shreg.sphere.arrays import Array
 
 T = TypeVar("T")
 

@@ -11,10 +11,10 @@ from typing import Protocol, TypeVar
 import numpy as np
 from scipy.linalg import lapack
 
-from shreg.arrays import Array, Spectrum
 from shreg.errors import InputError
-from shreg.harmonics import legendre
-from shreg.threads import in_threads
+from shreg.running.threads import in_threads
+from shreg.sphere import legendre
+from shreg.sphere.arrays import Array, Spectrum
 
 T = TypeVar("T")
 BATCH = 16

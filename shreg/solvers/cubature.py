@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from shreg.arrays import Array, Coefficients, Spectrum
 from shreg.errors import InputError
-from shreg.harmonics import transforms
-from shreg.harmonics.coefficients import degree_power, modes
-from shreg.harmonics.grids import Spacing
-from shreg.observations.checked import Points, Rings
 from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
 from shreg.solvers.uncertainty import WhiteNoise, on_cubature
+from shreg.sphere import transforms
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import degree_power, modes
+from shreg.sphere.grids import Spacing
+from shreg.surveys.survey import Points, Rings
 
 EXACTNESS = 1e-7
 """How far a user's cubature may miss a harmonic's integral: enough for weights in single precision."""

@@ -9,18 +9,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from shreg import limits
-from shreg.arrays import Array, Coefficients, Spectrum
-from shreg.harmonics import legendre, transforms
-from shreg.harmonics.working_grid import Grid
-from shreg.observations.checked import Observations, Points, Rings
-from shreg.parallel import sum_parts
-from shreg.remembering import remembered
+from shreg.running import limits
+from shreg.running.parts import sum_parts
+from shreg.running.remembering import remembered
 from shreg.solvers.averaged import AveragedSystem
 from shreg.solvers.blocks import RingSystem, System
 from shreg.solvers.normal import Normal, TabledNormal
 from shreg.solvers.rings import area_weights
 from shreg.solvers.sums import Layers, Sums
+from shreg.sphere import legendre, transforms
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.working_grid import Grid
+from shreg.surveys.survey import Observations, Points, Rings
 
 TABLED_BYTES = 300e6
 PATCH = 2e-4

@@ -13,12 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from shreg.arrays import Array, Coefficients, Spectrum
-from shreg.harmonics.coefficients import degree_power, modes
-from shreg.progress import progress
+from shreg.choice.spectra.sample import FIRST
+from shreg.running.progress import progress
 from shreg.solvers.blocks import Block, System, fill_orders, order_shares, sampled_orders, sum_orders
 from shreg.solvers.protocol import DataSpectrum
-from shreg.spectra.sample import FIRST
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import degree_power, modes
 
 SHOWN = 50
 """How far the power of degree 0 or 1 must exceed what noise and gaps would give it."""

@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from shreg.arrays import Array, Coefficients, Spectrum
-from shreg.harmonics.coefficients import resize
-from shreg.progress import progress
+from shreg.running.progress import progress
+from shreg.running.threads import single_blas_thread
 from shreg.solvers.blocks import Block, System, undetermined
 from shreg.solvers.normal import Normal, as_pairs, real_unknowns
-from shreg.threads import single_blas_thread
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import resize
 
 MOST_STEPS = 3000
 DIRECT, SOME = 64, 32

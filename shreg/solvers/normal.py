@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from shreg.arrays import Array, Coefficients
-from shreg.harmonics import legendre, transforms
-from shreg.threads import in_threads
+from shreg.running.threads import in_threads
+from shreg.sphere import legendre, transforms
+from shreg.sphere.arrays import Array, Coefficients
 
 
 @dataclass(frozen=True, eq=False)

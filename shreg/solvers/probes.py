@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from shreg.arrays import Coefficients
-from shreg.harmonics import solid
-from shreg.harmonics.coefficients import modes, resize
-from shreg.harmonics.working_grid import Grid
 from shreg.solvers.blocks import sum_orders
 from shreg.solvers.incomplete import smoothed
 from shreg.solvers.protocol import Budget, Variances, View
 from shreg.solvers.uncertainty import isotropic, unsolved
+from shreg.sphere import solid
+from shreg.sphere.arrays import Coefficients
+from shreg.sphere.coefficients import modes, resize
+from shreg.sphere.working_grid import Grid
 
 DRAWS = 16
 

@@ -14,8 +14,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from shreg.arrays import Array, Coefficients, Spectrum
-from shreg.spectra.learned import Spectra
+from shreg.solvers.spectra import Spectra
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
 
 
 @dataclass(frozen=True)

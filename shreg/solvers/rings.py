@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from shreg.arrays import Array, Coefficients, Spectrum
-from shreg.harmonics import grids, transforms
-from shreg.harmonics.coefficients import degree_power, modes, resize
-from shreg.observations.checked import Rings
-from shreg.remembering import remembered
+from shreg.running.remembering import remembered
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
 from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
 from shreg.solvers.uncertainty import on_blocks
+from shreg.sphere import grids, transforms
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import degree_power, modes, resize
+from shreg.surveys.survey import Rings
 
 NEGLIGIBLE = 1e9
 """Degrees damped by more than this are left out of the blocks, and come back as zero."""

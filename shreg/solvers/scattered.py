@@ -6,10 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from shreg.arrays import Coefficients, Spectrum
 from shreg.errors import warn
-from shreg.harmonics.coefficients import degree_power, draw, modes, resize
-from shreg.progress import progress
+from shreg.running.progress import progress
 from shreg.solvers import probes
 from shreg.solvers.equations import Equations
 from shreg.solvers.incomplete import Incomplete, smoothed
@@ -17,6 +15,8 @@ from shreg.solvers.iteration import DIRECT, MOST_STEPS, Iteration
 from shreg.solvers.protocol import Budget, Variances, View
 from shreg.solvers.rings import active_degree
 from shreg.solvers.uncertainty import last_solved, on_blocks
+from shreg.sphere.arrays import Coefficients, Spectrum
+from shreg.sphere.coefficients import degree_power, draw, modes, resize
 
 ROUGHLY, CLOSELY = 1e-3, 1e-5
 """What may be left of the objective, over what the noise puts into the solution: in a trial, and at last."""

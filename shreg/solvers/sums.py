@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shreg.arrays import Array, Coefficients
-from shreg.harmonics import transforms
-from shreg.harmonics.solid import RadialNodes
-from shreg.observations.checked import Observations, Points
+from shreg.sphere import transforms
+from shreg.sphere.arrays import Array, Coefficients
+from shreg.sphere.solid import RadialNodes
+from shreg.surveys.survey import Observations, Points
 
 TOLERANCE = 1e-10
 """Of the interpolation of the highest power. That of lower degrees, which hold the signal, is far better."""

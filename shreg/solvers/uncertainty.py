@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shreg.arrays import Array, Spectrum
-from shreg.harmonics import legendre, transforms
-from shreg.harmonics.coefficients import modes, resize
-from shreg.harmonics.grids import Spacing
 from shreg.solvers.blocks import Block, System, fill_orders, order_shares, sampled_orders
 from shreg.solvers.protocol import Budget, Variances, View
-from shreg.spectra.learned import Spectra
+from shreg.solvers.spectra import Spectra
+from shreg.sphere import legendre, transforms
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.sphere.coefficients import modes, resize
+from shreg.sphere.grids import Spacing
 
 SHAPE_STEPS = 512
 """Values of m / (k + ½) at which the variance of white noise is tabled."""

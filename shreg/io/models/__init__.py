@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import xarray as xr
 
-from shreg.bodies import Body, find_body
 from shreg.errors import InputError
 from shreg.io.models import bare_table, gfc, objects, shadr
 from shreg.io.models.text import read_text
 from shreg.io.models.time_variable import Epoch, to_datetime
-from shreg.models import Model
+from shreg.sphere.bodies import Body, find_body
+from shreg.sphere.models import Model
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs

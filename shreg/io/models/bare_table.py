@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 
-from shreg.arrays import Array
-from shreg.bodies import BODIES, SAME_BODY, Body, find_body
 from shreg.errors import InputError, warn
 from shreg.io.models import stokes
-from shreg.limits import LARGEST_DEGREE
-from shreg.models import Model
+from shreg.running.limits import LARGEST_DEGREE
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import BODIES, SAME_BODY, Body, find_body
+from shreg.sphere.models import Model
 
 _INDEX = rb"\d{1,9}(?:\.0*(?![\de])|\.\d*e\+0\d)?[ \t,;]+"
 _ROW = re.compile(rb"^[ \t]*" + _INDEX * 2 + rb"[-+.\d]", re.MULTILINE | re.IGNORECASE)

@@ -15,8 +15,8 @@ import numpy as np
 
 from shreg.errors import InputError
 from shreg.io.models import stokes, time_variable
-from shreg.models import Model
-from shreg.text import to_ascii
+from shreg.results.text import to_ascii
+from shreg.sphere.models import Model
 
 _END_OF_HEAD = re.compile(rb"^[ \t]*end_of_head.*\n?", re.MULTILINE)
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from shreg.arrays import Array
-from shreg.bodies import Body
 from shreg.errors import InputError
 from shreg.io.models import stokes
 from shreg.io.models.bare_table import with_constants_of
-from shreg.models import Model
 from shreg.results.conversions import to_model
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body
+from shreg.sphere.models import Model
 
 
 def is_pyshtools(source: object) -> bool:

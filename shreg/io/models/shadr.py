@@ -10,7 +10,7 @@ import numpy as np
 
 from shreg.errors import InputError
 from shreg.io.models import stokes
-from shreg.models import Model
+from shreg.sphere.models import Model
 
 HEADER_COLUMNS = 8
 """Radius in km, GM and its uncertainty in km³/s², degree, order, normalisation, longitude, latitude."""

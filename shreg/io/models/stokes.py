@@ -9,9 +9,9 @@ from typing import NoReturn
 import numpy as np
 from scipy.special import gammaln
 
-from shreg.arrays import Array
 from shreg.errors import InputError, warn
-from shreg.limits import require_degree, require_memory
+from shreg.running.limits import require_degree, require_memory
+from shreg.sphere.arrays import Array
 
 _PLAIN = bytes.maketrans(b"dD,;%!", b"ee  ##")
 """Fortran's exponents, separators and comments, as NumPy reads them."""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from shreg.errors import InputError
 from shreg.io.text import GZIP
-from shreg.limits import LONGEST_LINE, require_memory
+from shreg.running.limits import LONGEST_LINE, require_memory
 
 MEMORY_PER_BYTE = 8
 """The copies of the text that parsing makes, and the numbers in it."""

@@ -15,9 +15,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from shreg.arrays import Array
 from shreg.errors import InputError
 from shreg.io.models import stokes
+from shreg.sphere.arrays import Array
 
 Epoch: TypeAlias = str | date | np.datetime64
 

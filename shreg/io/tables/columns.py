@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from shreg.errors import InputError
-from shreg.observations.units import LENGTH, parse_unit
+from shreg.surveys.reading.units import LENGTH, parse_unit
 
 SKIP = "-"
 EXAMPLE = "lon,lat,height[km],gzz[E]"

@@ -13,15 +13,15 @@ import boule
 import numpy as np
 import xarray as xr
 
-from shreg import limits
-from shreg.arrays import Array
-from shreg.bodies import BODIES, SAME_BODY
 from shreg.errors import InputError, warn
 from shreg.io.tables.dialect import Dialect
 from shreg.io.tables.header import LONGEST_PREAMBLE, MODEL
 from shreg.io.tables.rows import COPIES, Layout, read_columns
 from shreg.io.text import first_lines
-from shreg.observations.gridding import as_grid, noted
+from shreg.running import limits
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import BODIES, SAME_BODY
+from shreg.surveys.reading.gridding import as_grid, noted
 
 FUNCTIONALS = {
     "second_r_derivative": "sgg",

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from shreg.arrays import Array
 from shreg.io.tables.rows import Layout, joined, require_rows, row_chunks
 from shreg.io.tables.spool import spooled
-from shreg.observations.coordinates import horizontal_names
-from shreg.observations.gridding import LEAST_FILLED, SAME, as_grid
+from shreg.sphere.arrays import Array
+from shreg.surveys.reading.coordinates import horizontal_names
+from shreg.surveys.reading.gridding import LEAST_FILLED, SAME, as_grid
 
 ROWS_IN_MEMORY = 2_000_000
 PART = 1_000_000

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shreg import limits
-from shreg.arrays import Array
 from shreg.errors import InputError, warn
 from shreg.io.tables.dialect import COMMENTS, MISSING, Dialect, is_blank
 from shreg.io.text import text_blocks
+from shreg.running import limits
+from shreg.sphere.arrays import Array
 
 COPIES = 4
 """Peak memory of reading and gridding, in sizes of the numbers."""

@@ -14,9 +14,9 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from shreg.arrays import Array
 from shreg.errors import InputError
 from shreg.io.netcdf_output import netcdf_failures, require_disk
+from shreg.sphere.arrays import Array
 
 CHUNK = 1 << 16
 """Values in a chunk of the file."""

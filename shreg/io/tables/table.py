@@ -15,9 +15,9 @@ from shreg.io.tables.header import find_table
 from shreg.io.tables.long_table import parts, read_variables
 from shreg.io.tables.rows import Layout
 from shreg.io.text import first_lines
-from shreg.observations.gridding import noted
-from shreg.observations.naming import listed
-from shreg.observations.surface import KINDS
+from shreg.surveys.reading.gridding import noted
+from shreg.surveys.reading.naming import listed
+from shreg.surveys.reading.surface import KINDS
 
 _ANGLES = ("lat", "lon", "colatitude")
 _POSITION = (*_ANGLES, *KINDS)

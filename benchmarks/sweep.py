@@ -1,0 +1,89 @@
+"""Set every rule against the oracle on a seeded sweep of bodies, spectra, heights, degrees and noise."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from cases import Survey, Yardstick
+
+import shreg
+from shreg.choice.settings import RULES
+from shreg.io.models import read_model
+from shreg.sphere.arrays import Array
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    scores: dict[str, Array]
+    """Each rule's errors over the oracle's, in gravity and in potential."""
+    asked: bool
+    """Whether shreg said that it could not separate signal from noise."""
+    deep: bool
+    """Whether the signal is above the noise to degree 40."""
+
+
+def score(survey: Survey, rules: list[str]) -> Case:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", shreg.ShregWarning)
+        raw = shreg.invert(survey.data, alpha=0, lambda_=0, weights="inverse-symbol", surface="sphere")
+        results = {rule: shreg.invert(survey.data, rule=rule, surface="sphere") for rule in rules}
+    yardstick = Yardstick(survey.truth, raw)
+    scores = {rule: yardstick.ratios(result) for rule, result in results.items()}
+    scores |= {"best truncation": yardstick.best_truncation(), "best Tikhonov": yardstick.best_tikhonov()}
+    asked = "cannot separate" in results[rules[0]].attrs["warnings"]
+    return Case(str(survey), scores, asked, min(survey.crossing, survey.lmax) >= 40)
+
+
+def _figure(ratio: float) -> str:
+    return f"{ratio:.3f}" if ratio < 2 else f"{ratio:.3g}"
+
+
+def print_table(title: str, scores: list[dict[str, Array]]) -> None:
+    if not scores:
+        return
+    print(f"\n{title}: {len(scores)} cases. RMS error over the oracle's.\n")
+    print("| Rule | Gravity: median | 95% | worst | Potential: median | 95% | worst |")
+    print("|---" * 7 + "|")
+    for name in scores[0]:
+        figures = np.percentile([each[name] for each in scores], [50, 95, 100], axis=0).T.ravel()
+        print(f"| {name} | " + " | ".join(map(_figure, figures)) + " |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=int, default=240)
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first case")
+    parser.add_argument("--highest", type=int, default=700, help="degree")
+    parser.add_argument("--rules", nargs="+", default=list(RULES))
+    parser.add_argument("--model", nargs=2, action="append", default=[], metavar=("BODY", "FILE"))
+    parser.add_argument(
+        "--worst", type=int, default=5, help="how many of the first rule's worst cases to name"
+    )
+    options = parser.parse_args()
+    models = {body: read_model(path) for body, path in options.model}
+
+    seeds = range(options.first, options.first + options.cases)
+    cases = [score(Survey.drawn(seed, options.highest, models), options.rules) for seed in seeds]
+    print_table("All", [case.scores for case in cases])
+    print_table("Not asked for --noise", [case.scores for case in cases if not case.asked])
+    print_table(
+        "Not asked, and signal above the noise to degree 40 or more",
+        [case.scores for case in cases if case.deep and not case.asked],
+    )
+    print_table("Asked for --noise", [case.scores for case in cases if case.asked])
+    rule = options.rules[0]
+    for asked in (False, True):
+        print(
+            f"\nThe worst of {rule} where it {'asked' if asked else 'did not ask'}, in gravity and potential:"
+        )
+        group = [case for case in cases if case.asked == asked]
+        for case in sorted(group, key=lambda case: -case.scores[rule][0])[: options.worst]:
+            print("{:.3f} {:.3f}".format(*case.scores[rule]), case.name)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+"""The `.shreg` accessor of xarray's DataArray and Dataset."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from shreg.api.invert import invert
+from shreg.io.atomic import FileName
+from shreg.io.results import save_result
+from shreg.results.conversions import to_pyshtools, to_shxarray
+from shreg.results.evaluation import evaluate
+from shreg.results.summary import summarise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pyshtools import SHCoeffs, SHGravCoeffs
+
+
+@xr.register_dataarray_accessor("shreg")
+class DataAccessor:
+    """What can be done with observations."""
+
+    def __init__(self, data: xr.DataArray | xr.Dataset) -> None:
+        self._data = data
+
+    def invert(self, **keywords: Any) -> xr.Dataset:
+        """Bring these observations down to the surface. The keywords are those of `shreg.invert`."""
+        return invert(self._data, **keywords)
+
+
+@xr.register_dataset_accessor("shreg")
+class DatasetAccessor(DataAccessor):
+    """What can be done with observations in a Dataset, and with a result."""
+
+    _data: xr.Dataset
+
+    def summary(self) -> str:
+        """The lines that the command prints: the input, the noise, the parameters and the resolution."""
+        return summarise(self._data)
+
+    def to_pyshtools(self) -> SHGravCoeffs | SHCoeffs:
+        """The coefficients as `SHGravCoeffs`, or as `SHCoeffs` for a result made with `symbol=`."""
+        return to_pyshtools(self._data)
+
+    def to_shxarray(self) -> xr.Dataset:
+        """The coefficients as shxarray holds them: `cnm` and `sigcnm` over `nm`, with m < 0 for sines."""
+        return to_shxarray(self._data)
+
+    def evaluate(
+        self,
+        quantity: str,
+        lat: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+        *,
+        height: ArrayLike | None = None,
+        altitude: ArrayLike | None = None,
+        radius: ArrayLike | None = None,
+        points: bool = False,
+        full: bool = False,
+    ) -> xr.DataArray:
+        """A quantity of the result's field, on any grid or points and at any height.
+
+        Parameters
+        ----------
+        quantity
+            A map ("potential", "geoid_height", "gravity_disturbance", "gravity_anomaly") or an
+            observable such as "sst" or "sgg". For a result made with `symbol=`, "solution".
+        lat, lon
+            In degrees; by default the result's own. Plain 1-D arrays span a grid. DataArrays that
+            share a dimension are points, as in xarray's indexing.
+        height, altitude, radius
+            At most one, in metres: above the ellipsoid, with geodetic latitudes; or above the reference
+            sphere or from the centre of mass, with geocentric latitudes. By default the surface of
+            the result's maps. An array combines with `lat` and `lon` as they do with each other.
+        points
+            Take the 1-D arrays together, as points along the dimension `point`.
+        full
+            For an observable, add back the part of the normal field that came in with the data. This
+            turns "potential" from T into V. It adds nothing if the data were anomalous.
+
+        Returns
+        -------
+        xarray.DataArray
+            With units and coordinates. Any further dimensions of `coefficients` come first.
+
+        Examples
+        --------
+        >>> result.shreg.evaluate("sgg", height=255e3)  # doctest: +SKIP
+        >>> result.shreg.evaluate("geoid_height", [48.3, -33.9], [14.3, 151.2], points=True)  # doctest: +SKIP
+        """
+        levels = {"height": height, "altitude": altitude, "radius": radius}
+        return evaluate(self._data, quantity, lat, lon, levels, points, full)
+
+    def plot(self, what: str = "geoid_height", ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw one picture of the result. Of a stack, select one slice first.
+
+        Parameters
+        ----------
+        what
+            A map, such as "gravity_anomaly", "geoid_height_std" or "local_resolution"; or "spectra",
+            "filters", "criterion" or "residual". With `symbol=` the default is "solution".
+        ax
+            Plain matplotlib axes to draw on. By default, those of a new pyplot figure.
+        **options
+            For maps, `central_longitude` in degrees and `colorbar=False`. Others, such as `cmap`, `vmax`
+            or `linewidth`, go to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Maps are in the Equal Earth projection.
+
+        Examples
+        --------
+        >>> result.shreg.plot("gravity_anomaly", vmax=100).figure.savefig("gravity.png")  # doctest: +SKIP
+        """
+        from shreg.pictures.catalogue import plot  # matplotlib is slow to import
+
+        return plot(self._data, what, ax, **options)
+
+    def save(self, path: FileName) -> None:
+        """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all."""
+        save_result(self._data, path)

@@ -1,0 +1,153 @@
+"""One call from observations to the surface field."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from shreg.api.history import call_text
+from shreg.api.method import Job
+from shreg.api.report import write_report
+from shreg.api.stacks import invert_any
+from shreg.choice.settings import ByDegree, Settings
+from shreg.errors import InputError, recorded_warnings
+from shreg.io.atomic import FileName, check_output
+from shreg.io.models import ModelSource, read_model
+from shreg.running.cluster import connected
+from shreg.sphere.bodies import find_body
+from shreg.surveys.reading.habits import stated_body
+from shreg.surveys.reading.preparation import Reading
+
+
+def invert(
+    data: xr.DataArray | xr.Dataset | Sequence[xr.DataArray | xr.Dataset],
+    *,
+    observable: str | None = None,
+    variable: str | None = None,
+    units: str | None = None,
+    sign: int | None = None,
+    altitude: float | None = None,
+    radius: float | None = None,
+    height: float | None = None,
+    body: str | None = None,
+    gm: float | None = None,
+    reference_radius: float | None = None,
+    lmax: int | None = None,
+    rule: str = "evidence",
+    alpha: float | None = None,
+    lambda_: float | None = None,
+    weights: str | ByDegree | None = None,
+    noise: float | str | ByDegree | None = None,
+    reference: ModelSource | None = None,
+    epoch: str | None = None,
+    surface: str | None = None,
+    local: bool = False,
+    robust: bool = False,
+    amplification: bool = False,
+    residuals: bool = False,
+    symbol: ByDegree | None = None,
+    cubature: str | ArrayLike | None = None,
+    alpha_ladder: ArrayLike | None = None,
+    lambda_ladder: ArrayLike | None = None,
+    shared: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: FileName | None = None,
+) -> xr.Dataset:
+    """Bring radial derivatives of a potential from orbit height down to the surface.
+
+    The method is the two-parameter regularisation of Cao, Pereverzyev, Sloan and Tkachenko.
+    A keyword overrides the data's own metadata. Lengths are in metres.
+
+    Parameters
+    ----------
+    data
+        A grid, which may have gaps, or points, as `open_observations` returns them. The points of a
+        list of these are inverted together. Further dimensions, such as time, pass through to the result,
+        which is lazy if they are Dask chunks.
+    observable
+        "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V. "anomaly" is −∂T/∂r − 2T/r.
+    variable, units
+        Which variable of a Dataset, and its unit.
+    sign
+        −1 if the data are the negative of their observable. A full field shows its own sign.
+    altitude, radius, height
+        Where the data lie: above the reference sphere or from the centre of mass, with geocentric
+        latitudes; or above the ellipsoid, with geodetic latitudes.
+    body
+        "earth" (the default), "moon", "mars", "venus" or "mercury".
+    gm, reference_radius
+        The constants of the coefficients, in place of the body's.
+    lmax
+        The highest degree, M. By default the highest that the data resolve.
+    rule
+        How α and λ are chosen: "evidence", "quasi-optimality", "gcv", "discrepancy" or "l-curve".
+    alpha, lambda_
+        A parameter that is given is held. ``alpha=0`` is smoothing alone, ``lambda_=0`` collocation alone.
+    weights
+        β²: "learned", "inverse-symbol", "kaula", "experiment:P", "a-priori:P", an array or a
+        function of degree.
+    noise
+        In the input's unit: the standard deviation at a point, or a spectrum, which is the RMS of a
+        coefficient for each degree from 0 to M; or a standard deviation for each point, as an array or
+        the name of a variable. By default it is estimated.
+    reference, epoch
+        A model to remove before the inversion and to restore after it, and the date at which to take it
+        if it varies with time.
+    surface
+        Where the maps lie: "ellipsoid" (the default where the body has one) or "sphere".
+    local
+        Smooth less where the field is rough, and more where it is smooth.
+    robust
+        Down-weight blunders, and list them in the result.
+    amplification, residuals
+        Add the amplification of noise in the uniform norm, or the data less their prediction.
+    symbol
+        Any positive symbol, as an array or a function of degree, in place of an observable.
+    cubature
+        Positive weights for the user's own points, or the name of the variable that holds them.
+    alpha_ladder, lambda_ladder
+        The values that the rule chooses among, in increasing order.
+    shared
+        Choose one set of filters for a whole stack, as trend studies need.
+    workers, scheduler
+        Run on a new local Dask cluster of this many processes, or on the cluster at this address, and
+        return the computed result. By default the active `distributed.Client` is used, if there is one.
+    report
+        Write a self-contained HTML page of the result to this file.
+
+    Returns
+    -------
+    xarray.Dataset
+        Stokes coefficients, maps of the disturbing field, their errors, the parameters and the spectra.
+
+    Raises
+    ------
+    InputError
+        If the data or a keyword cannot be used. The message names the cause and the remedy.
+    """
+    history = call_text("shreg.invert", locals(), invert.__kwdefaults__)
+    if symbol is not None and any(
+        each is not None for each in (observable, body, gm, height, surface, reference, sign)
+    ):
+        raise InputError("symbol= does not go with observable, body, gm, height, surface, reference or sign.")
+    if report is not None:
+        check_output(report, (".html", ".htm"))
+    reading = Reading(
+        observable, variable, units, sign, altitude, radius, height, reference_radius, cubature, noise
+    )
+    method = (lmax, rule, alpha, lambda_, weights, surface, symbol, alpha_ladder, lambda_ladder, noise)
+    with recorded_warnings() as warnings:
+        planet = None if symbol is not None else find_body(body or stated_body(data), gm, reference_radius)
+        model = None if reference is None else read_model(reference, planet, epoch)
+        job = Job(planet, reading, Settings(*method, model, local, robust, amplification, residuals))
+        with connected(workers, scheduler):
+            result = invert_any(data, job, shared)
+            if workers or scheduler or report:
+                result = result.compute()
+    result = result.assign_attrs(history=history, warnings="\n".join(warnings))
+    if report is not None:
+        write_report(result, report)
+    return result

@@ -1,0 +1,122 @@
+"""One self-contained HTML page about a result."""
+
+from __future__ import annotations
+
+import base64
+import html
+from collections.abc import Iterator
+
+import xarray as xr
+
+from shreg.io.atomic import FileName, check_output, replacing
+from shreg.pictures.selection import select_slice
+from shreg.results.conversions import require_result
+from shreg.results.slices import all_warnings
+from shreg.results.summary import summarise
+
+SUFFIXES = (".html", ".htm")
+_DPI = 120
+_CAPTIONS = {
+    "spectra": "Data, signal, noise and expected error by degree. Where the signal falls below the noise, "
+    "the field is no longer resolved.",
+    "filters": "The share of each degree that collocation and smoothing keep, and their product.",
+    "criterion": "What the rule compared over the values that it tried. The star is its choice.",
+    "residual": "Map of the data less their prediction. A pattern is signal that was left out, or noise "
+    "that is not white.",
+}
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>
+body {{ font: 1rem/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 76rem;
+  margin: 0 auto; padding: 1rem; overflow-wrap: anywhere }}
+h1 {{ font-size: 1.6rem }}
+h2 {{ font-size: 1.2rem; border-bottom: 1px solid #ccc; margin-top: 2rem }}
+dl {{ display: grid; grid-template-columns: max-content 1fr; gap: .2rem 1rem }}
+dt {{ font-weight: 600 }}
+dd {{ margin: 0; white-space: pre-line }}
+pre {{ white-space: pre-wrap; background: #f3f3f3; padding: .75rem }}
+.warnings {{ background: #fff4dc; border-left: .3rem solid #e69f00; padding: .75rem .75rem .75rem 2rem }}
+.pictures {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr));
+  gap: 1.5rem }}
+figure {{ margin: 0; break-inside: avoid }}
+img {{ width: 100%; height: auto }}
+figcaption, footer {{ color: #555; font-size: .9rem }}
+footer {{ margin-top: 2rem }}
+</style>
+</head>
+<body>
+<h1>{title}</h1>
+<h2>Summary</h2>
+<dl>
+{summary}
+</dl>
+<h2>Warnings</h2>
+{warnings}
+<h2>To repeat the run</h2>
+<pre>{command}</pre>
+{pictures}
+<footer>Made by {source}.</footer>
+</body>
+</html>
+"""
+
+
+def write_report(result: xr.Dataset, path: FileName) -> None:
+    """Write the summary, the warnings, the command and every picture, whole or not at all."""
+    require_result(result)
+    target = check_output(path, SUFFIXES)
+    name = result.attrs.get("input_source") or result.attrs.get("variable")
+    warnings = "\n".join(f"<li>{_escaped(each)}</li>" for each in all_warnings(result))
+    page = _PAGE.format(
+        title=_escaped(f"shreg report: {name}" if name else "shreg report"),
+        summary="\n".join(_definitions(summarise(result))),
+        warnings=f'<ul class="warnings">\n{warnings}\n</ul>' if warnings else "<p>None.</p>",
+        command=_escaped(result.attrs.get("history", "")),
+        pictures="\n".join(_pictures(result)),
+        source=_escaped(result.attrs.get("source", "shreg")),
+    )
+    with replacing(target) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def _escaped(text: object) -> str:
+    """Markup made harmless, and control characters and a file name's stray bytes spelled out."""
+    return html.escape("".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text)))
+
+
+def _definitions(summary: str) -> Iterator[str]:
+    """A line of the summary starts with its label, or with blanks if it continues the one before."""
+    for line in summary.splitlines():
+        label, _, text = line.partition("  ")
+        yield f"<dt>{_escaped(label)}</dt><dd>{_escaped(text.strip())}</dd>"
+
+
+def _pictures(result: xr.Dataset) -> Iterator[str]:
+    from shreg.pictures.catalogue import available  # matplotlib is slow to import
+    from shreg.pictures.sheets import render, sheet, stack_sheet
+
+    one, place = select_slice(result)
+    if place:
+        caption = "The noise and the resolved degree of each slice. A slice without data leaves a gap."
+        picture = _figure(render(stack_sheet(result), "png", _DPI), caption, "Two curves along the stack")
+        yield f'<h2>The stack</h2>\n<div class="pictures">{picture}</div>'
+    yield "<h2>Pictures</h2>"
+    if place:
+        yield f"<p>These show only the first slice with data: {_escaped(place)}.</p>"
+    yield '<div class="pictures">'
+    for name in available(one):
+        about = _CAPTIONS.get(name) or f"Map of the {one[name].attrs.get('long_name', name)}."
+        caption = f"{name}: {about}" if name in _CAPTIONS else name
+        yield _figure(render(sheet(one, [name]), "png", _DPI), caption, about.partition(". ")[0])
+    yield "</div>"
+
+
+def _figure(png: bytes, caption: str, alt: str) -> str:
+    image = f'<img alt="{_escaped(alt)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    return f"<figure>{image}<figcaption>{_escaped(caption)}</figcaption></figure>"

@@ -1,0 +1,187 @@
+"""What a satellite would observe of a known model, with noise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Integral, Real
+
+import numpy as np
+import xarray as xr
+
+from shreg.api.simulation.flights import Flight
+from shreg.api.simulation.grids import on_grid
+from shreg.api.simulation.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
+from shreg.api.simulation.request import Request
+from shreg.errors import InputError, warn
+from shreg.io.models import ModelSource, read_model
+from shreg.io.models.stokes import require_room
+from shreg.io.models.time_variable import Epoch
+from shreg.results.variables import LEVELS
+from shreg.results.version import VERSION
+from shreg.sphere.bodies import BODIES, SAME_BODY, Body, body_of_mass, find_body
+from shreg.sphere.models import Model
+from shreg.sphere.normal_part import with_normal_field
+from shreg.surveys.functionals import find_observable
+
+
+def simulate(
+    model: ModelSource,
+    *,
+    observable: str | None = None,
+    altitude: float | None = None,
+    radius: float | None = None,
+    height: float | None = None,
+    body: str = "earth",
+    gm: float | None = None,
+    reference_radius: float | None = None,
+    epoch: Epoch | None = None,
+    lmax: int | None = None,
+    grid: str | None = None,
+    step: float | None = None,
+    orbit: str | None = None,
+    inclination: float | None = None,
+    eccentricity: float | None = None,
+    duration: float | None = None,
+    sampling: float | None = None,
+    noise: float = 0.0,
+    seed: int = 0,
+    full: bool = False,
+) -> xr.DataArray:
+    """Observe a gravity model on a global grid or along an orbit, and add white noise.
+
+    Parameters
+    ----------
+    model
+        The path of an ICGEM .gfc file, a PDS SHADR file or a table of `n m C S`, which may be gzipped;
+        a shreg result or its .nc file; or coefficients from pyshtools or shxarray.
+    observable
+        "sgg" is +∂²V/∂r² in eötvös, "sst" is −∂V/∂r in mGal and "potential" is V in m²/s².
+        The default is "sgg", or "sst" on the orbit "grace".
+    altitude, radius, height
+        One of them, in metres: above the reference sphere or from the centre of mass, with
+        geocentric latitudes; or above the ellipsoid, with geodetic latitudes. For an orbit,
+        `altitude` or `radius` gives the semi-major axis.
+    body
+        "earth", "moon", "mars", "venus" or "mercury".
+    gm, reference_radius
+        The constants of a model that states none, in m³/s² and metres. By default the body's.
+    epoch
+        The date at which a time-variable .gfc file is evaluated, such as "2010-06-15".
+    lmax
+        The degree at which the model is cut. By default it is used whole.
+    grid
+        "gauss-legendre", "driscoll-healy", "cell-centres" or "cell-corners". The default is
+        Gauss–Legendre, or cell centres if `step` is given.
+    step
+        The spacing of an equiangular grid in degrees. By default the largest that holds `lmax`.
+    orbit
+        "goce" or "grace": an orbit whose altitude and next four values are set, unless you give them.
+    inclination, eccentricity
+        Of an orbit. The inclination is in degrees, and the eccentricity is 0 by default.
+    duration, sampling
+        How long the orbit is flown, and the time between its points, in seconds.
+    noise
+        The standard deviation at each point, in the observable's unit.
+    seed
+        The same seed gives the same noise.
+    full
+        Whether the body's normal field is included. By default it is left out.
+
+    Returns
+    -------
+    xarray.DataArray
+        With all the metadata that `invert` needs. A grid is over `lat` and `lon`. An orbit is over
+        `point`, with the coordinates `lat`, `lon`, `radius` and `time`.
+
+    Examples
+    --------
+    >>> data = simulate("EGM96.gfc", height=255e3, step=1, noise=0.01)  # doctest: +SKIP
+    >>> result = data.shreg.invert()  # doctest: +SKIP
+    >>> track = simulate("EGM96.gfc", orbit="goce", sampling=10, noise=0.01)  # doctest: +SKIP
+    """
+    observed = observe(Request(**locals()))
+    return observed.whole() if isinstance(observed, Flight) else observed
+
+
+def observe(request: Request) -> xr.DataArray | Flight:
+    """A grid, or a flight that can be computed in parts."""
+    planet, noise, seed, lmax = find_body(request.body), request.noise, request.seed, request.lmax
+    where = _orbit(request, planet) or _one_level(request.given(*LEVELS))
+    usual = MEASURED.get(str(request.orbit).lower(), "sgg")
+    quantity = find_observable(usual if request.observable is None else request.observable)
+    if not (isinstance(noise, Real) and 0 <= noise < np.inf):
+        raise InputError(f"--noise must be zero or a positive number, not {noise!r}.")
+    for flag, value, least in (("--seed", seed, 0), ("--lmax", lmax, 2)):
+        if value is not None and not (isinstance(value, Integral) and value >= least):
+            raise InputError(f"{flag} must be a whole number of {least} or more, not {value!r}.")
+
+    if lmax is not None:
+        require_room(int(lmax), "--lmax")
+    model = _read(request.model, planet, request.gm, request.reference_radius, request.epoch)
+    field = _field(model, planet, request.full, lmax)
+    source = f"shreg {VERSION}, from {field.name or 'a model'} to degree {field.lmax}"
+    attrs = {
+        "long_name": f"simulated {quantity.name}, {'with' if request.full else 'without'} the normal field",
+        "units": quantity.unit,
+        "observable": quantity.name,
+        "body": planet.name,
+        "source": source + (f", with white noise of {noise:g} from seed {seed}" if noise else ""),
+    }
+    if isinstance(where, Orbit):
+        return Flight(where, field, quantity, noise, seed, attrs | {"orbit": where.description})
+    return on_grid(request, field, quantity, planet, *where).assign_attrs(attrs)
+
+
+def _orbit(request: Request, body: Body) -> Orbit | None:
+    if not (flown := request.given("orbit", *ELEMENTS)):
+        return None
+    if gridded := request.given("grid", "step"):
+        raise InputError(
+            f"--{next(iter(gridded))} is for a grid and --{next(iter(flown))} for an orbit. Leave one out."
+        )
+    return find_orbit(body, request.orbit, **request.given(*LEVELS, *ELEMENTS))
+
+
+def _one_level(given: dict[str, float]) -> tuple[str, float]:
+    if len(given) != 1:
+        found = " and ".join(f"--{name}" for name in given) or "none"
+        raise InputError(
+            f"Say where to observe with --orbit or one of --height, --altitude and --radius; got {found}."
+        )
+    ((name, value),) = given.items()
+    if not (isinstance(value, Real) and np.isfinite(value)):
+        raise InputError(f"--{name} must be a finite number of metres, not {value!r}.")
+    return name, float(value)
+
+
+def _read(
+    source: ModelSource, body: Body, gm: float | None, radius: float | None, epoch: Epoch | None
+) -> Model:
+    """The constants that are given are the model's alone, so that the data's body stays the usual one."""
+    given = {"gm": ("--gm", gm), "radius": ("--reference-radius", radius)}
+    for key, (flag, value) in given.items():
+        if value is not None and not (
+            isinstance(value, Real) and abs(value / getattr(body, key) - 1) <= SAME_BODY
+        ):
+            raise InputError(
+                f"{flag} is {value!r}, but {body.name}'s is {getattr(body, key):.7g}. Check --body."
+            )
+    model = read_model(source, replace(body, gm=gm or body.gm, radius=radius or body.radius), epoch)
+    for key, (flag, value) in given.items():
+        if value is not None and abs(getattr(model, key) / value - 1) > 1e-14:
+            raise InputError(f"The model states its own {key}, {getattr(model, key):.10g}. Leave {flag} out.")
+    return model
+
+
+def _field(model: Model, body: Body, full: bool, lmax: int | None) -> Model:
+    """The model with or without the normal field, whichever it came with, cut at a degree."""
+    if abs(model.gm / body.gm - 1) > SAME_BODY:
+        fits = body_of_mass(model.gm)
+        remedy = f"Use --body {fits}." if fits else f"It fits no --body of {', '.join(BODIES)}."
+        raise InputError(
+            f"The model's GM is {model.gm:.6g} m³/s², but {body.name}'s is {body.gm:.6g}. {remedy}"
+        )
+    lmax = model.lmax if lmax is None else lmax
+    if lmax > model.lmax:
+        warn(f"The model ends at degree {model.lmax}, so it is taken to be zero from there to --lmax {lmax}.")
+    return with_normal_field(model.to_degree(min(lmax, model.lmax)), body, bool(full)).to_degree(lmax)

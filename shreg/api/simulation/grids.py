@@ -1,0 +1,101 @@
+"""A model observed on a global grid."""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from shreg.api.simulation.request import Request
+from shreg.errors import InputError, warn
+from shreg.results.places import DEEPEST
+from shreg.results.variables import LEVELS, horizontal
+from shreg.running.limits import require_grid, require_memory
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body
+from shreg.sphere.grids import gauss_legendre
+from shreg.sphere.models import Model
+from shreg.surveys.functionals import Observable
+
+GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
+
+
+def on_grid(
+    request: Request, field: Model, quantity: Observable, body: Body, level: str, metres: float
+) -> xr.DataArray:
+    lat, lon = _axes(request.grid, request.step, field.lmax)
+    geocentric, radii = _rings(body, level, metres, lat)
+    _warn_of_aliasing(field, quantity, radii.mean(), len(set(lon % 360)) // 2 - 1, request.noise)
+    values = field.on_rings(quantity, np.radians(90 - geocentric), radii, np.radians(lon))
+    values /= quantity.unit_in_si
+    if request.noise:
+        values += np.random.default_rng(request.seed).normal(0, request.noise, values.shape)
+        if lon[-1] - lon[0] == 360:
+            values[:, -1] = values[:, 0]
+    return xr.DataArray(values, _coordinates(lat, lon, level, metres), ("lat", "lon"), quantity.name)
+
+
+def _axes(grid: str | None, step: float | None, lmax: int) -> tuple[Array, Array]:
+    """Latitudes and longitudes in degrees, each grid laid out as its users know it."""
+    grid = grid or ("gauss-legendre" if step is None else "cell-centres")
+    if grid not in GRIDS:
+        raise InputError(f"--grid must be one of {', '.join(GRIDS)}, not {grid!r}.")
+    if grid == "gauss-legendre":
+        if step is not None:
+            raise InputError("A Gauss–Legendre grid has no --step. Use --lmax, or another --grid.")
+        _require_room(lmax + 1, lmax)
+        return gauss_legendre(lmax)
+    rows = (lmax + 1) * (2 if grid == "driscoll-healy" else 1) if step is None else _rows(step)
+    _require_room(rows, lmax)
+    if grid == "cell-centres":
+        return (np.arange(rows) + 0.5) * 180 / rows - 90, (np.arange(2 * rows) + 0.5) * 180 / rows - 180
+    closed = grid == "cell-corners"
+    return 90 - np.arange(rows + closed) * 180 / rows, np.arange(2 * rows + closed) * 180 / rows
+
+
+def _require_room(rows: int, lmax: int) -> None:
+    require_grid(rows, 2 * rows, "The grid of this --step or --lmax")
+    size = 64 * rows**2 + 48 * rows * (lmax + 1) + 96 * (lmax + 1) ** 2
+    require_memory(
+        size, f"Simulating {rows:,} × {2 * rows:,} values", "Use a larger --step or a lower --lmax."
+    )
+
+
+def _rows(step: float) -> int:
+    if not (isinstance(step, Real) and 0.001 <= step <= 60):
+        raise InputError(f"--step must be from 0.001 to 60 degrees, not {step!r}.")
+    rows = round(180 / step)
+    if abs(rows * step / 180 - 1) > 1e-5:
+        raise InputError(f"--step must divide 180 degrees, and {step:g} does not. Try {180 / rows:.7g}.")
+    return rows
+
+
+def _rings(body: Body, level: str, metres: float, lat: Array) -> tuple[Array, Array]:
+    """The geocentric latitude and the radius of each row."""
+    mean_radius = metres + (0 if level == "radius" else body.radius)
+    if mean_radius < DEEPEST * body.radius:
+        raise InputError(
+            f"--{level} {metres / 1e3:g}km lies inside {body.name}, of radius {body.radius / 1e3:.0f}km. "
+            "--radius counts from the centre, --height and --altitude from the surface."
+        )
+    return body.geocentric(lat, metres) if level == "height" else (lat, np.full(len(lat), mean_radius))
+
+
+def _warn_of_aliasing(field: Model, observable: Observable, radius: float, limit: int, noise: float) -> None:
+    """Degrees beyond the grid's fold into the lower ones, which matters if they exceed the noise."""
+    response = np.exp(observable.log_response(field.lmax, field.gm, field.radius, radius))
+    power = response**2 * (field.cilm**2).sum(axis=(0, 2))
+    if (beyond := np.sqrt(power[limit + 1 :].sum()) / observable.unit_in_si) > noise:
+        warn(
+            f"The grid holds degrees up to {limit}, and the model's higher ones ({beyond:.2g} "
+            f"{observable.unit_label} RMS) will alias. Use --lmax {limit} or a smaller --step."
+        )
+
+
+def _coordinates(lat: Array, lon: Array, level: str, metres: float) -> dict[str, xr.Variable]:
+    kind = "geodetic" if level == "height" else "geocentric"
+    coords = horizontal(lat, lon, f"{kind} latitude") | {level: xr.Variable((), metres, LEVELS[level])}
+    for each in coords.values():
+        each.encoding["_FillValue"] = None
+    return coords

@@ -1,0 +1,63 @@
+"""When the data cannot separate signal from noise."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import logsumexp
+
+from shreg.choice.spectra.sample import FIRST, Sample
+from shreg.choice.spectra.verdict import Verdict
+from shreg.solvers.spectra import Spectra
+from shreg.sphere.arrays import Spectrum
+
+COSTLY = 1.15
+"""The filter's error over the least, under a rival hypothesis, that is worth a warning."""
+LARGE = 0.1
+"""That error must also be this share of the signal."""
+LIKELY = 0.1
+"""The probability that such rivals must have together."""
+
+
+def doubt(verdict: Verdict, spectra: Spectra, sample: Sample, log_symbol: Spectrum, in_sight: bool) -> str:
+    """What to tell the user, or "". `in_sight` says that white noise reaches the spectrum."""
+    if not (spectra.log_damping[FIRST:] < 0).any():
+        reason = "no degree stands above the noise"
+    elif _has_costly_rivals(verdict, spectra, sample, log_symbol):
+        reason = "their spectrum fits either"
+    elif not in_sight and _could_be_all_noise(spectra, sample):
+        reason = (
+            "their spectrum never falls faster than that of noise might. They are taken to be free of noise"
+        )
+    else:
+        return ""
+    return (
+        f"The data cannot separate signal from noise: {reason}. Give the noise's standard deviation "
+        "with --noise (0 if there is none), or its spectrum in Python."
+    )
+
+
+def _has_costly_rivals(verdict: Verdict, spectra: Spectra, sample: Sample, log_symbol: Spectrum) -> bool:
+    """What the filter loses in gravity under each hypothesis, against that hypothesis's own best filter."""
+    band = slice(FIRST, sample.band + 1)
+    lift = 3 * np.log(np.arange(sample.lmax + 1)[band] + 1) - 2 * log_symbol[band]
+    signal, coloured, white = verdict.components[:, :, band].swapaxes(0, 1)
+    noise = np.logaddexp(coloured, white)
+    kept = -np.logaddexp(0, spectra.log_damping[band])
+    removed = kept + spectra.log_damping[band]
+    actual = logsumexp(lift + np.logaddexp(2 * removed + signal, 2 * kept + noise), axis=1)
+    least = logsumexp(lift - np.logaddexp(-signal, -noise), axis=1)
+    whole = np.maximum(logsumexp(lift + signal, axis=1), logsumexp(lift + spectra.log_signal[band]))
+    costly = (actual - least > 2 * np.log(COSTLY)) & (actual - whole > 2 * np.log(LARGE))
+    # With white noise well above any rounding, a second noise that mimics the whole signal is far-fetched.
+    if white[0, -1] > sample.log_power[sample.band] - 14:
+        costly &= (coloured > signal).mean(axis=1) < 0.5
+    return bool(np.exp(verdict.odds[costly]).sum() > LIKELY)
+
+
+def _could_be_all_noise(spectra: Spectra, sample: Sample) -> bool:
+    """Whether the upper half of the band is left unfiltered although it is as flat as noise."""
+    last = np.arange(max(sample.band // 2, FIRST), sample.band + 1)
+    if len(last) < 3 or np.median(spectra.log_damping[last[-5:]]) > np.log(0.1):
+        return False
+    only_rounding = spectra.white < 1e-8 * np.exp(sample.log_power[last].min()) * sample.band**2
+    return bool(only_rounding and np.polyfit(np.log(last), sample.log_power[last], 1)[0] > -2)

@@ -1,0 +1,105 @@
+"""How the variances of signal and noise vary over the sphere.
+
+`data` are whitened, and `share` is the signal's share of each degree's power.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import degree_power, draw, modes, resize
+from shreg.sphere.working_grid import Grid
+
+WIDTH = 2.2
+"""Of the Gaussian window in which power is measured, in units of `finest_scale`."""
+LIMITS = (0.03, 100.0)
+"""Of the roughness. They bound the condition of the equations."""
+SHIFTS = np.linspace(-8, 8, 161)
+"""Logs of the local signal-to-noise ratio over the global one, at which sums over degrees are tabled."""
+
+
+def finest_scale(share: Spectrum) -> float:
+    """In radians: one over the degree of a truncation that keeps as many coefficients."""
+    return float(share @ modes(len(share) - 1)) ** -0.5
+
+
+def presence(density: Coefficients | None, share: Spectrum, grid: Grid) -> Array:
+    """1 where the whole window in which power is measured has observations, falling to 0 near a gap."""
+    if density is None:
+        return np.ones((grid.lmax + 1, grid.columns))
+    scale = finest_scale(share)
+    seen = np.clip(4 * grid.blur(grid.synthesise(resize(density, grid.lmax)), scale) - 0.5, 0, 1)
+    return np.clip((grid.blur(seen, 1.5 * WIDTH * scale) - 0.8) / 0.17, 0, 1)
+
+
+def noise_variance(data: Coefficients, share: Spectrum, present: Array, grid: Grid) -> Array:
+    """Over its mean, by latitude, from the degrees that hold little else. It is 1 in gaps."""
+    band = share < 0.05
+    if band.sum() < 4:
+        return np.ones_like(present)
+    power, cover = (
+        gaussian_filter1d(each.mean(axis=1, keepdims=True), grid.lmax / 20, axis=0)
+        for each in (grid.synthesise(data * band) ** 2, present)
+    )
+    profile = power / np.maximum(cover, 0.01)
+    profile *= grid.mean(present) / max(grid.mean(profile * present), 1e-300)
+    return 1 + present * (np.maximum(profile, 0.2) - 1)
+
+
+def first_guess(data: Coefficients, share: Spectrum, noise: Array, present: Array, grid: Grid) -> Array:
+    """The signal's variance over its mean, from the local power in the resolved degrees.
+
+    The map of log power is itself Wiener-filtered, with that of an even field as its noise. So only
+    the scales at which the roughness varies by more than chance are left, and perhaps none.
+    """
+    scale = finest_scale(share)
+    # Long waves say less of the roughness at the limit of resolution than short ones.
+    band = share**0.75 * np.sqrt(np.minimum(np.arange(grid.lmax + 1) * scale, 1))
+    band /= np.sqrt(band**2 @ modes(grid.lmax))
+    of_signal = band**2 * share @ modes(grid.lmax)
+    of_noise = (1 - of_signal) * noise
+
+    def log_power(power: Array) -> Coefficients:
+        return grid.analyse(np.log(np.maximum(grid.blur(power, WIDTH * scale), 0) + 0.01))
+
+    power = grid.synthesise(data * band) ** 2 / (of_signal + of_noise)
+    power *= grid.mean(present) / max(grid.mean(power * present), 1e-300)
+    found = log_power(power * present + 1 - present)
+    chance = log_power(grid.synthesise(draw(band**2, np.random.default_rng(0))) ** 2)
+    power = np.exp(grid.synthesise(found * _beyond_chance(found, chance)))
+    power *= (of_signal + of_noise) / grid.mean(power)
+    # A smooth floor, since a power below the noise's is chance and not the absence of signal.
+    excess = (power - of_noise) / of_signal
+    return np.clip((excess + np.hypot(excess, 0.2 * power)) / 2, *LIMITS) ** present
+
+
+def refined(
+    guess: Array, field: Coefficients, share: Spectrum, noise: Array, trust: Array, grid: Grid
+) -> Array:
+    """One damped step of MacKay's update, from the whitened `field` that the guess gave.
+
+    The variance is the power found over the number of coefficients that the data determine there.
+    Steps to convergence would fit chance, and gain nothing.
+    """
+    width = 1.2 * WIDTH * finest_scale(share)
+    signal = np.exp(SHIFTS)[:, None] * share
+    determined = np.interp(np.log(guess / noise), SHIFTS, signal / (signal + 1 - share) @ modes(grid.lmax))
+    found = np.maximum(grid.blur(grid.synthesise(field) ** 2 / guess, width), 0)
+    change = found / np.maximum(grid.blur(determined, width), 1e-3)
+    return np.clip(guess * ((change + 0.2) / 1.2) ** (0.7 * trust), *LIMITS)
+
+
+def patchiness(roughness: Array, grid: Grid) -> float:
+    """0 for an even field, rising to 1 where the roughness varies by half or more."""
+    logs = np.log(roughness)
+    return min(grid.mean((logs - grid.mean(logs)) ** 2) / 0.4**2, 1.0)
+
+
+def _beyond_chance(found: Coefficients, chance: Coefficients) -> Spectrum:
+    """By degree, the share of a map's power that an even field would not show."""
+    position = np.log(np.arange(1, len(found)) + 5.0)
+    window = np.exp(-(((position[:, None] - position) / 0.25) ** 2) / 2)
+    seen, expected = (window @ degree_power(each)[1:] for each in (found, chance))
+    return np.append(0, np.maximum(1 - expected / np.maximum(seen, 1e-300), 0))

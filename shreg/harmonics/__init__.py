@@ -1,1 +1,0 @@
-"""Spherical harmonic transforms and grids: the only package that imports ducc0."""

@@ -1,5 +1,0 @@
-"""Smoothing that follows the terrain: light where the field is rough, heavy where it is smooth."""
-
-from shreg.local.adaptation import Local, adapt
-
-__all__ = ["Local", "adapt"]

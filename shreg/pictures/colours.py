@@ -1,0 +1,51 @@
+"""The colour scale of a map."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter, StrMethodFormatter
+
+from shreg.pictures.labels import LITERAL, plain
+from shreg.sphere.arrays import Array
+
+SATURATED = 0.2
+"""The percentage of values beyond the colour scale, so that a few peaks do not bleach the rest."""
+
+
+def colour_scale(values: Array, signed: bool, low: float | None, high: float | None) -> Normalize:
+    """Centred on zero if `signed`, and otherwise over the values' range. The user's limits come first."""
+    finite = values[np.isfinite(values)]
+    finite = finite if finite.size else np.zeros(1)
+    if signed:
+        sizes = np.abs(finite)
+        limit = abs(high or low or np.percentile(sizes, 100 - SATURATED) or sizes.max() or 1.0)
+        return Normalize(-limit if low is None else low, limit if high is None else high)
+    low, high = finite.min() if low is None else low, finite.max() if high is None else high
+    if 0 <= high - low <= 1e-3 * high or high == low == 0:
+        return Normalize(0, 2 * high or 1.0)  # or rounding would fill the scale
+    # In a gap the error is many times that elsewhere.
+    return LogNorm(low, high) if 0 < 20 * low < high else Normalize(low, high)
+
+
+def beyond(values: Array, drawn: ScalarMappable) -> str:
+    """Which ends of the scale the values pass, as a colour bar's `extend`."""
+    low, high = drawn.get_clim()
+    return ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]
+
+
+def draw_colour_bar(ax: Axes, drawn: ScalarMappable, values: Array, unit: str) -> None:
+    """Below the map, with few enough numbers to fit."""
+    low, high = drawn.get_clim()
+    extend = beyond(values, drawn)
+    bar = ax.figure.colorbar(drawn, ax=ax, location="bottom", shrink=0.7, aspect=30, pad=0.04, extend=extend)
+    bar.set_label(plain(unit), **LITERAL)
+    if isinstance(drawn.norm, LogNorm):
+        bar.locator = LogLocator(subs=(1, 3) if high < 1e3 * low else (1,), numticks=6)
+        bar.formatter, bar.minorformatter = StrMethodFormatter("{x:g}"), NullFormatter()
+    elif type(drawn.norm) is Normalize:
+        bar.locator = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10])
+        bar.formatter = numbers = ScalarFormatter(useOffset=False, useMathText=True)
+        numbers.set_powerlimits((-3, 5))

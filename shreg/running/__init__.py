@@ -1,0 +1,1 @@
+"""Threads, Dask, progress and the limits of the machine."""

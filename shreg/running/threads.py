@@ -1,0 +1,64 @@
+"""Sharing the cores between Dask, Python's threads, ducc0 and BLAS."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from shreg.sphere import transforms
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_lock, _limit, _holders = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def single_blas_thread() -> Iterator[None]:
+    """For small matrices, on which the idle threads of NumPy's and SciPy's BLAS fight for the cores.
+
+    The limit holds for the whole process, so it is lifted only when the last thread has done with it.
+    """
+    global _holders
+    with _lock:
+        if not _holders:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _limit.close()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For a Dask task, whose scheduler already runs one task on each core."""
+    token = transforms.MOST_THREADS.set(1)
+    try:
+        with single_blas_thread():
+            yield
+    finally:
+        transforms.MOST_THREADS.reset(token)
+
+
+def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Each thread takes whole items."""
+    with single_blas_thread():
+        if transforms.threads() == 1:
+            return [job(item) for item in items]
+        with ThreadPoolExecutor(transforms.threads()) as pool:
+            return list(pool.map(job, items))
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,1 @@
+"""Transforms, grids, bodies and normal fields. No other package imports ducc0."""

@@ -1,0 +1,106 @@
+"""Planets: their constants, shapes and normal fields, from Boule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import boule
+import numpy as np
+
+from shreg.errors import InputError, warn
+from shreg.sphere.arrays import Array
+from shreg.sphere.models import Model
+
+BODIES = {
+    "earth": boule.WGS84,
+    "moon": boule.Moon2015,
+    "mars": boule.Mars2009,
+    "venus": boule.Venus2015,
+    "mercury": boule.Mercury2015,
+}
+NORMAL_DEGREE = 20
+"""The normal field's zonal terms fall below double precision before this degree."""
+SAME_BODY = 0.01
+"""Constants further than this from a body's own describe another body."""
+
+
+@dataclass(frozen=True)
+class Body:
+    """GM and the reference radius of the coefficients, and the level ellipsoid if there is one."""
+
+    name: str
+    gm: float
+    radius: float
+    ellipsoid: boule.Ellipsoid | None
+    spin: float = 0.0
+    """In radians per second."""
+
+    def geocentric(self, latitude: Array, height: Array | float) -> tuple[Array, Array]:
+        """Geocentric latitude in degrees and radius, from geodetic latitude and height."""
+        latitude, height = np.broadcast_arrays(latitude, height)
+        if self.ellipsoid is None:
+            return latitude, self.radius + height
+        _, spherical, radius = self.ellipsoid.geodetic_to_spherical((None, latitude, height))
+        return spherical, radius
+
+    def normal_gravity(self, latitude: Array) -> Array:
+        """In m s⁻² on the ellipsoid, at geodetic latitudes in degrees; GM/R² on a sphere."""
+        if self.ellipsoid is None:
+            return np.full(np.shape(latitude), self.gm / self.radius**2)
+        return self.ellipsoid.normal_gravity((None, latitude, np.zeros_like(latitude)), si_units=True)
+
+    def normal_field(self) -> Model:
+        """The gravitation of the level ellipsoid, or of a point mass where the body is a sphere."""
+        shape = self.ellipsoid
+        if shape is None:
+            return level_ellipsoid(self.gm, self.radius, 0, 0)
+        normal = level_ellipsoid(self.gm, shape.semimajor_axis, shape.flattening, shape.angular_velocity)
+        return normal.rescaled(self.gm, self.radius)
+
+
+def level_ellipsoid(gm: float, radius: float, flattening: float, spin: float) -> Model:
+    """Its gravitation, or that of a point mass where there is no flattening."""
+    cilm = np.zeros((2, NORMAL_DEGREE + 1, NORMAL_DEGREE + 1))
+    cilm[0, 0, 0] = 1
+    if not flattening:
+        return Model(cilm[:, :1, :1], gm, radius)
+    shape = boule.Ellipsoid("", radius, flattening, gm, spin)
+    # Somigliana and Pizzetti's field: J₂ from the shape and the spin, and the rest from J₂.
+    e2, second = shape.first_eccentricity**2, shape.second_eccentricity
+    rotation = spin**2 * shape.semimajor_axis**2 * shape.semiminor_axis / gm
+    terms = np.arange(1, 12)  # as a series, since the closed form of q₀ cancels to five digits
+    q0 = -2 * np.sum((-1) ** terms * terms * second ** (2 * terms + 1) / (2 * terms + 1) / (2 * terms + 3))
+    j2 = e2 / 3 * (1 - 2 * rotation * second / (15 * q0))
+    n = np.arange(1, NORMAL_DEGREE // 2 + 1)
+    j2n = (-1) ** (n + 1) * 3 * e2**n / ((2 * n + 1) * (2 * n + 3)) * (1 - n + 5 * n * j2 / e2)
+    cilm[0, 2 * n, 0] = -j2n / np.sqrt(4 * n + 1)
+    return Model(cilm, gm, radius)
+
+
+def body_of_mass(gm: float) -> str | None:
+    """The name of the body that has about this GM."""
+    return next(
+        (name for name, each in BODIES.items() if abs(gm / each.geocentric_grav_const - 1) <= SAME_BODY), None
+    )
+
+
+def find_body(name: str = "earth", gm: float | None = None, reference_radius: float | None = None) -> Body:
+    """A body by name, with its GM or reference radius replaced where they are given."""
+    key = str(name).lower()
+    if key not in BODIES:
+        raise InputError(f"--body must be one of {', '.join(BODIES)}, not {name!r}.")
+    for flag, value in (("--gm", gm), ("--reference-radius", reference_radius)):
+        if value is not None and not (np.isfinite(value) and value > 0):
+            raise InputError(f"{flag} must be a positive number, not {value}.")
+    known = BODIES[key]
+    mass, radius = float(gm or known.geocentric_grav_const), float(reference_radius or known.semimajor_axis)
+    if max(abs(mass / known.geocentric_grav_const - 1), abs(radius / known.semimajor_axis - 1)) > SAME_BODY:
+        warn(
+            f"GM {mass:.6g} m³/s² and radius {radius:.7g} m are not those of {key}, so the body is taken "
+            "to be a sphere with these constants. If it is a planet that shreg knows, use --body."
+        )
+        return Body(key, mass, radius, None)
+    if not known.flattening:
+        return Body(key, mass, radius, None, known.angular_velocity)
+    shape = boule.Ellipsoid(known.name, known.semimajor_axis, known.flattening, mass, known.angular_velocity)
+    return Body(key, mass, radius, shape, known.angular_velocity)

@@ -1,0 +1,41 @@
+"""Associated Legendre functions, one order at a time.
+
+pyshtools gives every degree and order at one latitude. A block of the normal matrix needs one order
+at every latitude, and the whole table would take gigabytes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shreg.sphere.arrays import Array
+
+SCALE = 1e280
+"""Lifts sinᵐθ clear of underflow, which keeps the recurrence right to about degree 2700."""
+
+
+def by_order(orders: Array, lmax: int, colatitude: Array, ratio: Array) -> list[Array]:
+    """ratio⁻ᵏ P̄ₖₘ(cos θ) as [k − m, ring] for each of the increasing orders.
+
+    Each function has a mean square of 1 over the sphere before it is multiplied by cos mλ.
+    """
+    m = np.asarray(orders, float)[:, None]
+    count = lmax + 1 - int(orders[0])
+    table = np.empty((count, len(orders), len(colatitude)))
+    steps = np.arange(1, orders[-1] + 1)
+    sectoral = np.concatenate([[0], np.cumsum(np.log1p(0.5 / steps)) / 2])[orders][:, None]
+    sine = np.maximum(np.sin(colatitude) / ratio, 1e-300)
+    power = sine ** (m / 2)  # in two halves, since the whole underflows before SCALE can lift it
+    table[0] = SCALE * np.exp(sectoral) * power * power
+    k = m + np.arange(1, count)[:, None, None]
+    rise = np.sqrt((4 * k**2 - 1) / (k**2 - m**2))
+    cosine, shrink = np.cos(colatitude) / ratio, ratio**-2.0
+    older = np.empty_like(table[0])
+    for step in range(1, count):
+        row = np.multiply(table[step - 1], cosine, out=table[step])
+        if step > 1:
+            np.multiply(table[step - 2], shrink, out=older)
+            older /= rise[step - 2]
+            row -= older
+        row *= rise[step - 1]
+    return [table[: lmax + 1 - order, index] * (1 / SCALE) for index, order in enumerate(orders)]

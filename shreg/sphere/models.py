@@ -1,0 +1,61 @@
+"""A gravity model, and what a satellite would observe of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shreg.sphere import solid
+from shreg.sphere.arrays import Array, Coefficients
+from shreg.sphere.coefficients import from_cilm, resize
+from shreg.surveys.functionals import Observable
+
+
+@dataclass(frozen=True)
+class Model:
+    """Stokes coefficients: 4π-normalised, no Condon–Shortley phase, [cosine or sine, degree, order]."""
+
+    cilm: Array
+    gm: float
+    radius: float
+    sigma: Array | None = None
+    name: str = ""
+
+    @property
+    def lmax(self) -> int:
+        return int(self.cilm.shape[1]) - 1
+
+    def to_degree(self, lmax: int) -> Model:
+        """Cut at a degree, or padded to it with zeros."""
+        sigma = None if self.sigma is None else resize(self.sigma, lmax)
+        return replace(self, cilm=resize(self.cilm, lmax), sigma=sigma)
+
+    def rescaled(self, gm: float, radius: float) -> Model:
+        """The same potential with other constants."""
+        scale = (self.gm / gm * (self.radius / radius) ** np.arange(self.lmax + 1))[:, None]
+        sigma = None if self.sigma is None else self.sigma * scale
+        return replace(self, cilm=self.cilm * scale, sigma=sigma, gm=gm, radius=radius)
+
+    def plus(self, other: Model, times: float = 1.0) -> Model:
+        """This potential plus a multiple of another, with these constants and the higher degree."""
+        total = self.to_degree(max(self.lmax, other.lmax))
+        cilm, size = total.cilm.copy(order="K"), other.lmax + 1
+        cilm[:, :size, :size] += times * other.rescaled(self.gm, self.radius).cilm
+        return replace(total, cilm=cilm)
+
+    def on_rings(self, observable: Observable, colatitude: Array, radius: Array, longitude: Array) -> Array:
+        """The observable in SI units, [ring, longitude], with a radius per ring. Angles in radians."""
+        values = solid.on_rings(self._derived(observable), colatitude, radius / self.radius, longitude)
+        values *= (self.gm / radius ** (observable.derivative + 1))[:, None]
+        return values
+
+    def at_points(self, observable: Observable, colatitude: Array, radius: Array, longitude: Array) -> Array:
+        """The observable in SI units at scattered points. Angles in radians."""
+        values = solid.at_points(self._derived(observable), colatitude, radius / self.radius, longitude)
+        return values * self.gm / radius ** (observable.derivative + 1)
+
+    def _derived(self, observable: Observable) -> Coefficients:
+        coefficients = from_cilm(self.cilm)
+        coefficients *= observable.rising(self.lmax)
+        return coefficients

@@ -1,0 +1,84 @@
+"""Synthesis off the sphere: Σₖ (1/ratio)ᵏ Σₘ cₖₘ Yₖₘ, where each ring or point has its own radius.
+
+`ratio` is always a radius over the radius that the coefficients refer to.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ive
+
+from shreg.sphere import transforms
+from shreg.sphere.arrays import Array, Coefficients
+
+
+@dataclass(frozen=True)
+class RadialNodes:
+    """Chebyshev nodes in log radius, between which powers of the radius are interpolated."""
+
+    logs: Array
+
+    @classmethod
+    def spanning(cls, lowest: float, highest: float, power: int, tolerance: float = 1e-14) -> RadialNodes:
+        """As many as interpolate every power of the ratio up to `power` within a tolerance."""
+        centre, half = np.log(lowest * highest) / 2, np.log(highest / lowest) / 2
+        count = 1
+        # The Chebyshev coefficients of exp(zt) are the Bessel functions 2 Iₙ(z).
+        while 4 * ive(count, power * half) > tolerance:
+            count += 1
+        return cls(centre + half * np.cos(np.pi * (np.arange(count) + 0.5) / count))
+
+    def shares(self, ratio: Array) -> Iterator[tuple[float, Array]]:
+        """Each node's log ratio, with its Lagrange polynomial at these ratios."""
+        if len(self.logs) == 1:
+            yield float(self.logs[0]), np.ones_like(ratio)
+            return
+        # In units that keep the product of all the distances near 1. The offset avoids 0/0 on a node.
+        unit = np.ptp(self.logs) / 4
+        nodes, logs = self.logs / unit, np.log(ratio) / unit
+        product = np.ones_like(logs)
+        for node in nodes:
+            product *= logs - node + 1e-100
+        for index, node in enumerate(nodes):
+            yield (
+                float(self.logs[index]),
+                product / ((logs - node + 1e-100) * np.prod(node - np.delete(nodes, index))),
+            )
+
+
+def on_rings(coefficients: Coefficients, colatitude: Array, ratio: Array, longitude: Array) -> Array:
+    """Values [ring, longitude], with a ratio for each ring and any longitudes, in radians."""
+    terms = _by_node(coefficients, ratio)
+    fourier = sum(share[:, None] * transforms.to_fourier(scaled, colatitude) for scaled, share in terms)
+    return _along_rings(np.asarray(fourier), longitude)
+
+
+def at_points(coefficients: Coefficients, colatitude: Array, ratio: Array, longitude: Array) -> Array:
+    """Values at scattered points, each with its own ratio."""
+    terms = _by_node(coefficients, ratio)
+    values = (share * transforms.synthesise_points(scaled, colatitude, longitude) for scaled, share in terms)
+    return np.asarray(sum(values))
+
+
+def _by_node(coefficients: Coefficients, ratio: Array) -> Iterator[tuple[Coefficients, Array]]:
+    lmax = int(np.flatnonzero(coefficients.any(axis=0)).max(initial=0))
+    used, degree = coefficients[: lmax + 1, : lmax + 1], np.arange(lmax + 1)
+    for log, share in RadialNodes.spanning(ratio.min(), ratio.max(), lmax).shares(ratio):
+        yield (used * np.exp(-degree * log) if log else used), share
+
+
+def _along_rings(fourier: Array, longitude: Array) -> Array:
+    """By FFT where the longitudes lie on a regular circle, in any order; otherwise term by term."""
+    gaps = np.diff(np.sort(longitude % (2 * np.pi)))
+    gaps = gaps[gaps > 1e-9]
+    columns = round(2 * np.pi / gaps.min()) if gaps.size else 1
+    steps = (longitude - longitude[0]) * columns / (2 * np.pi)
+    if columns <= 4 * len(longitude) and np.abs(steps - steps.round()).max() < 1e-9:
+        values = transforms.from_fourier(fourier, columns, longitude[0])
+        index = steps.round().astype(int) % columns
+        return values if np.array_equal(index, np.arange(columns)) else values[:, index]
+    phase = np.outer(np.arange(fourier.shape[1]), longitude)
+    return 2 * (fourier.real @ np.cos(phase) - fourier.imag @ np.sin(phase)) - fourier[:, :1].real

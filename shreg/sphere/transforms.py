@@ -1,0 +1,174 @@
+"""Transforms on one sphere.
+
+pyshtools' transforms know only its own two grids, and spend most of their time converting
+coefficients for ducc0, so these call ducc0 directly. Its harmonics are orthonormal and carry the
+Condon–Shortley phase; that convention does not leave this file.
+"""
+
+from __future__ import annotations
+
+from contextvars import ContextVar
+from typing import Any
+
+import ducc0
+import numpy as np
+import scipy.fft
+
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+
+POINT_ACCURACY = 3e-13
+"""Relative accuracy of the transforms at scattered points: the best that ducc0 offers."""
+MOST_THREADS: ContextVar[int | None] = ContextVar("shreg_threads", default=None)
+
+
+def threads() -> int:
+    """How many threads a transform uses: every core, unless OMP_NUM_THREADS says fewer."""
+    return MOST_THREADS.get() or int(ducc0.misc.thread_pool_size())
+
+
+def synthesise(
+    coefficients: Coefficients, colatitude: Array, columns: int, first_longitude: float = 0.0
+) -> Array:
+    """Values on rings of equally spaced points, [ring, column]. Angles are in radians."""
+    return from_fourier(to_fourier(coefficients, colatitude), columns, first_longitude)
+
+
+def to_fourier(coefficients: Coefficients, colatitude: Array) -> Array:
+    """F[ring, m], such that the field along a ring is F₀ + 2 Re Σ Fₘ exp(imλ)."""
+    lmax = coefficients.shape[1] - 1
+    orders = np.arange(len(coefficients), dtype=np.uint64)
+    options = _layout(lmax, len(orders))
+    return ducc0.sht.alm2leg(alm=_to_ducc(coefficients), theta=_angles(colatitude), mval=orders, **options)[0]
+
+
+def from_fourier(fourier: Array, columns: int, first_longitude: float = 0.0) -> Array:
+    """The rings' values from `to_fourier`'s terms."""
+    rings = _rings(len(fourier), columns, first_longitude)
+    return ducc0.sht.leg2map(leg=fourier[None], nthreads=_threads_for(len(fourier)), **rings).reshape(
+        -1, columns
+    )
+
+
+def adjoint(values: Array, colatitude: Array, lmax: int, first_longitude: float = 0.0) -> Coefficients:
+    """Σᵢ valuesᵢ Y(tᵢ) over rings. With cubature weights that sum to 1 in `values`, the analysis."""
+    alm = _zeros(lmax)
+    rings = _rings(len(values), values.shape[1], first_longitude)
+    flat = np.ascontiguousarray(values, float).reshape(1, -1)
+    ducc0.sht.adjoint_synthesis(map=flat, alm=alm, theta=_angles(colatitude), **rings, **_layout(lmax))
+    return _from_ducc(alm, lmax, 4 * np.pi)
+
+
+def analyse(values: Array, geometry: str, lmax: int, first_longitude: float = 0.0) -> Coefficients:
+    """The coefficients of values on one of ducc0's named grids, north to south."""
+    alm = _zeros(lmax)
+    grid = np.ascontiguousarray(values, float)[None]
+    ducc0.sht.analysis_2d(map=grid, alm=alm, geometry=geometry, phi0=first_longitude, **_layout(lmax))
+    return _from_ducc(alm, lmax, 1.0)
+
+
+def synthesise_points(coefficients: Coefficients, colatitude: Array, longitude: Array) -> Array:
+    """Values at scattered points."""
+    options = _layout(len(coefficients) - 1) | _points(colatitude, longitude)
+    return ducc0.sht.synthesis_general(alm=_to_ducc(coefficients), **options)[0]
+
+
+def adjoint_points(values: Array, colatitude: Array, longitude: Array, lmax: int) -> Coefficients:
+    """Σᵢ valuesᵢ Y(tᵢ) over scattered points."""
+    alm = _zeros(lmax)
+    options = _layout(lmax) | _points(colatitude, longitude)
+    ducc0.sht.adjoint_synthesis_general(map=np.ascontiguousarray(values, float)[None], alm=alm, **options)
+    return _from_ducc(alm, lmax, 4 * np.pi)
+
+
+class PairedAdjoint:
+    """`adjoint_points` for many pairs of values at the same points, at a third of the cost.
+
+    The points are sorted once, and a pair shares one complex transform. A harmonic is a trigonometric
+    polynomial on the torus that covers the sphere twice, so a grid with the points' Fourier sums stands in
+    for them exactly.
+    """
+
+    def __init__(self, colatitude: Array, longitude: Array, lmax: int) -> None:
+        self.half = int(scipy.fft.next_fast_len(lmax + 1))
+        options = {"coord": _points(colatitude, longitude)["loc"], "grid_shape": (2 * self.half,) * 2}
+        self.plan = ducc0.nufft.plan(
+            nu2u=True, epsilon=POINT_ACCURACY, nthreads=threads(), fft_order=True, **options
+        )
+
+    def __call__(
+        self, first: Array, second: Array, degrees: tuple[int, int]
+    ) -> tuple[Coefficients, Coefficients]:
+        """The two should be of like size, since each leaves its rounding in the other."""
+        pair, half = np.empty(len(first), complex), self.half
+        pair.real, pair.imag = first, second
+        torus = scipy.fft.ifft2(
+            self.plan.nu2u(forward=True, points=pair), overwrite_x=True, workers=threads()
+        )
+        sphere, colatitude = torus[: half + 1], np.linspace(0, np.pi, half + 1)
+        sphere[1:half] += np.roll(torus[:half:-1], half, axis=1)
+        return adjoint(sphere.real, colatitude, degrees[0]), adjoint(sphere.imag, colatitude, degrees[1])
+
+
+def zonal_sum(series: Spectrum, colatitude: Array) -> Array:
+    """Σₖ seriesₖ Pₖ(cos θ), with the Legendre polynomials that are 1 at the pole."""
+    normalised = series / np.sqrt(2 * np.arange(len(series)) + 1)
+    return to_fourier(normalised[None].astype(complex), colatitude)[:, 0].real
+
+
+def zonal_moments(masses: Array, colatitude: Array, lmax: int) -> Spectrum:
+    """Σᵢ massesᵢ Pₖ(cos θᵢ) for each degree k: the adjoint of `zonal_sum`."""
+    leg = masses.astype(complex)[None, :, None]
+    order = np.zeros(1, np.uint64)
+    alm = ducc0.sht.leg2alm(leg=leg, theta=_angles(colatitude), mval=order, **_layout(lmax, 1))
+    return alm[0].real * np.sqrt(4 * np.pi / (2 * np.arange(lmax + 1) + 1))
+
+
+def _threads_for(size: int) -> int:
+    """Waking a second thread costs more than a small transform."""
+    return threads() if size > 100 else 1
+
+
+def _layout(lmax: int, orders: int | None = None) -> dict[str, Any]:
+    starts = np.arange(orders or lmax + 1, dtype=np.uint64) * np.uint64(lmax + 1)
+    return {"lmax": lmax, "mstart": starts, "spin": 0, "nthreads": _threads_for(lmax)}
+
+
+def _rings(rings: int, columns: int, first_longitude: float) -> dict[str, Array]:
+    return {
+        "nphi": np.full(rings, columns, np.uint64),
+        "phi0": np.full(rings, float(first_longitude)),
+        "ringstart": np.arange(rings, dtype=np.uint64) * np.uint64(columns),
+    }
+
+
+def _points(colatitude: Array, longitude: Array) -> dict[str, Any]:
+    return {
+        "loc": np.column_stack([_angles(colatitude), longitude % (2 * np.pi)]),
+        "epsilon": POINT_ACCURACY,
+        "nthreads": threads(),
+    }
+
+
+def _angles(colatitude: Array) -> Array:
+    return np.clip(colatitude, 0.0, np.pi)
+
+
+def _zeros(lmax: int) -> Array:
+    return np.zeros((1, (lmax + 1) ** 2), complex)
+
+
+def _scale(orders: int) -> Array:
+    scale = np.sqrt(2 * np.pi) * (-1.0) ** np.arange(orders)
+    scale[0] = np.sqrt(4 * np.pi)
+    return scale[:, None]
+
+
+def _to_ducc(coefficients: Coefficients) -> Array:
+    return np.multiply(coefficients, _scale(len(coefficients)), order="C").reshape(1, -1)
+
+
+def _from_ducc(alm: Array, lmax: int, factor: float) -> Coefficients:
+    coefficients = alm.reshape(lmax + 1, lmax + 1)
+    coefficients *= factor / _scale(lmax + 1)
+    coefficients[0].imag = 0
+    return coefficients

@@ -1,0 +1,192 @@
+"""Which part of the normal field the data hold, and with which sign.
+
+The mass and the flattening are a million and a thousand times the rest. They are taken out exactly
+before anything is solved, or they would swamp both the arithmetic and the learned spectrum.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shreg.errors import InputError, warn
+from shreg.sphere import grids
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body
+from shreg.sphere.legendre import by_order
+from shreg.sphere.models import Model
+from shreg.surveys.functionals import Observable
+from shreg.surveys.survey import Observations, Points, Rings
+
+MASS_WARNING, MASS_ERROR = 5e-5, 0.02
+"""Relative misfits of a full field's mean. The first is a height that is wrong by about 100 m."""
+DESCRIPTIONS = {
+    "full": "full: its mass and flattening go out in the coefficients",
+    "massless": "without its mass, but with the flattening",
+    "anomalous": "anomalous",
+}
+
+
+@dataclass(frozen=True)
+class Background:
+    """What the data hold besides the disturbing field."""
+
+    kind: str
+    """One of `DESCRIPTIONS`."""
+    model: Model
+    """The part of the normal field that came in, and goes out again in the coefficients."""
+    held: Model
+    """What is taken from the data: `model`, and any difference between their normal field and the body's."""
+    sign: int
+    spin: float
+    """Of the centrifugal term, which does not go out again."""
+    description: str
+
+    def removed_from(self, observations: Observations) -> Observations:
+        """The observations of the disturbing field alone, with shreg's sign."""
+        sampling, observable = observations.sampling, observations.observable
+        assert observable is not None
+        if self.sign == 1 and not self.spin and not self.held.cilm.any():
+            return observations
+        held = _zonal(self.held, observable, sampling)
+        if self.spin:
+            held += _centrifugal(self.spin, observable, sampling)
+        values = observations.values * self.sign
+        values -= held[:, None] if isinstance(sampling, Rings) else held
+        return replace(observations, values=values)
+
+
+def find_background(observations: Observations, observable: Observable, body: Body) -> Background:
+    """By fitting the normal field to the mean of each ring, or to the points."""
+    sampling, values, stated = observations.sampling, observations.values, observations.conventions
+    means, present = _means(observations)
+    sampling = _only(sampling, present)
+    normal = body.normal_field()
+    models = {"full": normal, "massless": normal.plus(normal.to_degree(0), -1)}
+    full, flattening = (_zonal(model, observable, sampling) for model in models.values())
+    share, spin = float(np.median(means / (full - flattening))), stated.spin or 0.0
+
+    if observations.track:
+        _require_one_kind(observations, full)
+    kind, sign = "anomalous", stated.sign or 1
+    if abs(share) > 0.2:
+        found = 1 if share > 0 else -1
+        if stated.spin is None and _spins(
+            found * means - full, sampling, observable, body.spin, stated.from_pyshtools
+        ):
+            spin = body.spin
+        ratio = (found * means - _centrifugal(spin, observable, sampling)) / full
+        sample = values[:: len(values) // 50 + 1] if observations.count == observations.size else values
+        sample = sample[np.isfinite(sample)]
+        scatter = float(_spread(sample - np.median(sample)) / abs(full[0]))
+        if _is_full(ratio, scatter, found, body):
+            kind, sign = "full", found
+        else:
+            spin = stated.spin or 0.0
+    else:
+        for found in (-sign, sign):
+            rest = found * means - _centrifugal(spin, observable, sampling)
+            if _spread(rest - flattening) < _spread(rest) * (1 if found == (stated.sign or 1) else 0.5):
+                kind, sign = "massless", found
+    if stated.sign not in (None, sign):
+        raise InputError(
+            f"The sign is said to be {stated.sign}, but the {'mass' if kind == 'full' else 'flattening'} in "
+            f"the data shows that it is {sign}. Give --sign {sign}, or check --observable."
+        )
+    if kind == "anomalous" and stated.sign is None and stated.from_pyshtools and observable.name == "sst":
+        warn("The data are taken to be −∂V/∂r. If they are pyshtools' .rad, which is +∂V/∂r, give --sign -1.")
+
+    model = models.get(kind, normal.plus(normal, -1).to_degree(0))
+    held = normal.plus(stated.normal, -1) if stated.normal and kind == "anomalous" else model
+    remarks = [DESCRIPTIONS[kind]]
+    if sign < 0:
+        remarks.append(
+            f"the negative of {observable.formula}, {'as stated' if stated.sign else 'going by its mean'}"
+        )
+    elif kind == "anomalous" and stated.sign is None:
+        remarks.append("taken to be positive above a mass")
+    if spin:
+        remarks.append("its centrifugal term is removed")
+    return Background(kind, model, held, sign, spin, "; ".join(remarks))
+
+
+def _means(observations: Observations) -> tuple[Array, Array]:
+    """Of the rings or the points that have values, and which those are."""
+    values = observations.values.reshape(len(observations.values), -1)
+    if observations.count == observations.size:
+        return values.mean(axis=1), np.ones(len(values), bool)
+    present = np.asarray(np.isfinite(values).any(axis=1))
+    return np.nanmean(values[present], axis=1), present
+
+
+def _only(sampling: Rings | Points, present: Array) -> Rings | Points:
+    """Its longitudes are left as they are, since the normal field does not depend on them."""
+    return replace(sampling, colatitude=sampling.colatitude[present], radius=sampling.radius[present])
+
+
+def _require_one_kind(observations: Observations, mass: Array) -> None:
+    """Of the parts of a track, by the size of the `mass` term."""
+    assert observations.track is not None
+    parts = [part[np.isfinite(part)] for part in np.split(observations.values, observations.track.seams)]
+    if np.ptp([np.median(part) / np.median(mass) for part in parts if part.size]) > 0.5:
+        raise InputError(
+            "Some of the files hold a full field and some do not, or their signs differ. Make them alike."
+        )
+
+
+def _is_full(ratio: Array, scatter: float, sign: int, body: Body) -> bool:
+    """Whether data with a large mean are the body's full field. `ratio` is to the normal field."""
+    share = float(np.median(ratio))
+    found = f"The mean of the data is {sign * share:.6g} times that of the full field of {body.name}"
+    remedy = "Check --body, --units, the sign and the height."
+    if abs(share - 1) > MASS_ERROR:
+        if scatter < 0.05 * abs(share):
+            raise InputError(f"{found}. {remedy}")
+        warn(f"{found}, yet they are taken to be anomalous. {remedy}")
+        return False
+    if abs(share - 1) > max(MASS_WARNING, 4.5 * _spread(ratio - share)):
+        warn(f"{found}, and the excess goes into the maps. {remedy}")
+    return True
+
+
+def _spins(
+    excess: Array, sampling: Rings | Points, observable: Observable, spin: float, likely: bool
+) -> bool:
+    """Whether what a full field has over the normal one is the centrifugal term."""
+    term = _centrifugal(spin, observable, sampling)
+    rest = excess - term
+    # A wrong height would mimic its mean, and an odd flattening its shape.
+    if _spread(rest) < _spread(excess) / 2 and _spread(rest - np.median(rest)) < _spread(
+        excess - np.median(excess)
+    ):
+        return True
+    # On a body that spins slowly it is lost among the anomalies, but they have no mean.
+    if likely and isinstance(sampling, Rings):
+        spacing = grids.recognise(sampling.colatitude)
+        return spacing is not None and abs(spacing.weights @ rest) < 0.1 * abs(spacing.weights @ term)
+    return False
+
+
+def _centrifugal(spin: float, observable: Observable, sampling: Rings | Points) -> Array:
+    """The observable of ½ω²r² sin²θ, whose power of the radius is that of degree −3."""
+    factor = observable.factor(np.array([-3.0]))[0] * spin**2 / 2
+    return factor * sampling.radius ** (2 - observable.derivative) * np.sin(sampling.colatitude) ** 2
+
+
+def _zonal(model: Model, observable: Observable, sampling: Rings | Points) -> Array:
+    series = model.cilm[0, :, 0] * observable.rising(model.lmax)
+    sums = []
+    for start in range(0, len(sampling.radius), 20_000):  # few enough to stay in the cache
+        rows = slice(start, start + 20_000)
+        sums.append(
+            series
+            @ by_order(
+                np.arange(1), model.lmax, sampling.colatitude[rows], sampling.radius[rows] / model.radius
+            )[0]
+        )
+    return model.gm / sampling.radius ** (observable.derivative + 1) * np.concatenate(sums)
+
+
+def _spread(values: Array) -> float:
+    return float(np.median(np.abs(values)))

@@ -1,0 +1,1 @@
+"""From an xarray object to a checked survey."""

@@ -1,0 +1,42 @@
+"""What the metadata say of the sign, the centrifugal term and the normal field."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import xarray as xr
+
+from shreg.errors import InputError
+from shreg.sphere.bodies import Body, level_ellipsoid
+from shreg.sphere.models import Model
+from shreg.surveys.reading.habits import from_pyshtools
+from shreg.surveys.reading.naming import number
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """Each is None where nothing states it."""
+
+    sign: int | None = None
+    """−1 if the input is the negative of its observable."""
+    spin: float | None = None
+    """The angular velocity of the centrifugal term that the input holds."""
+    normal: Model | None = None
+    """The normal field that was removed from anomalous input, where it is not the body's."""
+    from_pyshtools: bool = False
+
+
+def find_conventions(data: xr.DataArray, body: Body | None, sign: int | None) -> Conventions:
+    """`sign` is the user's, which overrides the attribute."""
+    stated = number(data, "sign") if sign is None else sign
+    if stated not in (None, 1, -1):
+        raise InputError(f"--sign must be 1 or -1, not {stated!r}.")
+    gm, radius, flattening, spin = (
+        number(data, f"normal_{each}") for each in ("gm", "radius", "flattening", "omega")
+    )
+    normal = None
+    if body and gm and radius and flattening is not None:
+        normal = level_ellipsoid(gm, radius, flattening, body.spin if spin is None else spin)
+    return Conventions(
+        None if stated is None else int(stated), number(data, "spin"), normal, from_pyshtools(data)
+    )

@@ -1,0 +1,190 @@
+"""Finding latitude and longitude under their many names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from shreg.errors import InputError
+from shreg.sphere.arrays import Array
+from shreg.surveys.reading.naming import attribute, listed, quoted
+from shreg.surveys.reading.rounding import rounding_error
+
+_COLATITUDE = r"co_?lat(itude)?"
+# What marks a coordinate, from the surest sign to the weakest. Case is ignored.
+_LATITUDE = (
+    ("name", r"lat(itude)?s?"),
+    ("standard_name", "latitude"),
+    ("name", r"(spherical|geocentric|geodetic)_lat(itude)?|lat(itude)?_(sph|gc)"),
+    ("name", _COLATITUDE),
+    ("units", r"degrees?[_ ]?n(orth)?"),
+    ("long_name", r"(geo\w+ )?latitude"),
+    ("long_name", _COLATITUDE),
+    ("name", "y"),
+)
+_LONGITUDE = (
+    ("name", r"lon(g|gitude)?s?"),
+    ("standard_name", "longitude"),
+    ("units", r"degrees?[_ ]?e(ast)?"),
+    ("long_name", "longitude"),
+    ("name", "x"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Angle:
+    """A coordinate in degrees north or east."""
+
+    name: Hashable
+    degrees: xr.Variable
+    rounding: float
+    """How far a grid's axis may be from the values that were meant, in degrees."""
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """Values with no dimensions but those of their latitude and longitude."""
+
+    data: xr.DataArray
+    lat: Angle
+    lon: Angle
+
+    @property
+    def is_grid(self) -> bool:
+        return _are_axes(self.lat.degrees, self.lon.degrees)
+
+    def flat(self, variable: xr.Variable) -> Array:
+        """One value for each of the data's, in the order in which they are stored."""
+        return variable.set_dims(dict(self.data.sizes)).values.ravel()
+
+    def spread(self, value: ArrayLike, what: str) -> xr.Variable:
+        """An argument over the data's dimensions: one number, one per latitude or one per value."""
+        data = self.data
+        try:
+            numbers = np.asarray(value, float)
+        except (TypeError, ValueError):
+            raise InputError(f"{what} must be a number or an array of numbers, not {value!r}.") from None
+        if isinstance(value, xr.DataArray):
+            named = xr.Variable(value.dims, numbers).squeeze()
+            if named.sizes.items() <= data.sizes.items():
+                return named
+        numbers = numbers.squeeze()
+        if numbers.ndim == 0:
+            return xr.Variable((), numbers)
+        if numbers.shape in (data.shape, (data.size,)):
+            return xr.Variable(data.dims, numbers.reshape(data.shape))
+        if numbers.shape == self.lat.degrees.shape:
+            return xr.Variable(self.lat.degrees.dims, numbers)
+        raise InputError(
+            f"{what} has the shape {numbers.shape}, but {quoted(data)} has {data.shape}. "
+            "Give one number for each value or for each latitude."
+        )
+
+
+def horizontal_names(variables: Mapping[Hashable, xr.Variable]) -> tuple[Hashable | None, Hashable | None]:
+    """The names of latitude and longitude, each None where there is none."""
+    return _find(variables, _LATITUDE, "latitude"), _find(variables, _LONGITUDE, "longitude")
+
+
+def locate(data: xr.DataArray) -> Located:
+    """Find and check the coordinates, and drop dimensions of length one."""
+    if data.size == 0:
+        raise InputError(f"There are no values in {quoted(data)}: its sizes are {dict(data.sizes)}.")
+    if data.dtype.kind not in "fiu":
+        raise InputError(f"The values of {quoted(data)} are of type {data.dtype}, but must be real numbers.")
+    data = data.squeeze() if 1 in data.shape else data
+    variables = data.coords.variables
+    names = horizontal_names(variables)
+    for name, word in zip(names, ("latitude", "longitude"), strict=True):
+        if name is None:
+            raise InputError(
+                f"No {word} is among the coordinates of {quoted(data)} (found: {listed(variables)}). "
+                f"Name it '{word[:3]}' or '{word}'."
+            )
+        if variables[name].ndim == 0:
+            raise InputError(f"There is only one {word}, {variables[name].values}; data must span the globe.")
+    lat, lon = _separated(variables[names[0]].to_base_variable(), variables[names[1]].to_base_variable())
+    for dim, size in data.sizes.items():
+        if dim not in (*lat.dims, *lon.dims):
+            raise InputError(
+                f"Besides latitude and longitude, {quoted(data)} has the dimension '{dim}' of length {size}. "
+                f"Only one file at a time may be a stack: join them along '{dim}' first."
+            )
+    is_grid = _are_axes(lat, lon)
+    return Located(data, _latitude(_angle(names[0], lat, is_grid), lat), _angle(names[1], lon, is_grid))
+
+
+def _find(
+    variables: Mapping[Hashable, xr.Variable], signs: tuple[tuple[str, str], ...], word: str
+) -> Hashable | None:
+    for key, pattern in signs:
+        texts = {name: str(name) if key == "name" else attribute(v, key) for name, v in variables.items()}
+        found = [name for name, text in texts.items() if re.fullmatch(pattern, text, re.IGNORECASE)]
+        if len(found) > 1:
+            raise InputError(
+                f"Any of {listed(found)} could be the {word}. Keep only one, or name it '{word}'."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def _are_axes(lat: xr.Variable, lon: xr.Variable) -> bool:
+    return lat.ndim == lon.ndim == 1 and lat.dims != lon.dims
+
+
+def _separated(lat: xr.Variable, lon: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
+    """The two axes, where two-dimensional coordinates only repeat them."""
+    if lat.ndim == 2 and set(lat.dims) == set(lon.dims):
+        for row, column in (lat.dims, lat.dims[::-1]):
+            axes = lat.isel({column: 0}), lon.isel({row: 0})
+            if (lat == axes[0]).all() and (lon == axes[1]).all():
+                return axes
+    return lat, lon
+
+
+def _angle(name: Hashable, variable: xr.Variable, is_axis: bool) -> Angle:
+    units = attribute(variable, "units")
+    if re.fullmatch(r"rad(ians?)?", units, re.IGNORECASE):
+        in_degrees = 180 / np.pi
+    elif re.fullmatch(
+        r"(1|((decimal|arc)[_ ]?)?deg(rees?)?|°)?[_ ]?(n(orth)?|e(ast)?)?", units, re.IGNORECASE
+    ):
+        in_degrees = 1.0
+    else:
+        raise InputError(
+            f"The coordinate '{name}' is in {units!r}, but must be in degrees north or east, or in radians. "
+            "Convert a projected grid to latitude and longitude first."
+        )
+    if variable.dtype.kind not in "fiu":
+        raise InputError(f"The coordinate '{name}' is of type {variable.dtype}, but must hold numbers.")
+    values = np.asarray(variable.values, float)
+    if missing := np.count_nonzero(~np.isfinite(values)):
+        raise InputError(f"The coordinate '{name}' has {missing:,} missing values. Drop those points.")
+    rounding = rounding_error(values) * in_degrees if is_axis else 0.0
+    if np.abs(values).max() * in_degrees > 1e7:
+        raise InputError(
+            f"The coordinate '{name}' reaches {np.abs(values).max():g}, which is no angle. Drop those points."
+        )
+    return Angle(name, xr.Variable(variable.dims, values * in_degrees), rounding)
+
+
+def _latitude(angle: Angle, source: xr.Variable) -> Angle:
+    """From a latitude or a colatitude, which must lie between the poles."""
+    given = angle.degrees.values
+    labels = (str(angle.name), attribute(source, "long_name"), attribute(source, "standard_name"))
+    from_pole = any(re.fullmatch(_COLATITUDE, label, re.IGNORECASE) for label in labels)
+    degrees = 90 - given if from_pole else given
+    # A pole in rounded radians, such as 1.571, lies a little beyond the pole.
+    if np.abs(degrees).max() > 90 + max(angle.rounding, 1e-5):
+        raise InputError(
+            f"The coordinate '{angle.name}' runs from {given.min():g}° to {given.max():g}°, beyond "
+            f"{'0° to 180°' if from_pole else '±90°'}. Check that it is not swapped with the longitude; "
+            "an angle from the north pole must be named 'colatitude'."
+        )
+    return Angle(angle.name, xr.Variable(angle.degrees.dims, np.clip(degrees, -90, 90)), angle.rounding)

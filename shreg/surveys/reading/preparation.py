@@ -1,0 +1,195 @@
+"""The steps from xarray objects to `Observations`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from shreg.errors import InputError
+from shreg.running import limits
+from shreg.running.parts import Part
+from shreg.sphere.bodies import Body
+from shreg.surveys import tracks
+from shreg.surveys.reading import habits
+from shreg.surveys.reading.conventions import find_conventions
+from shreg.surveys.reading.coordinates import locate
+from shreg.surveys.reading.cubature import DEFAULT_NAME, find_weights
+from shreg.surveys.reading.naming import attribute, file_name, naming_file, quoted
+from shreg.surveys.reading.quantity import find_quantity, plain_numbers
+from shreg.surveys.reading.sampling import as_points, as_rings
+from shreg.surveys.reading.surface import KINDS, find_surface
+from shreg.surveys.reading.uncertainty import find_sigma, is_per_point
+from shreg.surveys.reading.values import in_si
+from shreg.surveys.reading.variables import select_variable
+from shreg.surveys.survey import Observations
+
+Data = xr.DataArray | xr.Dataset
+BYTES_PER_VALUE = 130
+"""What an inversion of a grid takes at its peak, with the result."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of `invert` that say how to read the data. Each overrides the metadata."""
+
+    observable: str | None = None
+    variable: str | None = None
+    units: str | None = None
+    sign: int | None = None
+    altitude: Any = None
+    radius: Any = None
+    height: Any = None
+    reference_radius: float | None = None
+    cubature: Any = None
+    noise: Any = None
+    """It is used here only if it holds, or names, a standard deviation for each point."""
+
+
+def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> Observations:
+    """Check the data and bring them to the solvers' form. The keywords are those of `Reading`.
+
+    Lengths are metres. `body` is None where the user gives the symbol: the values are then used as
+    they are, on a sphere of `reference_radius` or 1 unless a radius or an altitude is given.
+    The values that come back are read-only, since they may be a view of the user's own.
+    """
+    reading = Reading(**keywords)
+    arrays = [
+        observed(each, reading) for each in (data if isinstance(data, list | tuple) and data else [data])
+    ]
+    starts = np.cumsum([0, *(array.size for array in arrays)]).tolist()
+    parts = [
+        part
+        for array, start in zip(arrays, starts, strict=False)
+        for part in _parts(array, body, reading, start, len(arrays) > 1)
+    ]
+    observations = parts[0]() if len(parts) == 1 else _named(tracks.survey(parts, starts[-1]), arrays)
+    if not observations.count:
+        with naming_file(file_name(arrays[0])):
+            raise InputError(
+                f"Every value of {quoted(arrays[0])} is missing (NaN or infinite). Check --variable."
+            )
+    return observations
+
+
+def observed(data: Any, reading: Reading) -> xr.DataArray:
+    """The variable that holds the observations, with all that describes it as coordinates."""
+    if not isinstance(data, Data):
+        raise InputError(
+            f"The data must be an xarray DataArray or Dataset with latitudes and longitudes, not "
+            f"{type(data).__name__}. For a file, use shreg.open_observations."
+        )
+    variable = reading.variable
+    if variable is None and isinstance(data, xr.Dataset):
+        variable = habits.usual_variable(data, reading.observable)
+    helpers = [each for each in (reading.cubature, reading.noise) if isinstance(each, str)]
+    with naming_file(file_name(data)):
+        return habits.translated(select_variable(data, variable, helpers))
+
+
+def _parts(
+    array: xr.DataArray, body: Body | None, reading: Reading, start: int, pooled: bool
+) -> Iterator[Part[Observations]]:
+    if not is_per_point(reading.noise, array):
+        reading = replace(reading, noise=None)
+    dims = [dim for dim, size in array.sizes.items() if size != 1]
+    whole = reading.cubature is not None or DEFAULT_NAME in array.coords
+    if whole and pooled:
+        raise InputError(
+            "Cubature weights hold for one set of points. Invert one file at a time, or drop them."
+        )
+    # A few chunks of Dask's stay apart however small they are, so that workers can share them.
+    count = max(-(-array.size // tracks.PART), min(max(map(len, array.chunks or [()])), 8))
+    if whole or len(dims) != 1 or count == 1:
+        yield Part(array, partial(_prepared, body, reading, start, pooled))
+        return
+    bounds = np.linspace(0, array.size, count + 1).astype(int)
+    by_point = [name for name in (*KINDS, "noise") if np.size(getattr(reading, name)) == array.size]
+    for rows in map(slice, bounds[:-1], bounds[1:]):
+        cut = {name: getattr(reading, name)[rows] for name in by_point}
+        yield Part(
+            array.isel({dims[0]: rows}),
+            partial(_prepared, body, replace(reading, **cut), start + rows.start, True),
+        )
+
+
+def _prepared(
+    body: Body | None, reading: Reading, start: int, pooled: bool, array: xr.DataArray
+) -> Observations:
+    """`pooled` data are taken point by point, even if they form a grid."""
+    source = file_name(array)
+    with naming_file(source):
+        located = locate(_loaded(array))
+        conventions = find_conventions(array, body, reading.sign)
+        quantity = (plain_numbers if body is None else find_quantity)(
+            array, reading.observable, reading.units
+        )
+        lengths = {kind: getattr(reading, kind) for kind in KINDS}
+        surface = find_surface(located, body, lengths, reading.reference_radius)
+        sigma = None if reading.noise is None else find_sigma(located, reading.noise, quantity)
+        cubature = find_weights(located, reading.cubature)
+        on_rings = located.is_grid and cubature is None and not pooled
+        arranged = (on_rings and as_rings(located, surface)) or as_points(located, surface, cubature)
+        values = in_si(arranged.ordered(located.data.variable), quantity.unit_in_si)
+
+    name = "" if array.name is None else str(array.name)
+    words = {
+        "observable": quantity.observable.name if quantity.observable else "",
+        "variable": name,
+        "units": quantity.units,
+        "source": source,
+        "noise_variable": reading.noise if isinstance(reading.noise, str) else "",
+    }
+    what = f"'{name}': {quantity.description}" if name else quantity.description
+    remark = attribute(array, "reading")
+    return Observations(
+        sampling=arranged.sampling,
+        values=values,
+        observable=quantity.observable,
+        unit_in_si=quantity.unit_in_si,
+        units=quantity.units,
+        axes=arranged.axes,
+        provenance={key: word for key, word in words.items() if word} | surface.provenance,
+        phrases=(what, arranged.description, surface.description + (f"; {remark}" if remark else "")),
+        conventions=conventions,
+        weights=None
+        if sigma is None
+        else np.where(np.isfinite(values), arranged.ordered(sigma), np.inf) ** -2.0,
+        start=start,
+        has_sigma=sigma is not None,
+    )
+
+
+def _named(sample: Observations, arrays: list[xr.DataArray]) -> Observations:
+    """Described as the whole that it was taken from."""
+    track = sample.track
+    assert track is not None
+    files = f" in {len(arrays)} files" if len(arrays) > 1 else ""
+    scale, unit = (1e3, " km") if sample.observable else (1, "")
+    where = f"at a radius of {track.lowest / scale:.7g} to {track.highest / scale:.7g}{unit}"
+    provenance = {key: value for key, value in sample.provenance.items() if not key.startswith(KINDS)}
+    provenance |= {
+        "source": ", ".join(filter(None, map(file_name, arrays))),
+        "radius_min": track.lowest,
+        "radius_max": track.highest,
+    }
+    phrases = (sample.phrases[0], f"at {track.size:,} points{files}", where)
+    return replace(sample, axes=None, provenance=provenance, phrases=phrases)
+
+
+def _loaded(data: xr.DataArray) -> xr.DataArray:
+    """In memory, if it and its inversion fit there."""
+    if data.ndim >= 2:
+        *_, rows, columns = sorted(data.shape)
+        limits.require_grid(rows, columns, quoted(data))
+    limits.require_memory(
+        BYTES_PER_VALUE * data.size, f"Inverting {data.size:,} values", "Use a coarser grid."
+    )
+    try:
+        return data.compute()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{quoted(data)} cannot be read ({error}). The file is probably damaged.") from error

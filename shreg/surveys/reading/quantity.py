@@ -1,0 +1,79 @@
+"""What the values measure, and in which unit."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import xarray as xr
+
+from shreg.errors import InputError, MissingError
+from shreg.surveys.functionals import OBSERVABLES, Observable, find_observable
+from shreg.surveys.reading.naming import attribute, quoted
+from shreg.surveys.reading.units import parse_unit
+
+_BY_DIMENSION = {(2 - each.derivative, -2): each for each in OBSERVABLES.values() if each.name != "anomaly"}
+_KINDS = ("potential", "acceleration", "gradient")
+"""By the order of the derivative."""
+_ANOMALY = r"(gravity|free.?air).anomal"
+_NOT_RADIAL = r"^[gtvu]_?(xx|yy|xy|xz|yz|nn|ee|en|ne|nz|ez|x|y|e|n|north(ing)?|east(ing)?)$"
+_EXAMPLES = "E, mE, s-2, mGal, m/s2 or m2/s2"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    observable: Observable | None
+    unit_in_si: float
+    units: str
+    description: str
+
+
+def plain_numbers(data: xr.DataArray, observable: str | None, units: str | None) -> Quantity:
+    """For the user's own symbol: the unit is only a label."""
+    if observable is not None:
+        raise InputError(f"Give either a symbol or --observable {observable}, not both.")
+    return Quantity(None, 1.0, units or attribute(data, "units") or "1", "values as given")
+
+
+def find_quantity(data: xr.DataArray, observable: str | None, units: str | None) -> Quantity:
+    """From the keywords, else from the attributes. The unit alone settles the observable."""
+    stated = observable if observable is not None else attribute(data, "observable")
+    wanted = find_observable(stated) if observable is not None else OBSERVABLES.get(str(stated).lower())
+    if stated and wanted is None:
+        raise InputError(
+            f"The observable of {quoted(data)} is {stated!r}, which is none of {', '.join(OBSERVABLES)}. "
+            "If it is one of them, say which with --observable."
+        )
+    spelling = units if units is not None else attribute(data, "units") or attribute(data, "unit")
+    if not spelling:
+        raise MissingError(
+            f"No unit is stated for {quoted(data)}. Give it with --units, such as {_EXAMPLES}.", "units"
+        )
+    unit = parse_unit(spelling)
+    if unit is None or unit.dimension not in _BY_DIMENSION:
+        raise MissingError(
+            f"The unit of {quoted(data)}, {spelling!r}, is not a known unit of potential, acceleration or "
+            f"gradient. Give the right one with --units, such as {_EXAMPLES}.",
+            "units",
+        )
+    found, clue = _BY_DIMENSION[unit.dimension], "unit"
+    labels = f"{data.name} {attribute(data, 'long_name')} {attribute(data, 'standard_name')}"
+    if wanted is None and found.name == "sst" and re.search(_ANOMALY, labels, re.IGNORECASE):
+        found, clue = OBSERVABLES["anomaly"], "name"
+    if wanted is None and re.search(_NOT_RADIAL, str(data.name), re.IGNORECASE):
+        raise MissingError(
+            f"By its name, {quoted(data)} is no radial derivative. Choose another with --variable, or if it "
+            f"is one, say so with --observable {found.name}.",
+            "observable",
+        )
+    if wanted is not None and wanted.derivative != found.derivative:
+        kind = _KINDS[wanted.derivative]
+        raise InputError(
+            f"{quoted(data)} is in {spelling}, a unit of {_KINDS[found.derivative]}, but {wanted.name} is "
+            f"{'an' if kind == 'acceleration' else 'a'} {kind}.\n"
+            f"Use --observable {found.name}, or give the right unit with --units."
+        )
+    origin = "" if observable is not None else f", going by its {'attribute' if wanted else clue}"
+    found = wanted or found
+    description = f"{found.name} ({found.formula}{origin}) in {unit.label or unit.udunits}"
+    return Quantity(found, unit.in_si, unit.udunits, description)

@@ -1,0 +1,73 @@
+"""Which variable of a Dataset holds the observations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+
+import xarray as xr
+
+from shreg.errors import InputError, MissingError
+from shreg.surveys.reading.coordinates import horizontal_names
+from shreg.surveys.reading.cubature import DEFAULT_NAME
+from shreg.surveys.reading.naming import attribute, listed, quoted
+from shreg.surveys.reading.surface import surface_kind
+
+_NOT_INHERITED = ("conventions", "coordinates", "long_name", "standard_name", "actual_range")
+"""Global attributes that would be wrong on a variable."""
+
+
+def candidates(dataset: xr.Dataset, helpers: Sequence[str] = ()) -> list[Hashable]:
+    """The variables that may hold observations. `helpers` are known not to."""
+    horizontal = [name for name in horizontal_names(dataset.variables) if name is not None]
+    spanned = {dim for name in horizontal for dim in dataset.variables[name].dims}
+    excluded = {*horizontal, DEFAULT_NAME, *helpers}
+    for each in dataset.variables.values():
+        excluded.update(attribute(each, "bounds").split(), attribute(each, "ancillary_variables").split())
+    found = [
+        name
+        for name, each in dataset.data_vars.items()
+        if name not in excluded
+        and surface_kind(name, each.variable) is None
+        and each.dtype.kind in "fiu"
+        and each.ndim > 0
+        and spanned <= set(each.dims)
+    ]
+    return [name for name in found if attribute(dataset[name], "observable") and not _is_error(name)] or found
+
+
+def _is_error(name: Hashable) -> bool:
+    return bool(re.search(r"sigma|std|err|uncert", str(name), re.IGNORECASE))
+
+
+def select_variable(
+    data: xr.DataArray | xr.Dataset, variable: str | None = None, helpers: Sequence[str] = ()
+) -> xr.DataArray:
+    """The observations, with the variables that describe them as coordinates."""
+    if isinstance(data, xr.DataArray):
+        if variable is not None and variable != data.name:
+            raise InputError(f"--variable is {variable!r}, but the only variable is {quoted(data)}.")
+        return data
+    found = candidates(data, helpers)
+    if variable is not None and variable not in data.data_vars:
+        raise InputError(f"--variable is {variable!r}, but the variables are {listed(data.data_vars)}.")
+    if variable is None and len(found) > 1:
+        raise MissingError(
+            f"Any of {listed(found)} could hold the observations. Choose one with --variable.", "variable"
+        )
+    if variable is None and not found:
+        raise InputError(
+            f"No variable holds numbers over latitude and longitude (found: {listed(data.data_vars)}). "
+            "If one does, name it with --variable."
+        )
+    name = found[0] if variable is None else variable
+    # Other grids stay behind, since they are large; a table's other columns may hold weights or errors.
+    left = {name, *(each for each in found if data[name].ndim > 1 and not _is_error(each))}
+    chosen = data.set_coords([other for other in data.data_vars if other not in left])[name].copy(deep=False)
+    inherited = {key: value for key, value in data.attrs.items() if str(key).lower() not in _NOT_INHERITED}
+    chosen.attrs = chosen.attrs | {
+        key: v for key, v in inherited.items() if not attribute(chosen, key.lower())
+    }
+    if "source" in data.encoding:
+        chosen.encoding = chosen.encoding | {"source": data.encoding["source"]}
+    return chosen
