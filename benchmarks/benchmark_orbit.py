@@ -14,8 +14,8 @@ from measuring import best_seconds, kaula_earth, run_shreg
 from shreg.api.simulation.orbits import PRESETS
 from shreg.io.models.gfc import write_gfc
 from shreg.results.conversions import to_model
+from shreg.running.threads import threads
 from shreg.sphere.models import Model
-from shreg.sphere.transforms import threads
 
 LONGEST_PASS, SHORT_PASS = 5_000_000, 2_000_000
 """Beyond the first number of points, the pass is timed over the second and scaled."""

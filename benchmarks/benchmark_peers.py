@@ -23,9 +23,9 @@ from pyshtools.expand import SHExpandLSQ
 
 import shreg
 from shreg.results.conversions import to_model
+from shreg.running.threads import threads
 from shreg.sphere.arrays import Array
 from shreg.sphere.models import Model
-from shreg.sphere.transforms import threads
 from shreg.surveys.functionals import find_observable
 
 ALTITUDE = 255e3

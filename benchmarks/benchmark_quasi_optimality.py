@@ -14,8 +14,8 @@ import xarray as xr
 import shreg
 from shreg import symbols, weights
 from shreg.choice.rules.quasi_optimality import PAPER_LADDER
+from shreg.running.threads import threads
 from shreg.sphere.arrays import Array
-from shreg.sphere.transforms import threads
 
 TARGET = 15
 """At M = 300."""

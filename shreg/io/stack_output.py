@@ -15,7 +15,7 @@ from shreg.errors import InputError
 from shreg.io.netcdf_output import require_disk
 from shreg.running.cluster import active_client, require_extra
 from shreg.running.progress import progress
-from shreg.sphere.transforms import threads
+from shreg.running.threads import threads
 
 
 def computed_slabs(result: xr.Dataset) -> Iterator[tuple[dict[Hashable, slice], xr.Dataset]]:

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from shreg.sphere import transforms
-
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _lock, _limit, _holders = threading.Lock(), ExitStack(), 0
+_most: ContextVar[int | None] = ContextVar("shreg_threads", default=None)
+
+
+def threads() -> int:
+    """How many threads a transform uses: every core, unless OMP_NUM_THREADS says fewer."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "").strip()
+    return _most.get() or (min(int(asked), cores) if asked.isdecimal() else 0) or cores
 
 
 @contextmanager
@@ -42,20 +50,20 @@ def single_blas_thread() -> Iterator[None]:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """For a Dask task, whose scheduler already runs one task on each core."""
-    token = transforms.MOST_THREADS.set(1)
+    token = _most.set(1)
     try:
         with single_blas_thread():
             yield
     finally:
-        transforms.MOST_THREADS.reset(token)
+        _most.reset(token)
 
 
 def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Each thread takes whole items."""
     with single_blas_thread():
-        if transforms.threads() == 1:
+        if threads() == 1:
             return [job(item) for item in items]
-        with ThreadPoolExecutor(transforms.threads()) as pool:
+        with ThreadPoolExecutor(threads()) as pool:
             return list(pool.map(job, items))
 
 

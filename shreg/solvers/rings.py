@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from shreg.running.remembering import remembered
+from shreg.running.threads import threads
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
 from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
@@ -59,7 +60,7 @@ class OnRings:
         self.mean_weight = float(cell @ weights / weights.sum())
 
         # Scaled so that the sum of squares over the orders is a ring's mean square.
-        fourier = scipy.fft.rfft(values, norm="forward", workers=transforms.threads())
+        fourier = scipy.fft.rfft(values, norm="forward", workers=threads())
         fourier[:, 1 : (rings.columns + 1) // 2] *= np.sqrt(2)
         self._unused = weights @ (np.abs(fourier[:, limit + 1 :]) ** 2).sum(axis=1)
         fourier = fourier[:, : limit + 1] * np.exp(-1j * np.arange(limit + 1) * rings.first_longitude)

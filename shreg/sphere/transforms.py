@@ -7,23 +7,17 @@ Condon–Shortley phase; that convention does not leave this file.
 
 from __future__ import annotations
 
-from contextvars import ContextVar
 from typing import Any
 
 import ducc0
 import numpy as np
 import scipy.fft
 
+from shreg.running.threads import threads
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 
 POINT_ACCURACY = 3e-13
 """Relative accuracy of the transforms at scattered points: the best that ducc0 offers."""
-MOST_THREADS: ContextVar[int | None] = ContextVar("shreg_threads", default=None)
-
-
-def threads() -> int:
-    """How many threads a transform uses: every core, unless OMP_NUM_THREADS says fewer."""
-    return MOST_THREADS.get() or int(ducc0.misc.thread_pool_size())
 
 
 def synthesise(
