@@ -6,11 +6,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-import xarray as xr
-
 from shreg.cli.terminal import say
-from shreg.errors import InputError
 from shreg.io.atomic import check_output, replacing
+from shreg.io.results import open_result
 from shreg.pictures.selection import select_slice
 from shreg.results.conversions import require_result
 from shreg.results.text import labelled
@@ -50,7 +48,8 @@ def run(
     file = Path(source).expanduser()
     output = f"{file.stem}.png" if output is None else output
     path = check_output(output, SUFFIXES, [file])
-    with _open(file) as result:
+    with open_result(file) as result:
+        require_result(result)
         one, place = select_slice(result, select)
         names = list(dict.fromkeys(what)) or available(one)
         title = f"{file.name}: {place}" if place else "" if what else file.name
@@ -62,22 +61,3 @@ def run(
             labelled({"Slice": place + ("" if select else ", the first with data. --select chooses another")})
         )
     say(f"Wrote {output}")
-
-
-def _open(path: Path) -> xr.Dataset:
-    """Lazily, so that only one slice of a stack is read."""
-    path.stat()  # for the system's own words if it is absent
-    engine = "zarr" if path.is_dir() else "netcdf4"
-    if engine not in xr.backends.list_engines():
-        raise InputError(f"{path} is a folder, and reading Zarr needs the package zarr. Install it.")
-    try:
-        result = xr.open_dataset(path.resolve(), engine=engine)
-    except (OSError, RuntimeError, ValueError, LookupError) as error:
-        raise InputError(
-            f"{path} cannot be read as NetCDF or Zarr. Give the .nc or .zarr that shreg invert wrote."
-        ) from error
-    if "format_version" not in result.attrs:
-        result.close()
-        raise InputError(f"{path} is not a result. Run shreg invert on it, and plot what that writes.")
-    require_result(result)
-    return result

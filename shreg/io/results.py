@@ -15,7 +15,7 @@ from shreg.io.cf import for_saving, with_plain_coordinates
 from shreg.io.models.gfc import write_gfc
 from shreg.io.netcdf_output import netcdf_failures, valid_text
 from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
-from shreg.results.conversions import require_result, to_model
+from shreg.results.conversions import is_result, require_result, to_model
 from shreg.results.slices import all_warnings, filled_slices, labels, stack_dims
 from shreg.results.summary import summarise
 
@@ -53,7 +53,20 @@ def save_result(result: xr.Dataset, output: FileName, inputs: Iterable[FileName]
 
 def open_result(path: Path) -> xr.Dataset:
     """Lazily, and without Dask."""
-    return xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4", chunks=None)
+    path.stat()  # for the system's own words if it is absent
+    engine = "zarr" if path.is_dir() else "netcdf4"
+    if engine not in xr.backends.list_engines():
+        raise InputError(f"{path} is a folder, and reading Zarr needs the package zarr. Install it.")
+    try:
+        result = xr.open_dataset(path.resolve(), engine=engine)
+    except (OSError, RuntimeError, ValueError, LookupError) as error:
+        raise InputError(
+            f"{path} cannot be read as NetCDF or Zarr. Give the .nc or .zarr that shreg invert wrote."
+        ) from error
+    if not is_result(result):
+        result.close()
+        raise InputError(f"{path} is not a result. Run shreg invert on it, and use what that writes.")
+    return result
 
 
 def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -90,7 +103,7 @@ def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> 
 def _holds_a_result(path: Path) -> bool:
     """A result knows only its input's name, which an earlier result in another folder may share."""
     try:
-        with open_result(path) as dataset:
-            return "coefficients" in dataset and "format_version" in dataset.attrs
-    except (OSError, ValueError):
+        with open_result(path):
+            return True
+    except (InputError, OSError):
         return False

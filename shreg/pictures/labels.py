@@ -7,11 +7,10 @@ from typing import Any
 
 import xarray as xr
 
-from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.reading.units import unit_label
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For any text that may come from a file, where a dollar sign is not mathematics."""
-_UNITS = {"1": ""} | {each.unit: each.unit_label for each in OBSERVABLES.values()}
 
 
 def plain(text: object, width: int = 60) -> str:
@@ -21,9 +20,7 @@ def plain(text: object, width: int = 60) -> str:
 
 
 def unit_of(values: xr.DataArray) -> str:
-    """As people spell it, and empty for a pure number."""
-    units = str(values.attrs.get("units", "1"))
-    return _UNITS.get(units, units)
+    return unit_label(values.attrs.get("units", "1"))
 
 
 def with_unit(text: str, unit: str) -> str:

@@ -19,9 +19,13 @@ if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs
 
 
+def is_result(data: object) -> bool:
+    return isinstance(data, xr.Dataset) and "coefficients" in data and "format_version" in data.attrs
+
+
 def require_result(dataset: xr.Dataset) -> None:
     """Refuse a Dataset that `invert` did not make, or that a later version of it made."""
-    if "coefficients" not in dataset or "format_version" not in dataset.attrs:
+    if not is_result(dataset):
         raise InputError(
             "This Dataset is not a result: it needs the variable 'coefficients' and the attribute "
             "'format_version'. Call .shreg.invert() on the observations first."

@@ -8,9 +8,8 @@ import xarray as xr
 from shreg.results.conversions import require_result
 from shreg.results.slices import first_slice, stack_dims
 from shreg.results.text import labelled
-from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.reading.units import unit_label
 
-_UNIT_LABELS = {"1": ""} | {each.unit: each.unit_label for each in OBSERVABLES.values()}
 _METHOD = "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing"
 
 
@@ -43,8 +42,7 @@ def _span(values: xr.DataArray, style: str = ".3g") -> str:
 
 
 def _amount(value: xr.DataArray) -> str:
-    units = value.attrs.get("units", "1")
-    return f"{_span(value)} {_UNIT_LABELS.get(units, units)}".strip()
+    return f"{_span(value)} {unit_label(value.attrs.get('units', '1'))}".strip()
 
 
 def _stack(result: xr.Dataset) -> str:

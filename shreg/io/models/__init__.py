@@ -14,6 +14,7 @@ from shreg.io.models.text import read_text
 from shreg.io.models.time_variable import Epoch, to_datetime
 from shreg.sphere.bodies import Body, find_body
 from shreg.sphere.models import Model
+from shreg.surveys.reading.habits import is_pyshtools
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs
@@ -36,7 +37,7 @@ def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | Non
         return source
     if isinstance(source, xr.Dataset | xr.DataArray):
         return objects.from_xarray(source, body, f"the {type(source).__name__}")
-    if objects.is_pyshtools(source):
+    if is_pyshtools(source, "SHGravCoeffs", "SHCoeffs"):
         return objects.from_pyshtools(source, body)
     if not isinstance(source, str | os.PathLike):
         raise InputError(

@@ -17,11 +17,6 @@ from shreg.sphere.bodies import Body
 from shreg.sphere.models import Model
 
 
-def is_pyshtools(source: object) -> bool:
-    """Told by name, since pyshtools is slow to import."""
-    return any(kind.__name__ in ("SHGravCoeffs", "SHCoeffs") for kind in type(source).__mro__)
-
-
 def from_pyshtools(source: Any, body: Body) -> Model:
     """In any normalisation and phase. `SHCoeffs` are taken for Stokes coefficients."""
     name = source.name or f"the {type(source).__name__}"

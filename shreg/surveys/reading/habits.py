@@ -1,8 +1,8 @@
 """What pyshtools and Harmonica mean by their names and attributes, put into shreg's own terms."""
 
-from __future__ import annotations
-
 import re
+import sys
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,21 @@ _NOT_RADIAL = r"gravity \((theta|phi)\)|total gravity disturbance|gravity tensor
 """The titles of pyshtools' other grids."""
 _ICGEM_REFUSED = r"(gravity|gravitation)_(ell|earth)|gravity_(disturbance|anomaly_(cl|bg))|gravity_anomaly"
 """ICGEM's functionals that have the unit of a radial derivative, and are none."""
+
+
+def is_pyshtools(data: object, *classes: str) -> bool:
+    """Whether it is of one of these classes. pyshtools is slow to import, and whoever has one has done so."""
+    module = sys.modules.get("pyshtools")
+    return any(isinstance(data, getattr(module, name, ())) for name in classes)
+
+
+def as_xarray(data: Any) -> Any:
+    """A grid object of pyshtools as xarray, and anything else as it is."""
+    if not is_pyshtools(data, "SHGrid", "SHGravGrid", "SHGravTensor"):
+        return data
+    if getattr(data, "kind", "real") == "complex":
+        raise InputError("This SHGrid is complex, but gravity is real. Give its real part, .to_real().")
+    return data.to_xarray()
 
 
 def from_pyshtools(data: xr.DataArray | xr.Dataset) -> bool:

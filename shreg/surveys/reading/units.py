@@ -1,7 +1,5 @@
 """Units as people spell them."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata
@@ -100,6 +98,12 @@ def parse_unit(text: object) -> Unit | None:
         position = factor.end()
     # Products of powers of ten are off in the last bit, and equal units must compare equal.
     return Unit(float(f"{scale:.14g}"), metres, seconds) if plain and 0 < scale < math.inf else None
+
+
+def unit_label(units: object) -> str:
+    """A `units` attribute as people spell it, and empty for a pure number."""
+    unit = parse_unit(units)
+    return "" if units == "1" else (unit and unit.label) or str(units)
 
 
 def _plain(text: str) -> str:
