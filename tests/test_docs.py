@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 import shreg
+import shreg.report
 from shreg import cli
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -71,7 +72,7 @@ def test_the_examples_run(page, stand_ins, tmp_path, monkeypatch):
     if page.name not in ("README.md", "tutorial.md"):  # those two start from nothing
         # The other pages show how a thing is called, for which a small grid is as good as the sample.
         shutil.copy("goce.nc", "data/sample.nc")
-        names = {"shreg": shreg, "result": result.copy(), "lat": [0, 10], "lon": [5, 15], "r": [6.5e6, 6.6e6]}
+        names = {"shreg": shreg, "result": result.copy()}
     for example in EXAMPLE.finditer(text(page)):
         # The address of a cluster is the user's own, so it is not tried.
         if re.search(r"--scheduler|scheduler=|tcp://", example[0]):
@@ -90,17 +91,22 @@ def test_the_links_and_the_paths_exist(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", text(file), re.M)
             assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
-    for path in re.findall(r"(?<![\w/.])(?:shreg|tests|workflows)/[\w/.-]*[\w/]", text(page)):
+    for path in re.findall(r"(?<![\w/.])(?:shreg|tests|workflows|benchmarks|docs)/[\w/.-]*[\w/]", text(page)):
         assert (ROOT / path).exists() or path.endswith("NAME.py"), path
 
 
 def test_every_page_script_and_package_is_listed():
-    for listing, files in (("README.md", "docs/*.md"), ("workflows/README.md", "workflows/*.py")):
+    listings = {
+        "README.md": "docs/*.md",
+        "workflows/README.md": "workflows/*.py",
+        "docs/contributing.md": "benchmarks/*.py",
+    }
+    for listing, files in listings.items():
         for file in ROOT.glob(files):
             link = Path(os.path.relpath(file, (ROOT / listing).parent)).as_posix()
             assert f"]({link})" in text(ROOT / listing)
     for package in ROOT.glob("shreg/*/__init__.py"):
-        assert f"`{name(package.parent)}/`" in text(ROOT / "docs" / "architecture.md")
+        assert f"`{name(package.parent)}/`" in text(ROOT / "docs" / "contributing.md")
 
 
 def section(title):
@@ -115,7 +121,7 @@ def keywords(function):
 def test_the_reference_has_every_name_with_its_arguments():
     accessor = type(xr.Dataset().shreg)
     public = [(each, getattr(shreg, each)) for each in shreg.__all__]
-    modules = [value for _, value in public if inspect.ismodule(value)]
+    modules = [value for _, value in public if inspect.ismodule(value)] + [shreg.report]
     public += [(each, getattr(module, each)) for module in modules for each in module.__all__]
     public += [(each, getattr(accessor, each)) for each in dir(accessor) if not each.startswith("_")]
     for each, value in public:
