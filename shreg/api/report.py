@@ -16,6 +16,7 @@ from shreg.results.summary import summarise
 
 SUFFIXES = (".html", ".htm")
 _DPI = 120
+"""A picture is then a little wider than its column on the page."""
 _CAPTIONS = {
     "spectra": "Data, signal, noise and expected error by degree. Where the signal falls below the noise, "
     "the field is no longer resolved.",

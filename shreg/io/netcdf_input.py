@@ -11,9 +11,6 @@ import xarray as xr
 from shreg.errors import InputError
 from shreg.running import limits
 
-_CLASSIC = (b"CDF\x01", b"CDF\x02")
-_LARGE = b"CDF\x05"
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _UNWRITTEN = 9.969209968386869e36
 """What the library leaves in a float that was never written. xarray does not mask it."""
 IN_MEMORY = 32e6
@@ -24,7 +21,7 @@ LONGEST_INDEX = 1_000_000
 
 def is_netcdf(head: bytes) -> bool:
     """Whether a file that starts with these bytes is NetCDF."""
-    return head.startswith((*_CLASSIC, _LARGE, _HDF5))
+    return head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n"))
 
 
 def read_netcdf(path: Path) -> xr.Dataset:

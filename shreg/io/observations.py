@@ -10,6 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from shreg.errors import InputError
+from shreg.io.models.pyshtools_files import is_coefficients, is_dov
 from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, read_netcdf
 from shreg.io.tables.gdf import is_icgem, read_gdf
 from shreg.io.tables.long_table import gridded
@@ -19,6 +20,8 @@ from shreg.running import limits
 from shreg.surveys.reading.gridding import as_grid
 from shreg.surveys.reading.naming import naming_file
 from shreg.surveys.reading.variables import candidates, select_variable
+
+_A_MODEL = "This holds coefficients, not observations. Give it to shreg simulate, or as --reference."
 
 
 def open_observations(
@@ -68,11 +71,15 @@ def open_observations(
 
 
 def _read(path: Path, columns: str | Sequence[str] | None) -> xr.Dataset:
-    if is_netcdf(first_bytes(path)):
+    if is_netcdf(head := first_bytes(path)):
         if columns is not None:
             raise InputError("--columns is for text tables, but this is NetCDF. Use --variable.")
         dataset = _read_packed_or_plain(path)
+        if is_coefficients(dataset):
+            raise InputError(_A_MODEL)
         return dataset if dataset.nbytes > 2 * IN_MEMORY else as_grid(dataset)
+    if columns is None and is_dov(head):
+        raise InputError(_A_MODEL)
     if columns is None and is_icgem(first_lines(path)):
         return read_gdf(path)
     return gridded(read_table(path, columns))

@@ -17,7 +17,7 @@ from shreg.running import limits
 
 GZIP = b"\x1f\x8b"
 BLOCK = 1 << 22
-"""Bytes read at a time."""
+"""Bytes read at a time: enough to hide the cost of each call, and small beside any memory."""
 HIGHEST_COMPRESSION = 50
 """Tables of numbers stay well below this ratio."""
 
@@ -50,13 +50,13 @@ class Block:
 def byte_blocks(path: Path, size: int) -> Generator[tuple[bytes, float]]:
     """The content, unpacked if it is gzipped, each piece with the share of the file read so far."""
     with _readable(), path.open("rb") as file:
-        total, expanded = path.stat().st_size, 0
+        total, expanded = path.stat().st_size if file.seekable() else 0, 0
         packed = file.peek(2).startswith(GZIP)
         stream = gzip.GzipFile(fileobj=file) if packed else file
         while data := stream.read(size):
             # The size that gzip records is modulo 4 GB, so the ratio so far is the better guide.
-            expanded, share = expanded + len(data), file.tell() / max(total, 1)
-            if packed and expanded > HIGHEST_COMPRESSION * file.tell():
+            expanded, share = expanded + len(data), file.tell() / total if total else 1.0  # a pipe has none
+            if packed and expanded > HIGHEST_COMPRESSION * share * total:
                 limits.require_memory(expanded / share, "Unpacking it", "Check that it is the right file.")
             yield data, share
 
@@ -130,6 +130,11 @@ def _check_lines(text: str, line: int) -> None:
     if (zero := text.find("\0")) >= 0:
         line += text.count("\n", 0, zero)
         raise InputError(f"Line {line} holds binary data. The file is damaged; fetch or write it again.")
+    require_short_lines(text, line)
+
+
+def require_short_lines(text: str, line: int = 1) -> None:
+    """`line` is the number of the first."""
     start = 0
     while len(text) - start > limits.LONGEST_LINE:
         end = text.rfind("\n", start, start + limits.LONGEST_LINE + 1)
@@ -137,6 +142,6 @@ def _check_lines(text: str, line: int) -> None:
             line += text.count("\n", 0, start)
             raise InputError(
                 f"Line {line} is longer than {limits.LONGEST_LINE:,} characters, the most that shreg takes. "
-                "A table has one point on each line."
+                "A table has one point on each line, and a model one degree and order."
             )
         start = end + 1

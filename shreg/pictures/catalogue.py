@@ -17,7 +17,7 @@ from shreg.results.maps import QUANTITIES
 from shreg.results.slices import stack_dims
 
 SIZE = (6.4, 4.2)
-"""Of one picture, in inches."""
+"""Of one picture, in inches: Matplotlib's usual width, for which its fonts are sized."""
 _FIELDS = ["geoid_height", *(name for name in QUANTITIES if name != "geoid_height"), "solution"]
 _MAPS = [name + end for name in _FIELDS for end in ("", "_std")]
 _MAPS += ["local_resolution", "local_resolved_degree", "residual"]

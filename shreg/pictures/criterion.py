@@ -19,7 +19,7 @@ STAR: dict[str, Any] = {"marker": "*", "markersize": 15, "color": RED, "markered
 RELATIVE = ("evidence", "gcv")
 """The rules whose criterion is 1 at the choice, and may stay very near that over much of the ladders."""
 FLAT = 1e-5
-"""An excess over the least criterion that counts as none."""
+"""Closer to the least criterion counts as equal to it, since a logarithmic scale cannot show zero."""
 
 
 def draw_criterion(result: xr.Dataset, ax: Axes, **style: Any) -> None:

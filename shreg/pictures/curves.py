@@ -16,6 +16,7 @@ from shreg.sphere.arrays import Array
 
 BLUE, ORANGE, RED = "#0072b2", "#e69f00", "#cc3311"
 MOST_LINES = 30
+"""More cannot be told apart."""
 Curves = dict[str, tuple[Array, dict[str, Any]]]
 """By label, the values and the look of each line."""
 

@@ -18,6 +18,7 @@ from shreg.pictures.projection import about, project
 from shreg.sphere.arrays import Array
 
 MOST_ROWS, MOST_COLUMNS, MOST_POINTS, MOST_BLUNDERS = 451, 901, 60_000, 500
+"""A map is some 900 pixels wide, so more cells would not show, and more marks would hide each other."""
 
 
 def draw_map(

@@ -43,7 +43,11 @@ def gauss_legendre(lmax: int, columns: int | None = None) -> tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Spacing:
-    """One of the spacings in `NAMES`, with a number of rings."""
+    """One of the spacings in `NAMES`, with a number of rings.
+
+    Every grid is compared with these, so the nodes and weights are ducc0's: pyshtools lacks two of the
+    spacings, and its import would add 0.8 s to every command.
+    """
 
     geometry: str
     rings: int

@@ -1,8 +1,10 @@
 """Transforms on one sphere.
 
-pyshtools' transforms know only its own two grids, and spend most of their time converting
-coefficients for ducc0, so these call ducc0 directly. Its harmonics are orthonormal and carry the
-Condon–Shortley phase; that convention does not leave this file.
+These call ducc0 directly. pyshtools has no adjoints, no rings but those of its GLQ and DH grids, and no
+fast transform at points. On those two grids it calls ducc0 too, and converting the coefficients makes it
+1.6 to 2.9 times slower at degree 60 and 1.1 times at 300. Its import adds 0.8 s to a command.
+
+ducc0's harmonics are orthonormal and carry the Condon–Shortley phase; that does not leave this file.
 """
 
 from __future__ import annotations

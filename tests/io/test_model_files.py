@@ -70,7 +70,7 @@ def test_shadr_header_is_in_kilometres_and_the_mass_is_implied(path):
         (GFC.replace("max_degree 2", "max_degree 2\nnorm schmidt"), "schmidt"),
         (GFC.replace("max_degree 2", "max_degree 1000000000"), "largest degree"),
         (GFC + "gfc 2 2 0 0 0 0\n", "line 14.*second time"),
-        (GFC + "0" * 70_000, "line 14.*longer than"),
+        (GFC + "0" * 70_000, "Line 14.*longer than"),
         (SHADR.replace("2, 2, 1,", "1e9, 2, 1,"), "largest degree"),
         ("n m C S\n2 0 1e-6 0\n2 1 x 0\n", "line 3"),
         ("2 0 1e-6 0\n1000000000 0 1e-6 0\n", "line 2"),
@@ -136,7 +136,7 @@ def test_the_header_that_pyshtools_writes_gives_the_constants(path):
 
 def test_a_gzip_that_outgrows_memory_is_refused(path, monkeypatch):
     monkeypatch.setattr("shreg.running.limits.machine_memory", lambda: 10**7)
-    with pytest.raises(InputError, match=r"model\.gfc needs about"):
+    with pytest.raises(InputError, match=r"model\.gfc: Reading it needs about"):
         read(path, gzip.compress(b"\n" * 10**7, 1))
 
 

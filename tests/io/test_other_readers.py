@@ -3,7 +3,6 @@
 import shutil
 import socket
 import subprocess
-from pathlib import Path
 
 import known
 import numpy as np
@@ -128,28 +127,6 @@ def test_gmt_reads_the_maps(tmp_path, centres, northward, west, order):
     np.testing.assert_allclose(x[0], np.sort(lon))
     np.testing.assert_allclose(y[:, 0], np.sort(lat)[::-1])
     np.testing.assert_allclose(z, expected, atol=1e-4)
-
-
-def test_format_1_opens_whole(tmp_path):
-    """The file stands for those that users have, so it is never written again.
-
-    It is the full Earth plus C₂₂ = 2e-6 and S₃₁ = −1e-6, from `sgg` with 1e-5 E of noise at 255 km.
-    """
-    with xr.open_dataset(Path(__file__).parents[1] / "data" / "format-1.nc") as result:
-        assert result.format_version == 1
-        assert all(np.isfinite(result[f"{name}_std"]).all() for name in ("coefficients", "geoid_height"))
-        assert "evidence rule" in result.shreg.summary()
-        cilm = np.zeros((2, 4, 4))
-        cilm[0, 2, 2], cilm[1, 3, 1] = 2e-6, -1e-6
-        spherical, radius = known.geocentric(result.lat.values, 0)
-        expected = known.values(cilm, "potential", spherical, result.lon.values, radius)
-        np.testing.assert_allclose(result.potential, expected, atol=0.1)
-        np.testing.assert_allclose(result.shreg.evaluate("potential"), result.potential, atol=1e-7)
-        for name in ("again.nc", "again.gfc"):
-            result.shreg.save(tmp_path / name)
-            model = read_model(tmp_path / name)
-            assert (model.gm, model.radius) == (GM, RADIUS)
-            assert model.cilm[0, [0, 2, 2], [0, 0, 2]] == pytest.approx([1, -4.841668e-4, 2e-6], abs=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore")

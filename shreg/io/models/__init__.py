@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, TypeAlias
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.io.models import bare_table, gfc, objects, shadr
-from shreg.io.models.text import read_text
+from shreg.io.models import bare_table, gfc, objects, pyshtools_files, shadr
 from shreg.io.models.time_variable import Epoch, to_datetime
+from shreg.io.netcdf_input import is_netcdf, read_netcdf
+from shreg.io.text import BLOCK, byte_blocks, require_short_lines
+from shreg.running.limits import require_memory
 from shreg.sphere.bodies import Body, find_body
 from shreg.sphere.models import Model
 from shreg.surveys.reading.habits import is_pyshtools
+from shreg.surveys.reading.naming import naming_file
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs
@@ -22,8 +25,8 @@ if TYPE_CHECKING:
 ModelSource: TypeAlias = (
     "str | os.PathLike[str] | Model | xr.Dataset | xr.DataArray | SHGravCoeffs | SHCoeffs"
 )
-
-_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+MEMORY_PER_BYTE = 8
+"""The copies of the text that parsing makes, and the numbers in it."""
 
 
 def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | None = None) -> Model:
@@ -49,30 +52,53 @@ def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | Non
         raise InputError(f"{path}: No such file. Check the model's name.")
     if _is_netcdf(path):
         return _read_netcdf(path, body)
-    text = read_text(path)
+    text = _content(path)
+    if pyshtools_files.is_bshc(text):
+        return pyshtools_files.parse_bshc(text, path.name, body)
+    with naming_file(path.name):
+        require_short_lines(text.decode("latin-1"))
     if gfc.is_gfc(text):
         return gfc.parse_gfc(text, path.name, moment)
     if shadr.is_shadr(text):
         return shadr.parse_shadr(text, path.name)
+    if pyshtools_files.is_dov(text):
+        return pyshtools_files.parse_dov(text, path.name, body)
     if bare_table.is_table(text):
         return bare_table.parse_table(text, path.name, body)
     raise InputError(
         f"{path.name} is not a gravity model that shreg reads. It needs an ICGEM .gfc file, whose header "
-        "ends with 'end_of_head', a PDS SHADR table, rows of 'n m C S', or a shreg result."
+        "ends with 'end_of_head', a PDS SHADR table, rows of 'n m C S', pyshtools' NetCDF, dov or "
+        "bshc, or a shreg result."
     )
+
+
+def _content(path: Path) -> bytes:
+    """Gunzipped where it is gzip, and without a byte-order mark."""
+    pieces, size = [], 0
+    with naming_file(path.name):
+        for data, share in byte_blocks(path, BLOCK):
+            pieces.append(data)
+            size += len(data)
+            require_memory(MEMORY_PER_BYTE * size / share, "Reading it", "Cut the model at a lower degree.")
+    return b"".join(pieces).removeprefix(b"\xef\xbb\xbf")
 
 
 def _is_netcdf(path: Path) -> bool:
     if not path.is_file():  # a pipe can be read only once
         return False
     with path.open("rb") as file:
-        return file.read(4) in _NETCDF
+        return is_netcdf(file.read(8))
 
 
 def _read_netcdf(path: Path, body: Body) -> Model:
     try:
-        with xr.open_dataset(path, engine="netcdf4", decode_times=False) as dataset:
-            return objects.from_xarray(dataset, body, path.name)
+        with xr.open_dataset(path.resolve(), engine="netcdf4", decode_times=False) as dataset:
+            if not pyshtools_files.is_coefficients(dataset):
+                return objects.from_xarray(dataset, body, path.name)
+        with naming_file(path.name):
+            dataset = read_netcdf(path)  # which notices a NetCDF 3 file that is cut off
+        with dataset:
+            return pyshtools_files.parse_netcdf(dataset, path.name, body)
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(

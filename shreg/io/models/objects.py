@@ -10,16 +10,16 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.io.models import stokes
-from shreg.io.models.bare_table import with_constants_of
+from shreg.io.models.bare_table import as_model
 from shreg.results.conversions import to_model
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.models import Model
 
 
-def from_pyshtools(source: Any, body: Body) -> Model:
+def from_pyshtools(source: Any, body: Body, name: str = "") -> Model:
     """In any normalisation and phase. `SHCoeffs` are taken for Stokes coefficients."""
-    name = source.name or f"the {type(source).__name__}"
+    name = name or source.name or f"the {type(source).__name__}"
     real = source if source.kind == "real" else source.convert(kind="real")
     convention = {"normalization": "4pi", "csphase": 1}
     if real.errors is None:
@@ -68,9 +68,6 @@ def from_xarray(source: xr.Dataset | xr.DataArray, body: Body, name: str) -> Mod
 
 
 def _model(cilm: Array, sigma: Array | None, gm: Any, radius: Any, body: Body, name: str) -> Model:
-    if not all(np.isfinite(each).all() for each in (cilm, sigma) if each is not None):
-        raise InputError(f"{name} has coefficients or sigmas that are not finite. Set them to zero.")
-    sigma = abs(sigma) if sigma is not None and sigma.any() else None
     if gm is None or radius is None:
-        return with_constants_of(body, cilm, sigma, name)
-    return Model(cilm, float(gm), float(radius), sigma, name)
+        return as_model(cilm, sigma, None, body, name)
+    return stokes.checked(cilm, sigma, float(gm), float(radius), name)

@@ -12,6 +12,7 @@ from scipy.special import gammaln
 from shreg.errors import InputError, warn
 from shreg.running.limits import require_degree, require_memory
 from shreg.sphere.arrays import Array
+from shreg.sphere.models import Model
 
 _PLAIN = bytes.maketrans(b"dD,;%!", b"ee  ##")
 """Fortran's exponents, separators and comments, as NumPy reads them."""
@@ -27,6 +28,7 @@ def numbers(text: bytes) -> list[float]:
 def require_room(lmax: int, subject: str) -> None:
     """Refuse a degree past the limit, or one whose coefficients, sigmas and their copies would not fit."""
     require_degree(lmax, subject)
+    # C, S and their sigmas as doubles, in three copies.
     require_memory(96 * (lmax + 1) ** 2, f"{subject} is {lmax}, which", "Use a lower degree.")
 
 
@@ -64,6 +66,15 @@ def tabulate(rows: Array, lmax: int, name: str, normalised: bool = True) -> tupl
     table[0, 0, 0] = 1
     table[:, degree, order] = columns.T if normalised else columns.T * _normalising(degree, order, name)
     return table[:2], table[2:] if len(table) > 2 else None
+
+
+def checked(cilm: Array, sigma: Array | None, gm: float, radius: float, name: str) -> Model:
+    """A model, if its numbers are real and finite. A change of phase leaves sigmas negative."""
+    if not all(np.isrealobj(each) and np.isfinite(each).all() for each in (cilm, sigma) if each is not None):
+        raise InputError(f"{name} has coefficients or sigmas that are not finite, or not real. Replace them.")
+    if not (0 < gm < np.inf and 0 < radius < np.inf):
+        raise InputError(f"{name}: GM {gm} and radius {radius} must be positive.")
+    return Model(cilm, gm, radius, abs(sigma) if sigma is not None and sigma.any() else None, name)
 
 
 def valid(rows: Array, lmax: int) -> bool:

@@ -13,9 +13,9 @@ from shreg.io.tables.dialect import MISSING, Dialect, find_separator, is_blank, 
 from shreg.io.tables.rows import Layout
 
 SAMPLE = 400
-"""Lines that settle the dialect and which columns hold numbers."""
+"""Lines that settle the dialect and which columns hold numbers: few enough to try every dialect on."""
 LONGEST_PREAMBLE = 5_000
-"""Lines before the first row."""
+"""Lines before the first row. Far more than a header takes, so a file with no table is soon refused."""
 MODEL = "This is a model of coefficients, not observations. Use it with `shreg simulate` or --reference."
 
 

@@ -17,8 +17,9 @@ from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.gridding import LEAST_FILLED, SAME, as_grid
 
 ROWS_IN_MEMORY = 2_000_000
+"""16 MB a column, and several times that while gridding. A longer table goes to a temporary file."""
 PART = 1_000_000
-"""Values of a column that are looked at together."""
+"""Values of a column that are looked at together: 8 MB, whatever the length of the table."""
 
 
 def read_variables(path: Path, layout: Layout) -> list[xr.Variable]:

@@ -19,7 +19,7 @@ from shreg.io.netcdf_output import netcdf_failures, require_disk
 from shreg.sphere.arrays import Array
 
 CHUNK = 1 << 16
-"""Values in a chunk of the file."""
+"""Values in a chunk of the file: half a megabyte, so that the caches of many columns stay small."""
 
 _OWNED: weakref.WeakValueDictionary[str, _File] = weakref.WeakValueDictionary()
 

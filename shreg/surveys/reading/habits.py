@@ -21,7 +21,7 @@ _ICGEM_REFUSED = r"(gravity|gravitation)_(ell|earth)|gravity_(disturbance|anomal
 
 def is_pyshtools(data: object, *classes: str) -> bool:
     """Whether it is of one of these classes. pyshtools is slow to import, and whoever has one has done so."""
-    module = sys.modules.get("pyshtools")
+    module = sys.modules.get("pyshtools.shclasses")
     return any(isinstance(data, getattr(module, name, ())) for name in classes)
 
 
