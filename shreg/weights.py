@@ -1,7 +1,5 @@
 """The weights β² of the smoothing penalty by degree, and the Hilbert space that they define."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.polynomial.legendre import legval
 from numpy.typing import ArrayLike

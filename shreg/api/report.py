@@ -1,7 +1,5 @@
 """One self-contained HTML page about a result."""
 
-from __future__ import annotations
-
 import base64
 import html
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Flags that several commands share. Help is in ASCII, which every terminal can show."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """What CF and GMT ask of a file, beyond what a Dataset needs in memory."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import xarray as xr

@@ -1,7 +1,5 @@
 """Reading observations from NetCDF 3 and 4."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

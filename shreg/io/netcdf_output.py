@@ -1,7 +1,5 @@
 """Writing NetCDF: its failures, and points a part at a time."""
 
-from __future__ import annotations
-
 import errno
 import shutil
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """Opening a file of observations, whatever its format."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Sequence
 from os import PathLike

@@ -1,7 +1,5 @@
 """Results and simulated grids, as CF NetCDF, as Zarr or as ICGEM models."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from contextlib import ExitStack

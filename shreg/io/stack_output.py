@@ -1,7 +1,5 @@
 """Writing a lazy result a few chunks at a time, so that memory does not grow with the stack."""
 
-from __future__ import annotations
-
 import secrets
 import shutil
 from collections.abc import Hashable, Iterator

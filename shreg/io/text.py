@@ -1,7 +1,5 @@
 """Text files of any usual encoding and line ending, gzipped or not, in blocks of whole lines."""
 
-from __future__ import annotations
-
 import codecs
 import gzip
 import io

@@ -1,7 +1,5 @@
 """Which pictures a result has, and one of them by name."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the rule compared, and what it chose."""
 
-from __future__ import annotations
-
 from typing import Any, Literal
 
 import numpy as np

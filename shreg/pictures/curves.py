@@ -1,7 +1,5 @@
 """What varies with degree, and what varies along a stack."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

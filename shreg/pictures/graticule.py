@@ -1,7 +1,5 @@
 """What surrounds a map: the globe's outline, the parallels and the meridians."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

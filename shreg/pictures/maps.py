@@ -1,7 +1,5 @@
 """Maps of grids and of points."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Equal Earth projection, and the mesh that a grid becomes in it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which slice of a stack the pictures show."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

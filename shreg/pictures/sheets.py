@@ -1,7 +1,5 @@
 """Whole figures, made without pyplot so that they need no display and leave no trace."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """A result in a few lines."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray as xr
 

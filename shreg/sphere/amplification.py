@@ -5,8 +5,6 @@ sum to 1. L has many local maxima, so many points are tried and the best few are
 search reads K from a table; the value that is returned is evaluated in full.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

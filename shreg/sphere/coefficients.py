@@ -1,7 +1,5 @@
 """Bookkeeping of spherical harmonic coefficients."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.sphere.arrays import Array, Coefficients, Spectrum

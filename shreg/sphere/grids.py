@@ -1,7 +1,5 @@
 """The grids that have a cubature, and how to recognise them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import ducc0

@@ -5,8 +5,6 @@ at every latitude, and the whole table would take gigabytes. Where it fits, pysh
 60, against 0.8 s for its import, and is 1.5 times slower at degree 300.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.sphere.arrays import Array

@@ -7,8 +7,6 @@ fast transform at points. On those two grids it calls ducc0 too, and converting 
 ducc0's harmonics are orthonormal and carry the Condon–Shortley phase; that does not leave this file.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import ducc0

@@ -1,7 +1,5 @@
 """Maps on the working grid."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

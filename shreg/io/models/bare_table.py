@@ -1,7 +1,5 @@
 """Tables of `n m C S [σC σS]` in no named format, and the constants of models that state none."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

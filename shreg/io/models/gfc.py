@@ -4,8 +4,6 @@ pyshtools' reader is not used: it matches keywords anywhere in the header's free
 trailing blank line, ignores `norm`, and folds time-variable rows away without a word.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from datetime import datetime

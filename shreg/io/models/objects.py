@@ -1,7 +1,5 @@
 """Models from the objects of pyshtools and shxarray, and from shreg's own results."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

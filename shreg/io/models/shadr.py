@@ -4,8 +4,6 @@ pyshtools reads these only when told the header's units and the order of its col
 look at the normalisation that the header states.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.errors import InputError

@@ -1,7 +1,5 @@
 """Rows of `degree order C S [σC σS]`, which every text format of a model shares."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Iterator
 from typing import NoReturn

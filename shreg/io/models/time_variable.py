@@ -4,8 +4,6 @@ C(t) = gfct + trnd · (t − t₀) + Σ acos · cos(2π(t − t₀)/p) + asin ·
 In format 1.0, t₀ ends the gfct row. In 2.0, every row has its own interval, which starts at t₀.
 """
 
-from __future__ import annotations
-
 import calendar
 import io
 import re

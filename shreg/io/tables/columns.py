@@ -1,7 +1,5 @@
 """What the labels of a table's columns mean."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """How a table separates its cells and spells its numbers."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re

@@ -4,8 +4,6 @@ The functionals are defined in Barthelmes (2013), Scientific Technical Report ST
 here lie at `height_over_ell` above the header's ellipsoid, at geodetic latitudes.
 """
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Finding a table in the first lines of a file: its dialect, its first row and its header."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

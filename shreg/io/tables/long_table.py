@@ -1,7 +1,5 @@
 """Tables of any length: in memory if they are short or form a grid, and otherwise on disk."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterator
 from itertools import chain

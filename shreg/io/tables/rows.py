@@ -4,8 +4,6 @@ pandas' C reader takes each block. One that it cannot vouch for is read again li
 either copes or names the line at fault.
 """
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Iterable, Iterator

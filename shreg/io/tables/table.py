@@ -1,7 +1,5 @@
 """Reading observations from a text table."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
