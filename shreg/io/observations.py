@@ -8,7 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.io.models.pyshtools_files import is_coefficients, is_dov
+from shreg.io.models.toolkit import is_coefficients, is_dov
 from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, read_netcdf
 from shreg.io.tables.gdf import is_icgem, read_gdf
 from shreg.io.tables.long_table import gridded

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.io.models import bare_table, gfc, objects, pyshtools_files, shadr
+from shreg.io.models import bare_table, gfc, objects, shadr, toolkit
 from shreg.io.models.time_variable import Epoch, to_datetime
 from shreg.io.netcdf_input import is_netcdf, read_netcdf
 from shreg.io.text import BLOCK, byte_blocks, require_short_lines
@@ -53,16 +53,16 @@ def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | Non
     if _is_netcdf(path):
         return _read_netcdf(path, body)
     text = _content(path)
-    if pyshtools_files.is_bshc(text):
-        return pyshtools_files.parse_bshc(text, path.name, body)
+    if toolkit.is_bshc(text):
+        return toolkit.parse_bshc(text, path.name, body)
     with naming_file(path.name):
         require_short_lines(text.decode("latin-1"))
     if gfc.is_gfc(text):
         return gfc.parse_gfc(text, path.name, moment)
     if shadr.is_shadr(text):
         return shadr.parse_shadr(text, path.name)
-    if pyshtools_files.is_dov(text):
-        return pyshtools_files.parse_dov(text, path.name, body)
+    if toolkit.is_dov(text):
+        return toolkit.parse_dov(text, path.name, body)
     if bare_table.is_table(text):
         return bare_table.parse_table(text, path.name, body)
     raise InputError(
@@ -93,12 +93,12 @@ def _is_netcdf(path: Path) -> bool:
 def _read_netcdf(path: Path, body: Body) -> Model:
     try:
         with xr.open_dataset(path.resolve(), engine="netcdf4", decode_times=False) as dataset:
-            if not pyshtools_files.is_coefficients(dataset):
+            if not toolkit.is_coefficients(dataset):
                 return objects.from_xarray(dataset, body, path.name)
         with naming_file(path.name):
             dataset = read_netcdf(path)  # which notices a NetCDF 3 file that is cut off
         with dataset:
-            return pyshtools_files.parse_netcdf(dataset, path.name, body)
+            return toolkit.parse_netcdf(dataset, path.name, body)
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(
