@@ -15,8 +15,6 @@ _INDEX = rb"\d{1,9}(?:\.0*(?![\de])|\.\d*e\+0\d)?[ \t,;]+"
 _ROW = re.compile(rb"^[ \t]*" + _INDEX * 2 + rb"[-+.\d]", re.MULTILINE | re.IGNORECASE)
 LONGEST_HEAD = 100_000
 """Bytes. Far more than any titles take, and little enough that another kind of file is refused at once."""
-_OTHER_NORMALISATIONS = {"unnormalised, or Schmidt's": np.sqrt(5), "orthonormal": np.sqrt(4 * np.pi)}
-"""Their C₂₀ over the 4π-normalised one."""
 _SAME_FLATTENING = 0.02
 """How near a planet's C₂₀ is to its ellipsoid's. The Earth's is within 0.001%."""
 
@@ -60,9 +58,12 @@ def as_model(
         body = find_body(body_of_mass(model.gm) or body.name)
     usual = find_body(body.name)
     c20, normal = (each.to_degree(2).cilm[0, 2, 0] for each in (model, body.normal_field()))
-    for kind, ratio in _OTHER_NORMALISATIONS.items():
-        if abs(c20 - ratio * normal) < _SAME_FLATTENING * abs(normal):
-            raise InputError(f"{name}: C20 is {c20:.5g}, which is {kind}. Give 4π-normalised coefficients.")
+    if abs(c20 - np.sqrt(5) * normal) < _SAME_FLATTENING * abs(normal):
+        raise InputError(
+            f"{name}: C20 is {c20:.5g}, which is unnormalised, or Schmidt's. Give 4π-normalised coefficients."
+        )
+    if np.isclose(cilm[0, 0, 0], np.sqrt(4 * np.pi)):  # which also tells for a body without flattening
+        raise InputError(f"{name}: C00 is √4π, which is orthonormal. Give 4π-normalised coefficients.")
     if not constants and (body.gm == usual.gm or body.radius == usual.radius):
         warn(
             f"{name} states no constants, so it is taken to have GM {body.gm:.10g} m³/s² and radius "
