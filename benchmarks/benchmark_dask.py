@@ -75,11 +75,9 @@ def track(folder: Path, points: int, lmax: int) -> None:
 
 
 def _pass(data: xr.DataArray, lmax: int) -> None:
-    observations = prepare(data, find_body())
-    assert observations.track is not None
-    lowest, highest = observations.track.lowest, observations.track.highest
-    layers = Layers.spanning(lowest, highest, lowest, observations.derivative, lmax)
-    sum_parts(partial(Sums.of, layers), observations.parts, "Summing the points")
+    survey = prepare(data, find_body())
+    layers = Layers.of(survey, survey.radii[0], survey.functional, lmax)
+    sum_parts(partial(Sums.of, layers), survey.parts, "Summing the points")
 
 
 def main() -> None:

@@ -27,6 +27,7 @@ from shreg.running.threads import threads
 from shreg.sphere.arrays import Array
 from shreg.sphere.models import Model
 from shreg.surveys.functionals import find_observable
+from shreg.surveys.samplings import Points
 
 ALTITUDE = 255e3
 SOURCES = 1.5
@@ -37,7 +38,7 @@ Field = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
-class Survey:
+class Case:
     truth: Model
     lat: Array
     lon: Array
@@ -55,7 +56,7 @@ class Survey:
 
 def potential(model: Model, lat: Array, lon: Array, altitude: float = 0) -> Array:
     radius = np.full(len(lat), model.radius + altitude)
-    return model.at_points(find_observable("potential"), np.radians(90 - lat), radius, np.radians(lon))
+    return find_observable("potential").of(model, Points(np.radians(90 - lat), np.radians(lon), radius))
 
 
 def lattice(count: int) -> tuple[Array, Array]:
@@ -64,57 +65,57 @@ def lattice(count: int) -> tuple[Array, Array]:
     return np.degrees(np.arcsin(2 * index / count - 1)), index * 180 * (3 - np.sqrt(5)) % 360
 
 
-def by_shreg(survey: Survey) -> Field:
-    coords = {"lat": ("point", survey.lat), "lon": ("point", survey.lon)}
-    data = xr.DataArray(survey.values, coords, "point", attrs={"units": "m2 s-2"})
-    result = shreg.invert(data, observable="potential", radius=survey.radius, lmax=survey.truth.lmax)
+def by_shreg(case: Case) -> Field:
+    coords = {"lat": ("point", case.lat), "lon": ("point", case.lon)}
+    data = xr.DataArray(case.values, coords, "point", attrs={"units": "m2 s-2"})
+    result = shreg.invert(data, observable="potential", radius=case.radius, lmax=case.truth.lmax)
     return partial(potential, to_model(result))
 
 
-def by_pyshtools(survey: Survey) -> Field:
-    cilm, _ = SHExpandLSQ(survey.values, survey.lat, survey.lon, survey.truth.lmax)
-    radius = survey.truth.radius
-    return partial(potential, Model(cilm * survey.downward[:, None], radius, radius))
+def by_pyshtools(case: Case) -> Field:
+    cilm, _ = SHExpandLSQ(case.values, case.lat, case.lon, case.truth.lmax)
+    radius = case.truth.radius
+    return partial(potential, Model(cilm * case.downward[:, None], radius, radius))
 
 
-def by_ducc(survey: Survey) -> Field:
+def by_ducc(case: Case) -> Field:
     def places(lat: Array, lon: Array) -> Array:
         return np.radians(np.column_stack([90 - lat, lon]))
 
-    lmax = survey.truth.lmax
+    lmax = case.truth.lmax
     options = {"lmax": lmax, "spin": 0, "nthreads": threads(), "epsilon": 1e-8}
     alm, *_ = ducc0.sht.pseudo_analysis_general(
-        map=survey.values[None], loc=places(survey.lat, survey.lon), maxiter=1000, **options
+        map=case.values[None], loc=places(case.lat, case.lon), maxiter=1000, **options
     )
-    alm *= np.concatenate([survey.downward[order:] for order in range(lmax + 1)])
+    alm *= np.concatenate([case.downward[order:] for order in range(lmax + 1)])
     return lambda lat, lon: ducc0.sht.synthesis_general(alm=alm, loc=places(lat, lon), **options)[0]
 
 
-def by_harmonica(survey: Survey, depth: float, damping: float) -> Field:
+def by_harmonica(case: Case, depth: float, damping: float) -> Field:
     """`depth` is below the surface, in spacings of the sources."""
     from harmonica import EquivalentSourcesSph
 
-    count, surface = round(SOURCES * (survey.truth.lmax + 1) ** 2), survey.truth.radius
+    count, surface = round(SOURCES * (case.truth.lmax + 1) ** 2), case.truth.radius
     north, east = lattice(count)
     sources = (east, north, np.full(count, surface * np.exp(-depth * np.sqrt(4 * np.pi / count))))
     fit = EquivalentSourcesSph(damping=damping, points=sources)
-    fit.fit((survey.lon, survey.lat, np.full(len(survey.lat), survey.radius)), survey.values)
+    fit.fit((case.lon, case.lat, np.full(len(case.lat), case.radius)), case.values)
     return lambda lat, lon: fit.predict((lon, lat, np.full(len(lat), surface)))
 
 
-def surveyed(count: int, lmax: int, noise: float) -> Survey:
+def surveyed(count: int, lmax: int, noise: float) -> Case:
     truth, random = kaula_earth(lmax), np.random.default_rng(1)
     lat, lon = np.degrees(np.arcsin(random.uniform(-1, 1, count))), random.uniform(0, 360, count)
-    return Survey(truth, lat, lon, potential(truth, lat, lon, ALTITUDE) + random.normal(0, noise, count))
+    return Case(truth, lat, lon, potential(truth, lat, lon, ALTITUDE) + random.normal(0, noise, count))
 
 
-def scored(method: Callable[[Survey], Field], survey: Survey) -> tuple[float, float]:
+def scored(method: Callable[[Case], Field], case: Case) -> tuple[float, float]:
     """The error in m²/s² and the seconds."""
     start = time.perf_counter()
-    field = method(survey)
+    field = method(case)
     seconds = time.perf_counter() - start
-    places = lattice(8 * (survey.truth.lmax + 1) ** 2)
-    return float(np.sqrt(np.mean((field(*places) - potential(survey.truth, *places)) ** 2))), seconds
+    places = lattice(8 * (case.truth.lmax + 1) ** 2)
+    return float(np.sqrt(np.mean((field(*places) - potential(case.truth, *places)) ** 2))), seconds
 
 
 def main() -> None:
@@ -125,7 +126,7 @@ def main() -> None:
     parser.add_argument("--depths", type=float, nargs="*", default=[1.5, 2, 3], help="none skips Harmonica")
     parser.add_argument("--dampings", type=float, nargs="+", default=[1e-7, 1e-5, 1e-3, 0.1])
     options = parser.parse_args()
-    survey, small = surveyed(options.points, options.lmax, options.noise), surveyed(600, 10, 20.0)
+    case, small = surveyed(options.points, options.lmax, options.noise), surveyed(600, 10, 20.0)
     methods = {
         "shreg.invert": by_shreg,
         "pyshtools SHExpandLSQ": by_pyshtools,
@@ -134,13 +135,13 @@ def main() -> None:
     scores = {}
     for name, method in methods.items():
         method(small)
-        scores[name] = scored(method, survey)
+        scores[name] = scored(method, case)
     if options.depths and find_spec("harmonica"):
         by_harmonica(small, 1, 1)
         trials = {}
         for depth, damping in product(options.depths, options.dampings):
             name = f"Harmonica EquivalentSourcesSph, depth {depth:g}, damping {damping:g}"
-            trials[name] = scored(partial(by_harmonica, depth=depth, damping=damping), survey)
+            trials[name] = scored(partial(by_harmonica, depth=depth, damping=damping), case)
             print(f"{name}: {trials[name][0]:.3g} m²/s²", flush=True)
         best = min(trials, key=trials.__getitem__)
         scores[best] = trials[best]

@@ -1,6 +1,6 @@
 """Time and memory of reading a text table, beside a plain pandas.read_csv of the same file.
 
-python workflows/benchmark_tables.py [ROWS ...]
+python benchmarks/benchmark_tables.py [ROWS ...]
 """
 
 from __future__ import annotations

@@ -14,13 +14,14 @@ from shreg.sphere.bodies import BODIES, find_body
 from shreg.sphere.coefficients import draw, modes, to_cilm
 from shreg.sphere.models import Model
 from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.samplings import Rings
 
 SHAPES = ("straight", "bent", "kinked", "buried")
 NOISES = ("white", "white", "sloping", "band-limited", "white, model cut")
 
 
 @dataclass(frozen=True)
-class Survey:
+class Case:
     body: str
     observable: str
     shape: str
@@ -35,7 +36,7 @@ class Survey:
     """A real field, in place of one of this `shape`."""
 
     @classmethod
-    def drawn(cls, seed: int, highest: int, models: dict[str, Model]) -> Survey:
+    def drawn(cls, seed: int, highest: int, models: dict[str, Model]) -> Case:
         """One case of the sweep. Two thirds of the cases of a body that has a model use it."""
         random = np.random.default_rng([seed, 0])
         body, observable = str(random.choice(list(BODIES))), str(random.choice(["potential", "sst", "sgg"]))
@@ -110,7 +111,7 @@ class Survey:
         spherical, radius = lat, np.full(len(lat), body.radius + self.height)
         if self.on_ellipsoid:
             spherical, radius = body.geocentric(lat, self.height)
-        values = model.on_rings(observable, np.radians(90 - spherical), radius, np.radians(lon))
+        values = observable.of(model, Rings(np.radians(90 - spherical), radius, 0.0, len(lon)))
         coords = {
             "lat": lat,
             "lon": lon,

@@ -13,6 +13,7 @@ from itertools import product
 
 import numpy as np
 from measuring import peak_gigabytes
+from shreg.surveys.case import Rings
 
 from shreg.choice.regularisation import regularise
 from shreg.choice.settings import Settings
@@ -24,11 +25,10 @@ from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.coefficients import degree_power, draw, from_cilm, modes, resize
 from shreg.sphere.grids import Spacing
 from shreg.sphere.working_grid import Grid
-from shreg.surveys.survey import Rings
 
 
 @dataclass(frozen=True)
-class Survey:
+class Case:
     crossing: float
     """The degree at which noise equals signal, over M."""
     decay: float
@@ -45,28 +45,28 @@ def synthetic(lmax: int, contrast: float) -> Coefficients:
     return grid.multiply(size, draw(np.ones(lmax + 1), random)) * 1e-5 / np.maximum(degree, 2) ** 2
 
 
-def observe(signal: Coefficients, survey: Survey, random: np.random.Generator) -> GridCubature:
+def observe(signal: Coefficients, case: Case, random: np.random.Generator) -> GridCubature:
     lmax = len(signal) - 1
-    grid, crossing = Grid(lmax), round(survey.crossing * lmax)
+    grid, crossing = Grid(lmax), round(case.crossing * lmax)
     variance = (degree_power(signal) / modes(lmax))[crossing - 2 : crossing + 3].mean()
     values = grid.synthesise(signal)
-    if survey.slope is None:
+    if case.slope is None:
         values += random.normal(0, np.sqrt(variance * values.size), values.shape)
     else:
-        shape = (np.maximum(np.arange(lmax + 1), 1) / crossing) ** survey.slope
+        shape = (np.maximum(np.arange(lmax + 1), 1) / crossing) ** case.slope
         values += grid.synthesise(draw(variance * shape, random))
     rings = Rings(grid.colatitude, np.ones(lmax + 1), 0.0, grid.columns)
     return GridCubature(rings, Spacing("GL", lmax + 1), values, lmax)
 
 
-def measure(truth: Coefficients, survey: Survey, seed: int) -> Array:
+def measure(truth: Coefficients, case: Case, seed: int) -> Array:
     """Over the oracle's, the global RMS error and the local RMS and largest; then coverage and seconds."""
     lmax = len(truth) - 1
     grid, degree = Grid(lmax), np.arange(lmax + 1)
-    log_response = np.log((degree + 1.0) * (degree + 2)) - degree * np.log1p(survey.decay / lmax)
+    log_response = np.log((degree + 1.0) * (degree + 2)) - degree * np.log1p(case.decay / lmax)
     signal = truth * np.exp(log_response) * (degree >= 2)
     signal[0, 2] = 0  # the flattening, which invert removes too
-    solver = observe(signal, survey, np.random.default_rng(seed))
+    solver = observe(signal, case, np.random.default_rng(seed))
     log_symbol = log_response - log_response.max()
     spectra, _ = learn(solver.spectrum(), log_symbol)
     chosen = regularise(solver, spectra, log_symbol, Settings())
@@ -100,15 +100,15 @@ def main() -> None:
         "patchy": synthetic(options.lmax, 0.8),
         "even": synthetic(options.lmax, 0.0),
     }
-    surveys = [Survey(*each) for each in product((0.3, 0.45, 0.6, 0.7), (6, 12), (None, -1, 2))]
+    surveys = [Case(*each) for each in product((0.3, 0.45, 0.6, 0.7), (6, 12), (None, -1, 2))]
     if options.small:
-        surveys = [Survey(0.6, 9, None)]
+        surveys = [Case(0.6, 9, None)]
 
     print("Median (least to greatest) over", len(surveys), "surveys; errors over the oracle's\n")
     print("| Field | M | Global RMS | Local RMS | Local largest | Coverage, % | Seconds |")
     print("|---" * 7 + "|")
     for name, truth in fields.items():
-        figures = np.array([measure(truth, survey, seed) for seed, survey in enumerate(surveys)])
+        figures = np.array([measure(truth, case, seed) for seed, case in enumerate(surveys)])
         cells = [
             f"{np.median(column):.{digits}f} ({column.min():.{digits}f} to {column.max():.{digits}f})"
             for column, digits in zip(figures.T, (3, 3, 2, 1, 1), strict=True)

@@ -7,7 +7,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from cases import Survey, Yardstick
+from cases import Case, Yardstick
 
 import shreg
 from shreg.choice.settings import RULES
@@ -16,7 +16,7 @@ from shreg.sphere.arrays import Array
 
 
 @dataclass(frozen=True)
-class Case:
+class Score:
     name: str
     scores: dict[str, Array]
     """Each rule's errors over the oracle's, in gravity and in potential."""
@@ -26,16 +26,16 @@ class Case:
     """Whether the signal is above the noise to degree 40."""
 
 
-def score(survey: Survey, rules: list[str]) -> Case:
+def score(case: Case, rules: list[str]) -> Score:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", shreg.ShregWarning)
-        raw = shreg.invert(survey.data, alpha=0, lambda_=0, weights="inverse-symbol", surface="sphere")
-        results = {rule: shreg.invert(survey.data, rule=rule, surface="sphere") for rule in rules}
-    yardstick = Yardstick(survey.truth, raw)
+        raw = shreg.invert(case.data, alpha=0, lambda_=0, weights="inverse-symbol", surface="sphere")
+        results = {rule: shreg.invert(case.data, rule=rule, surface="sphere") for rule in rules}
+    yardstick = Yardstick(case.truth, raw)
     scores = {rule: yardstick.ratios(result) for rule, result in results.items()}
     scores |= {"best truncation": yardstick.best_truncation(), "best Tikhonov": yardstick.best_tikhonov()}
     asked = "cannot separate" in results[rules[0]].attrs["warnings"]
-    return Case(str(survey), scores, asked, min(survey.crossing, survey.lmax) >= 40)
+    return Score(str(case), scores, asked, min(case.crossing, case.lmax) >= 40)
 
 
 def _figure(ratio: float) -> str:
@@ -67,7 +67,7 @@ def main() -> None:
     models = {body: read_model(path) for body, path in options.model}
 
     seeds = range(options.first, options.first + options.cases)
-    cases = [score(Survey.drawn(seed, options.highest, models), options.rules) for seed in seeds]
+    cases = [score(Case.drawn(seed, options.highest, models), options.rules) for seed in seeds]
     print_table("All", [case.scores for case in cases])
     print_table("Not asked for --noise", [case.scores for case in cases if not case.asked])
     print_table(

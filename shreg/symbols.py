@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 
 from shreg.errors import InputError
 from shreg.sphere.arrays import Array, Spectrum
-from shreg.surveys.functionals import OBSERVABLES
 
 __all__ = ["exponential", "polynomial", "potential", "sgg", "sst"]
 
@@ -38,7 +37,7 @@ def potential(lmax: int, radius: float, reference_radius: float) -> Spectrum:
     >>> potential(2, radius=2.0, reference_radius=1.0).round(6).tolist()
     [1.0, 0.5, 0.25]
     """
-    return _radial_derivative("potential", lmax, radius, reference_radius)
+    return _radial_derivative(0, lmax, radius, reference_radius)
 
 
 def sst(lmax: int, radius: float, reference_radius: float) -> Spectrum:
@@ -46,7 +45,7 @@ def sst(lmax: int, radius: float, reference_radius: float) -> Spectrum:
 
     It rises to about degree R/(ρ − R) before it falls. The parameters are those of `potential`.
     """
-    return _radial_derivative("sst", lmax, radius, reference_radius)
+    return _radial_derivative(1, lmax, radius, reference_radius)
 
 
 def sgg(lmax: int, radius: float, reference_radius: float) -> Spectrum:
@@ -54,7 +53,7 @@ def sgg(lmax: int, radius: float, reference_radius: float) -> Spectrum:
 
     It rises to about degree 2R/(ρ − R) before it falls. The parameters are those of `potential`.
     """
-    return _radial_derivative("sgg", lmax, radius, reference_radius)
+    return _radial_derivative(2, lmax, radius, reference_radius)
 
 
 def polynomial(lmax: int, exponent: float) -> Spectrum:
@@ -85,11 +84,9 @@ def exponential(lmax: int, base: float) -> Spectrum:
     return positive("base", base) ** -degrees(lmax)
 
 
-def _radial_derivative(name: str, lmax: int, radius: float, reference_radius: float) -> Spectrum:
-    lmax = len(degrees(lmax)) - 1
-    radius, reference_radius = radii(radius, reference_radius)
-    # The response is the symbol times GM/ρ.
-    return np.exp(OBSERVABLES[name].log_response(lmax, radius, reference_radius, radius))
+def _radial_derivative(order: int, lmax: int, radius: float, reference_radius: float) -> Spectrum:
+    degree, (outer, inner) = degrees(lmax), radii(radius, reference_radius)
+    return np.prod((degree[:, None] + np.arange(1, order + 1)) / outer, axis=1) * (inner / outer) ** degree
 
 
 def degrees(lmax: int) -> Spectrum:

@@ -8,7 +8,7 @@ import xarray as xr
 from shreg.errors import InputError
 from shreg.sphere import grids, solid
 from shreg.surveys.reading.preparation import prepare
-from shreg.surveys.survey import Rings
+from shreg.surveys.samplings import Rings
 from shreg.symbols import ByDegree, by_degree, degrees, radii
 
 __all__ = ["forward"]
@@ -54,20 +54,20 @@ def forward(
     if not isinstance(x, xr.DataArray):
         raise InputError(f"x must be a DataArray over latitude and longitude, not a {type(x).__name__}.")
     radii(radius, reference_radius)
-    observations = prepare(x, None, radius=reference_radius)
-    rings, axes = observations.sampling, observations.axes
+    survey = prepare(x, None, radius=reference_radius)
+    rings, axes = survey.sampling, survey.source.axes
     if not isinstance(rings, Rings) or axes is None or not (spacing := grids.recognise(rings.colatitude)):
         raise InputError(
             f"x must lie on a complete grid with a cubature ({', '.join(grids.NAMES.values())}), "
             "but its latitudes are none of these. Resample it to one."
         )
-    if np.ptp(rings.radius) > 1e-14 * rings.radius[0]:
+    if not rings.is_spherical:
         raise InputError("A symbol holds for one radius, but x lies at several. Give reference_radius.")
     if "radius" in x.coords or rings.radius[0] != 1:
         reference_radius = float(rings.radius[0])
     outer, inner = radii(radius, reference_radius)
     lmax = _degree(symbol, lmax, spacing, rings.columns)
-    coefficients = spacing.analyse(observations.values, lmax, rings.first_longitude)
+    coefficients = spacing.analyse(survey.values, lmax, rings.first_longitude)
     coefficients *= by_degree(symbol, lmax, "symbol") * (inner / outer)
     colatitude = np.radians(90 - axes.exact_lat)
     values = solid.on_rings(coefficients, colatitude, np.ones(len(colatitude)), np.radians(axes.exact_lon))

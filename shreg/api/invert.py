@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from shreg.api.history import call_text
 from shreg.api.method import Job
-from shreg.api.report import write_report
+from shreg.api.report import SUFFIXES, write_report
 from shreg.api.stacks import invert_any
 from shreg.choice.settings import ByDegree, Settings
 from shreg.errors import InputError, recorded_warnings
@@ -17,12 +19,17 @@ from shreg.io.atomic import FileName, check_output
 from shreg.io.models import ModelSource, read_model
 from shreg.running.cluster import connected
 from shreg.sphere.bodies import find_body
-from shreg.surveys.reading.habits import stated_body
+from shreg.surveys.reading.habits import as_xarray, stated_body
 from shreg.surveys.reading.preparation import Reading
+
+if TYPE_CHECKING:
+    from pyshtools import SHGravGrid, SHGravTensor, SHGrid
+
+    Data: TypeAlias = xr.DataArray | xr.Dataset | SHGrid | SHGravGrid | SHGravTensor
 
 
 def invert(
-    data: xr.DataArray | xr.Dataset | Sequence[xr.DataArray | xr.Dataset],
+    data: Data | Sequence[Data],
     *,
     observable: str | None = None,
     variable: str | None = None,
@@ -64,9 +71,9 @@ def invert(
     Parameters
     ----------
     data
-        A grid, which may have gaps, or points, as `open_observations` returns them. The points of a
-        list of these are inverted together. Further dimensions, such as time, pass through to the result,
-        which is lazy if they are Dask chunks.
+        A grid, which may have gaps, or points, as `open_observations` returns them; or pyshtools' `SHGrid`,
+        `SHGravGrid` or `SHGravTensor`. The points of a list of these are inverted together. Further
+        dimensions, such as time, pass through to the result, which is lazy if they are Dask chunks.
     observable
         "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V. "anomaly" is −∂T/∂r − 2T/r.
     variable, units
@@ -128,21 +135,21 @@ def invert(
     InputError
         If the data or a keyword cannot be used. The message names the cause and the remedy.
     """
-    history = call_text("shreg.invert", locals(), invert.__kwdefaults__)
+    given = dict(locals())
+    history = call_text("shreg.invert", given, invert.__kwdefaults__)
+    data = [as_xarray(each) for each in data] if isinstance(data, list | tuple) else as_xarray(data)
     if symbol is not None and any(
         each is not None for each in (observable, body, gm, height, surface, reference, sign)
     ):
         raise InputError("symbol= does not go with observable, body, gm, height, surface, reference or sign.")
     if report is not None:
-        check_output(report, (".html", ".htm"))
-    reading = Reading(
-        observable, variable, units, sign, altitude, radius, height, reference_radius, cubature, noise
-    )
-    method = (lmax, rule, alpha, lambda_, weights, surface, symbol, alpha_ladder, lambda_ladder, noise)
+        check_output(report, SUFFIXES)
     with recorded_warnings() as warnings:
         planet = None if symbol is not None else find_body(body or stated_body(data), gm, reference_radius)
-        model = None if reference is None else read_model(reference, planet, epoch)
-        job = Job(planet, reading, Settings(*method, model, local, robust, amplification, residuals))
+        given["reference"] = None if reference is None else read_model(reference, planet, epoch)
+        # With the user's symbol, an altitude is by default above the unit sphere.
+        given["inner_radius"] = reference_radius or (None if altitude is None else 1.0)
+        job = Job(planet, _from_keywords(Reading, given), _from_keywords(Settings, given))
         with connected(workers, scheduler):
             result = invert_any(data, job, shared)
             if workers or scheduler or report:
@@ -151,3 +158,8 @@ def invert(
     if report is not None:
         write_report(result, report)
     return result
+
+
+def _from_keywords(options: Any, given: dict[str, Any]) -> Any:
+    """A dataclass, with the keywords that bear the names of its fields."""
+    return options(**{field.name: given[field.name] for field in fields(options)})

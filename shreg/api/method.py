@@ -1,32 +1,54 @@
-"""The inversion of one field, as a thing that can be sent to another process."""
-
-from __future__ import annotations
+"""The method, for one field. Stacks call it for each slice, and Dask sends it to other processes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import xarray as xr
 
-from shreg.choice.regularisation import Common
+from shreg.choice import fitting
+from shreg.choice.advice import advise
+from shreg.choice.blunders import Blunders, learn_robustly
 from shreg.choice.settings import Settings
-from shreg.results.dataset import build_dataset
-from shreg.results.solution import Reduced, reduce, solve
+from shreg.results.dataset import describe
+from shreg.results.solution import restore
+from shreg.solvers import pick_degree
 from shreg.sphere.bodies import Body
 from shreg.surveys.reading.preparation import Reading, prepare
+from shreg.surveys.reduction import Reduced, remove
+from shreg.surveys.survey import Survey
+
+Arrays = xr.DataArray | Sequence[xr.DataArray]
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """All that an inversion needs besides the data."""
+
     body: Body | None
     reading: Reading
     settings: Settings
-    common: Common | None = None
-    """The filters, where a stack shares them."""
+    choose: fitting.Choose = fitting.choose
+    """A stack that shares its filters puts its own step here."""
 
-    def reduced(self, data: xr.DataArray | Sequence[xr.DataArray]) -> Reduced:
-        # With the user's symbol, an altitude is by default above the unit sphere.
-        inner = self.reading.reference_radius or (None if self.reading.altitude is None else 1.0)
-        return reduce(prepare(data, self.body, **vars(self.reading)), self.body, inner, self.settings)
+    def check(self, data: Arrays) -> tuple[list[Survey], int]:
+        """The surveys, and the degree M to which they are solved."""
+        surveys = [prepare(data, self.body, **vars(self.reading))]
+        surface = self.body.radius if self.body else None
+        return surveys, pick_degree(surveys, self.settings.stated_degree, surface)
 
-    def run(self, data: xr.DataArray | Sequence[xr.DataArray]) -> xr.Dataset:
-        return build_dataset(solve(self.reduced(data), self.common))
+    def learn(self, reduced: Reduced) -> tuple[fitting.Learned, Blunders | None]:
+        if self.settings.robust:
+            return learn_robustly(reduced, self.settings, self.choose)
+        return fitting.learn(reduced, self.settings), None
+
+
+def invert_field(data: Arrays, job: Job) -> xr.Dataset:
+    """Check, remove, learn, choose, solve, restore, describe."""
+    surveys, lmax = job.check(data)
+    reduced = remove(surveys, lmax, job.body, job.settings.reference)
+    learned, blunders = job.learn(reduced)
+    filters = job.choose(learned, job.settings)
+    fit = fitting.solve(learned, filters)
+    advise(fit, job.settings)
+    solution = restore(fit, job.settings, blunders)
+    return describe(solution)

@@ -12,7 +12,7 @@ from shreg.errors import InputError
 from shreg.solvers.protocol import Solver
 from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.bodies import Body
-from shreg.surveys.functionals import Observable
+from shreg.surveys.functionals import Functional
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,14 @@ class Continuation:
     """From degree 0 to M. The anomaly turns degree 0 over and is blind to degree 1; all else is 1."""
 
     @classmethod
-    def of_gravity(cls, observable: Observable, body: Body, solver: Solver) -> Continuation:
+    def of_gravity(cls, functional: Functional, body: Body, solver: Solver) -> Continuation:
         """To Stokes coefficients, with a symbol whose maximum over degrees 0 to M is 1."""
         lmax, limit = solver.lmax, solver.spectrum().lmax
-        response = observable.log_response(limit, body.gm, body.radius, solver.radius) + solver.log_excess
+        response = (
+            functional.log_response(limit, body.gm, body.radius, solver.radius) + solver.log_height_factor
+        )
         peak = float(response[: lmax + 1].max())
-        return cls(response - peak, peak, np.sign(observable.rising(lmax)))
+        return cls(response - peak, peak, np.sign(functional.by_degree(lmax)))
 
     @classmethod
     def of_symbol(cls, symbol: ByDegree, radius_ratio: float, lmax: int) -> Continuation:
@@ -45,17 +47,17 @@ class Continuation:
         return self.log_symbol + self.log_scale
 
     @property
-    def log_lift(self) -> Spectrum:
+    def log_downward(self) -> Spectrum:
         """From degree 0 to M: the log of the size of the factor that `downward` applies."""
         return np.where(self.signs, -self.log_response[: len(self.signs)], -np.inf)
 
     def downward(self, coefficients: Coefficients) -> Coefficients:
         """The unknown's coefficients from the filtered data's."""
-        lift = np.exp(np.minimum(-self.log_response[: len(coefficients)], 700))
+        downward = np.exp(np.minimum(-self.log_response[: len(coefficients)], 700))
         largest = np.maximum(coefficients.view(float).max(axis=0), -coefficients.view(float).min(axis=0))
-        if (overflowing := np.flatnonzero(largest > 1e100 / lift.repeat(2))).size:
+        if (overflowing := np.flatnonzero(largest > 1e100 / downward.repeat(2))).size:
             raise InputError(
                 f"With so little regularisation, degree {overflowing[0] // 2} grows beyond any number. "
                 "Lower --lmax, or leave --alpha and --lambda to be chosen."
             )
-        return coefficients * (lift * self.signs)
+        return coefficients * (downward * self.signs)

@@ -1,105 +1,105 @@
-"""One fit to the data at orbit height: the solver, the spectra and the rule together."""
+"""From reduced surveys to a fit at orbit height, in three steps: learn, choose and solve."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from shreg.choice.continuation import Continuation
-from shreg.choice.prediction import Prediction
-from shreg.choice.regularisation import Common, Regularisation, regularise
+from shreg.choice.regularisation import Regularisation, regularise
 from shreg.choice.settings import Settings
-from shreg.choice.spectra.evidence import learn
+from shreg.choice.spectra import evidence
 from shreg.errors import warn
 from shreg.solvers import pick_solver
 from shreg.solvers.protocol import Solver
 from shreg.solvers.spectra import Spectra
-from shreg.sphere.arrays import Coefficients
-from shreg.sphere.bodies import Body
+from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.coefficients import modes
 from shreg.sphere.models import Model
-from shreg.surveys import reference
-from shreg.surveys.survey import Observations
+from shreg.surveys.reduction import Reduced
+from shreg.surveys.survey import Prediction
+
+
+@dataclass(frozen=True)
+class Learned:
+    """The surveys' equations, and the spectra of signal and noise in them."""
+
+    reduced: Reduced
+    solver: Solver
+    continuation: Continuation
+    spectra: Spectra
+    doubt: str
+    """For the user, if the data cannot tell signal from noise."""
+
+    @property
+    def log_symbol(self) -> Spectrum:
+        return self.continuation.log_symbol[: self.reduced.lmax + 1]
 
 
 @dataclass(frozen=True)
 class Fit:
-    operator: Continuation
-    regularisation: Regularisation
+    learned: Learned
+    filters: Regularisation
     coefficients: Coefficients
     """The solver's unknowns, which may run beyond M."""
 
     @property
-    def solver(self) -> Solver:
-        return self.regularisation.problem.solver
-
-    @property
     def prediction(self) -> Prediction:
-        excess = self.solver.log_excess
-        return Prediction(
-            self.coefficients / np.exp(excess) if np.any(excess) else self.coefficients, self.solver.radius
-        )
+        solver, functional = self.learned.solver, self.learned.reduced.rest[0].functional
+        return Prediction(functional, solver.radius, self.coefficients / np.exp(solver.log_height_factor))
 
     @property
     def noise_left(self) -> float:
         """About what share of the variance of white noise stays in the residuals."""
-        damping = self.regularisation.damping
-        data = self.solver.spectrum().up_to(len(damping) - 1)
+        damping, whole = self.filters.damping, self.learned.solver.spectrum()
+        data = whole.up_to(len(damping) - 1)
         absorbed = np.minimum(data.modes, modes(data.lmax)) @ (1 / (1 + damping))
-        return float(max(1 - absorbed / (data.redundancy + self.solver.spectrum().modes.sum()), 0.1))
+        return float(max(1 - absorbed / (data.redundancy + whole.modes.sum()), 0.1))
 
 
-@dataclass(frozen=True)
-class Method:
-    """All that a fit needs besides the data."""
+Choose: TypeAlias = Callable[[Learned, Settings], Regularisation]
 
-    settings: Settings
-    lmax: int
-    body: Body | None
-    inner: float | None
-    """The radius of the solution's sphere, where the user gives the symbol."""
-    known: Model | None
-    """The reference, which is already out of the data."""
-    common: Common | None = None
 
-    def fit(self, observations: Observations) -> Fit:
-        solver = pick_solver(observations, self.lmax)
-        operator, chosen = self.choose(solver, observations)
-        return Fit(operator, chosen, solver.solve(chosen.damping))
+def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) -> Learned:
+    """With the solver that suits the surveys, unless one is given."""
+    survey, lmax, known = reduced.rest[0], reduced.lmax, reduced.reference
+    solver = solver or pick_solver(reduced.rest, lmax)
+    if reduced.body:
+        continuation = Continuation.of_gravity(survey.functional, reduced.body, solver)
+    else:
+        assert settings.symbol is not None
+        ratio = (settings.inner_radius or solver.radius) / solver.radius
+        continuation = Continuation.of_symbol(settings.symbol, ratio, lmax)
+    noise = None if survey.noise.stated else settings.stated_noise(lmax)
+    size = lmax + 1 if isinstance(noise, np.ndarray) else len(continuation.log_symbol)
+    in_si = survey.stated_noise if noise is None else noise * survey.source.unit_in_si
+    data, log_symbol = solver.spectrum().up_to(size - 1), continuation.log_symbol[:size]
+    spectra, doubt = evidence.learn(data, log_symbol, in_si, known.lmax if known else 0)
+    if known:
+        spectra = _with_its_errors(spectra, known, continuation.log_response)
+    return Learned(reduced, solver, continuation, spectra, doubt)
 
-    def choose(self, solver: Solver, observations: Observations) -> tuple[Continuation, Regularisation]:
-        settings = self.settings
-        if self.body and observations.observable:
-            operator = Continuation.of_gravity(observations.observable, self.body, solver)
-        else:
-            assert settings.symbol is not None
-            operator = Continuation.of_symbol(
-                settings.symbol, (self.inner or solver.radius) / solver.radius, self.lmax
-            )
-        spectra, log_symbol = (
-            self._learn(solver, operator, observations),
-            operator.log_symbol[: self.lmax + 1],
-        )
-        if self.common:
-            return operator, self.common.applied(solver, spectra, log_symbol)
-        return operator, regularise(solver, spectra, log_symbol, settings)
 
-    def _learn(self, solver: Solver, operator: Continuation, observations: Observations) -> Spectra:
-        settings, known = self.settings, self.known
-        noise = None if observations.has_sigma else settings.stated_noise(self.lmax)
-        size = self.lmax + 1 if isinstance(noise, np.ndarray) else len(operator.log_symbol)
-        in_si = observations.stated_noise if noise is None else noise * observations.unit_in_si
-        data = solver.spectrum().up_to(size - 1)
-        spectra, doubt = learn(data, operator.log_symbol[:size], in_si, known.lmax if known else 0)
-        if (
-            doubt
-            and not self.common
-            and (
-                settings.alpha is None
-                or settings.lambda_ is None
-                or (settings.learns_weights and settings.lambda_)
-            )
-        ):
-            warn(doubt)
-        return reference.with_its_errors(spectra, known, operator.log_response) if known else spectra
+def choose(learned: Learned, settings: Settings) -> Regularisation:
+    if learned.doubt and settings.rests_on_spectra:
+        warn(learned.doubt)
+    return regularise(learned.solver, learned.spectra, learned.log_symbol, settings)
+
+
+def solve(learned: Learned, filters: Regularisation) -> Fit:
+    return Fit(learned, filters, learned.solver.solve(filters.damping))
+
+
+def _with_its_errors(spectra: Spectra, model: Model, log_response: Spectrum) -> Spectra:
+    """What the model lacks is at least what its sigmas say, in degrees where the data cannot deny it."""
+    if model.sigma is None:
+        return spectra
+    size, log_signal = model.lmax + 1, spectra.log_signal.copy()
+    variance = (model.sigma**2).sum(axis=(0, 2)) / modes(model.lmax)
+    stated = np.log(variance + 1e-300) + 2 * log_response[:size]
+    unseen = np.log(spectra.noise[:size] * np.sqrt(2 / modes(model.lmax)))
+    log_signal[:size] = np.maximum(log_signal[:size], np.minimum(stated, unseen))
+    return replace(spectra, log_signal=log_signal)

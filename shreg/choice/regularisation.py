@@ -23,21 +23,7 @@ RULES: dict[str, Rule] = {
     "l-curve": l_curve.choose,
 }
 LARGEST_LOG = 690.0
-
-
-@dataclass(frozen=True)
-class Common:
-    """A choice of filters, apart from the data that it was made for."""
-
-    log_weights: Spectrum
-    alphas: Array
-    lambdas: Array
-    choice: Choice
-    damping: Spectrum
-
-    def applied(self, solver: Solver, spectra: Spectra, log_symbol: Spectrum) -> Regularisation:
-        problem = Problem(solver, log_symbol, self.log_weights, self.alphas, self.lambdas, spectra)
-        return Regularisation(problem, self.choice, self.damping[: len(spectra.noise)])
+"""Its exponential, and a sum of some of them, is still a double."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +34,6 @@ class Regularisation:
     choice: Choice
     damping: Spectrum
     """For the solver. It runs beyond M where the weights do, so that those degrees do not leak in."""
-
-    @property
-    def common(self) -> Common:
-        problem = self.problem
-        return Common(problem.log_weights, problem.alphas, problem.lambdas, self.choice, self.damping)
 
     @property
     def collocation(self) -> Spectrum:

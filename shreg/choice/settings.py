@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +12,13 @@ from shreg.errors import InputError
 from shreg.running import limits
 from shreg.sphere.arrays import Spectrum
 from shreg.sphere.models import Model
+from shreg.symbols import ByDegree
 
-ByDegree: TypeAlias = ArrayLike | Callable[[Any], Any]
 RULES = ("evidence", "quasi-optimality", "gcv", "discrepancy", "l-curve")
 SURFACES = ("ellipsoid", "sphere")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """The keywords of `invert` that concern the method, as opposed to the reading of the data."""
 
@@ -31,6 +29,8 @@ class Settings:
     weights: str | ByDegree | None = None
     surface: str | None = None
     symbol: ByDegree | None = None
+    inner_radius: float | None = None
+    """Of the solution's sphere, where the user gives the symbol."""
     alpha_ladder: ArrayLike | None = None
     lambda_ladder: ArrayLike | None = None
     noise: float | str | ByDegree | None = None
@@ -92,6 +92,11 @@ class Settings:
         """Whether nothing keeps the filters from being those of least expected error."""
         free = all(given is None for given in (self.lambda_, self.alpha_ladder, self.lambda_ladder))
         return self.rule == "evidence" and self.learns_weights and free and not self.alpha
+
+    @property
+    def rests_on_spectra(self) -> bool:
+        """Whether the filters depend on what is learned."""
+        return self.alpha is None or self.lambda_ is None or bool(self.learns_weights and self.lambda_)
 
     @property
     def learns_weights(self) -> bool:

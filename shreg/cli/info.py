@@ -15,12 +15,13 @@ from shreg.cli.terminal import say
 from shreg.errors import InputError, MissingError
 from shreg.io.models import read_model
 from shreg.io.observations import open_observations
+from shreg.results.conversions import is_result
 from shreg.results.summary import summarise
 from shreg.results.text import labelled
 from shreg.solvers import pick_degree
 from shreg.sphere.bodies import body_of_mass, find_body
 from shreg.surveys.functionals import OBSERVABLES
-from shreg.surveys.normal_field import find_background
+from shreg.surveys.normal_field import find_normal_content
 from shreg.surveys.reading.habits import stated_body
 from shreg.surveys.reading.naming import attribute
 from shreg.surveys.reading.preparation import Reading, observed, prepare
@@ -28,7 +29,7 @@ from shreg.surveys.reading.variables import candidates
 
 PURPOSE = "Show what a file is taken to be, what is missing, and the command that would invert it."
 EXAMPLE = "shreg info goce.xyz --units E"
-BLANKS = {"variable": "NAME", "units": "UNIT", "observable": "NAME", "columns": "NAMES"}
+BLANKS = {"variable": "NAME", "units": "UNIT", "observable": "NAME"}
 """What the command shows for a value that only the user knows. The other flags take a length."""
 
 
@@ -44,7 +45,7 @@ def run(source: str, history: str, columns: str | None = None, **flags: Any) -> 
     except InputError as error:
         say(labelled({"File": source} | _model(source, error)))
         return
-    if isinstance(data, xr.Dataset) and "format_version" in data.attrs and "coefficients" in data:
+    if isinstance(data, xr.Dataset) and is_result(data):
         say(labelled({"File": f"{source}: a result of {data.attrs['source']}"}) + "\n" + summarise(data))
         return
     lines, missing = _examine(data, flags)
@@ -93,7 +94,7 @@ def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[di
             reading = Reading(**flags | {flag: stand_ins[flag] for flag in missing})
             array = observed(data, reading)
             dims = extra_dims(array)
-            observations = prepare(Stack(array, dims).first() if dims else array, body, **vars(reading))
+            survey = prepare(Stack(array, dims).first() if dims else array, body, **vars(reading))
             break
         except MissingError as error:
             again, missing[error.flag] = error.flag in missing, str(error)
@@ -105,10 +106,9 @@ def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[di
             return {}, missing
     if missing:
         return {}, missing
-    assert observations.observable is not None
-    background = find_background(observations, observations.observable, body)
+    normal = find_normal_content(survey, body)
     return {
-        "Input": observations.description,
-        "Field": f"{body.name}, {background.description}",
-        "Degree": f"{pick_degree(observations, None, body.radius)} by default",
+        "Input": survey.description,
+        "Field": f"{body.name}, {normal.description}",
+        "Degree": f"{pick_degree([survey], None, body.radius)} by default",
     }, {}

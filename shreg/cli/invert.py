@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from shreg.api.invert import invert
-from shreg.api.report import write_report
+from shreg.api.report import SUFFIXES, write_report
 from shreg.api.stacks import Stack, extra_dims
 from shreg.choice.settings import RULES, SURFACES
 from shreg.cli.flags import add_reading, length, one_of
@@ -110,17 +110,12 @@ def run(
     inputs = [*sources, flags.get("reference", sources[0])]
     path = check_result_name(output, inputs)
     if report:
-        check_output(report, (".html", ".htm"), inputs)
+        check_output(report, SUFFIXES, inputs)
     if len({Path(source).resolve() for source in sources}) < len(sources):
         raise InputError("A file is named twice, so its points would count twice. Name each once.")
     # The choice is left to `invert` where another grid of the file holds the noise.
     variable = None if isinstance(flags.get("noise"), str) else flags.pop("variable", None)
-    reading = Reading(
-        flags.get("observable"),
-        flags.get("variable"),
-        cubature=flags.get("cubature"),
-        noise=flags.get("noise"),
-    )
+    reading = Reading(**{name: flags.get(name) for name in ("observable", "variable", "cubature", "noise")})
     data = [observed(open_observations(source, variable, columns=columns), reading) for source in sources]
     if report and sum(each.size for each in data) <= MOST_REPORTED and not extra_dims(data[0]):
         flags["residuals"] = True

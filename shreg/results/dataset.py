@@ -17,10 +17,10 @@ from shreg.results.version import VERSION
 FORMAT_VERSION = 1
 
 
-def build_dataset(solution: Solution) -> xr.Dataset:
+def describe(solution: Solution) -> xr.Dataset:
     """The coefficients, the maps, the parameters, the spectra and the provenance."""
-    body, background = solution.body, solution.background
-    field = gravity_field(solution, body, background) if body and background else abstract_field(solution)
+    body, normal = solution.learned.reduced.body, solution.learned.reduced.normal
+    field = gravity_field(solution, body, normal) if body and normal else abstract_field(solution)
     degrees = np.arange(solution.lmax + 1, dtype=np.int32)
     part = {
         "long_name": "cosine or sine term",
@@ -31,7 +31,7 @@ def build_dataset(solution: Solution) -> xr.Dataset:
         part=("part", np.arange(2, dtype=np.int32), part),
         degree=variable("degree", degrees, "spherical harmonic degree"),
         order=variable("order", degrees, "spherical harmonic order"),
-    ).assign(_parameters(solution) | _spectra(solution) | _criterion(solution.regularisation))
+    ).assign(_parameters(solution) | _spectra(solution) | _criterion(solution.filters))
     if solution.settings.amplification:
         result = result.assign(diagnostics.amplification(solution))
     if solution.settings.residuals:
@@ -45,18 +45,20 @@ def build_dataset(solution: Solution) -> xr.Dataset:
 
 
 def _parameters(solution: Solution) -> dict[str, xr.Variable]:
-    chosen, observations = solution.regularisation, solution.observations
-    noise = chosen.problem.spectra.noise_level / observations.unit_in_si
+    chosen, survey = solution.filters, solution.survey
+    noise = chosen.problem.spectra.noise_level / survey.source.unit_in_si
     return {
         "alpha": variable((), float(chosen.choice.alpha), "parameter of the collocation filter"),
         "lambda": variable((), float(chosen.choice.lambda_), "parameter of the smoothing filter"),
-        "noise": variable((), noise, "standard deviation of the noise at a point", observations.units or "1"),
+        "noise": variable(
+            (), noise, "standard deviation of the noise at a point", survey.source.units or "1"
+        ),
         "resolved_degree": variable((), np.int32(chosen.resolved_degree), "last resolved degree"),
     }
 
 
 def _spectra(solution: Solution) -> dict[str, xr.Variable]:
-    chosen, observations = solution.regularisation, solution.observations
+    chosen, survey = solution.filters, solution.survey
     problem, size = chosen.problem, solution.lmax + 1
     variables = {
         "symbol": variable("degree", np.exp(problem.log_symbol), "symbol, as the filters see it"),
@@ -74,8 +76,8 @@ def _spectra(solution: Solution) -> dict[str, xr.Variable]:
     }
     for name, variance in variances.items():
         long_name = f"RMS of a coefficient of the {name} at orbit height"
-        rms = np.sqrt(variance) / observations.unit_in_si
-        variables[f"{name}_spectrum"] = variable("degree", rms, long_name, observations.units or "1")
+        rms = np.sqrt(variance) / survey.source.unit_in_si
+        variables[f"{name}_spectrum"] = variable("degree", rms, long_name, survey.source.units or "1")
     return variables
 
 
@@ -94,7 +96,7 @@ def _criterion(chosen: Regularisation) -> dict[str, xr.Variable]:
 
 
 def _provenance(solution: Solution) -> dict[str, Any]:
-    settings, observations = solution.settings, solution.observations
+    settings, survey = solution.settings, solution.survey
     weights = settings.chosen_weights
     held = {"alpha": settings.alpha, "lambda": settings.lambda_, "noise": settings.noise}
     return {
@@ -103,13 +105,13 @@ def _provenance(solution: Solution) -> dict[str, Any]:
         "source": f"shreg {VERSION}",
         "history": "shreg.invert",
         "format_version": np.int32(FORMAT_VERSION),
-        "input": observations.description,
+        "input": survey.description,
         **{
             name if name not in ("source", "units") else f"input_{name}": value
-            for name, value in observations.provenance.items()
+            for name, value in survey.source.provenance.items()
         },
         "lmax": np.int32(solution.lmax),
-        "solver": solution.regularisation.problem.solver.name,
+        "solver": solution.learned.solver.name,
         "rule": settings.rule,
         "weights": weights if isinstance(weights, str) else "given",
         "held": " ".join(name for name, value in held.items() if value is not None),

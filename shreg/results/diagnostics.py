@@ -19,7 +19,9 @@ from shreg.solvers.rings import area_weights
 from shreg.sphere import grids
 from shreg.sphere.amplification import norm_on_points, norm_on_rings
 from shreg.sphere.arrays import Array, Spectrum
-from shreg.surveys.survey import Axes, Observations, Rings
+from shreg.surveys.samplings import Rings
+from shreg.surveys.source import Axes
+from shreg.surveys.survey import Survey
 
 NORM = (
     "The norm in Theorem 2 of Cao et al., with the absolute value inside the sum over points: the largest "
@@ -29,17 +31,19 @@ NORM = (
 
 def amplification(solution: Solution) -> dict[str, xr.Variable]:
     """The uniform norm of the operator from the data to each map, per unit of the input."""
-    observations, body = solution.observations, solution.body
-    if isinstance(solution.regularisation.problem.solver, Incomplete):
+    survey, body = solution.survey, solution.learned.reduced.body
+    if isinstance(solution.learned.solver, Incomplete):
         raise InputError(
             "--amplification is the norm of a cubature, and has no meaning for data with gaps or weights, or "
             "for scattered points. Leave it out, and use the _std maps."
         )
-    problem, choice = solution.regularisation.problem, solution.regularisation.choice
+    problem, choice = solution.filters.problem, solution.filters.choice
     log_factor = problem.log_filter(choice.alpha, choice.lambda_)
-    log_factor = log_factor + solution.operator.log_lift
-    factor = np.exp(np.minimum(log_factor, 600)) * observations.unit_in_si * solution.operator.signs
-    per_input = "" if observations.units in ("", "1") else f"/({observations.units})"
+    log_factor = log_factor + solution.learned.continuation.log_downward
+    factor = (
+        np.exp(np.minimum(log_factor, 600)) * survey.source.unit_in_si * solution.learned.continuation.signs
+    )
+    per_input = "" if survey.source.units in ("", "1") else f"/({survey.source.units})"
 
     def norm_of(value: float, of: str, units: str, on_sphere: bool = True) -> xr.Variable:
         attrs = {"long_name": f"amplification of noise in the {of}", "units": units + per_input}
@@ -68,7 +72,7 @@ def amplification(solution: Solution) -> dict[str, xr.Variable]:
 
 
 def _norm(solution: Solution, factor: Spectrum) -> float:
-    sampling = solution.observations.sampling
+    sampling = solution.survey.sampling
     if isinstance(sampling, Rings):
         shares = area_weights(sampling.colatitude)
         return norm_on_rings(factor, sampling.colatitude, shares, sampling.columns).value
@@ -77,8 +81,8 @@ def _norm(solution: Solution, factor: Spectrum) -> float:
 
 
 def _validity(solution: Solution, on_sphere: bool) -> str:
-    sampling = solution.observations.sampling
-    exact = solution.regularisation.problem.solver.name == "cubature"
+    sampling = solution.survey.sampling
+    exact = solution.learned.solver.name == "cubature"
     if exact and isinstance(sampling, Rings):
         # The other equiangular grids are interpolated along the meridians before they are summed.
         spacing = grids.recognise(sampling.colatitude)
@@ -93,21 +97,19 @@ def _validity(solution: Solution, on_sphere: bool) -> str:
 
 def residuals(solution: Solution) -> dict[str, xr.Variable]:
     """The data minus the solution's prediction of them, in the input's unit."""
-    observations, prediction = solution.observations, solution.prediction
-    sampling, axes = observations.sampling, observations.axes
-    name, units = "data minus their prediction", observations.units or "1"
+    survey, prediction = solution.survey, solution.prediction
+    sampling, axes = survey.sampling, survey.source.axes
+    name, units = "data minus their prediction", survey.source.units or "1"
     if isinstance(sampling, Rings):
         assert axes is not None
-        misfit = _in_users_order(prediction.residual(observations), sampling, axes)
+        misfit = _in_users_order(prediction.residual(survey), sampling, axes)
         return {"residual": variable(("lat", "lon"), misfit / _unit(solution), name, units)}
 
-    def of_part(part: Observations) -> Array:
+    def of_part(part: Survey) -> Array:
         return np.array([prediction.residual(part), part.sampling.colatitude, part.sampling.longitude])
 
-    limits.require_memory(
-        64 * observations.size, f"Keeping {observations.size:,} residuals", "Leave --residuals out."
-    )
-    misfit, colatitude, longitude = np.hstack(list(map_parts(of_part, observations.parts, "Residuals")))
+    limits.require_memory(64 * survey.size, f"Keeping {survey.size:,} residuals", "Leave --residuals out.")
+    misfit, colatitude, longitude = np.hstack(list(map_parts(of_part, survey.parts, "Residuals")))
     return {"residual": variable("point", misfit / _unit(solution), name, units)} | _places(
         "point", colatitude, longitude
     )
@@ -116,21 +118,21 @@ def residuals(solution: Solution) -> dict[str, xr.Variable]:
 def blunders(solution: Solution, found: Blunders) -> dict[str, xr.Variable]:
     """How many were down-weighted, and where each lies, the largest first."""
     found = Blunders(*(each[np.argsort(-np.abs(found.residual))] for each in astuple(found)))
-    observations = solution.observations
-    colatitude, longitude, axes = found.colatitude, found.longitude, observations.axes
+    survey = solution.survey
+    colatitude, longitude, axes = found.colatitude, found.longitude, survey.source.axes
     variables = {"blunder_count": variable((), np.int32(found.index.size), "number of blunders")}
     if not found.index.size:
         return variables
-    if isinstance(observations.sampling, Rings):
+    if isinstance(survey.sampling, Rings):
         assert axes is not None
-        colatitude = np.radians(90 - np.sort(axes.lat)[::-1][found.index // observations.sampling.columns])
+        colatitude = np.radians(90 - np.sort(axes.lat)[::-1][found.index // survey.sampling.columns])
         longitude = np.radians(axes.lon.min() + (np.degrees(longitude) - axes.lon.min() + 1e-9) % 360 - 1e-9)
     else:
         variables["blunder_index"] = variable(
             "blunder", found.index.astype(float), "place among the input's points"
         )
     size = variable(
-        "blunder", found.residual / _unit(solution), "blunder less its prediction", observations.units or "1"
+        "blunder", found.residual / _unit(solution), "blunder less its prediction", survey.source.units or "1"
     )
     return variables | {"blunder_residual": size} | _places("blunder", colatitude, longitude)
 
@@ -142,7 +144,8 @@ def _places(dim: str, colatitude: Array, longitude: Array) -> dict[str, xr.Varia
 
 def _unit(solution: Solution) -> float:
     """The input's, with its sign."""
-    return solution.observations.unit_in_si * (solution.background.sign if solution.background else 1)
+    normal = solution.learned.reduced.normal
+    return solution.survey.source.unit_in_si * (normal.sign if normal else 1)
 
 
 def _in_users_order(values: Array, rings: Rings, axes: Axes) -> Array:

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shreg.errors import InputError
+from shreg.errors import InputError, recorded_warnings
 from shreg.results.conversions import require_result
 from shreg.results.maps import QUANTITIES
 from shreg.results.places import Places, locate
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array
-from shreg.sphere.bodies import SAME_BODY, Body, find_body
+from shreg.sphere.bodies import Body, find_body
 from shreg.sphere.coefficients import from_cilm
 from shreg.sphere.models import Model
 from shreg.sphere.normal_part import NormalPart
@@ -58,10 +58,8 @@ def _body(result: xr.Dataset) -> Body | None:
     if "gm" not in constants:
         return None
     gm, radius = float(constants["gm"]), float(constants["reference_radius"])
-    usual = find_body(result.attrs["body"])
-    if max(abs(gm / usual.gm - 1), abs(radius / usual.radius - 1)) > SAME_BODY:
-        return Body(usual.name, gm, radius, None)  # as `find_body` has it, without a second warning
-    return find_body(usual.name, gm, radius)
+    with recorded_warnings(quietly=True):  # odd constants were warned of when the result was made
+        return find_body(result.attrs["body"], gm, radius)
 
 
 def _describe(quantity: str, body: Body | None, full: bool) -> dict[str, str]:
@@ -87,16 +85,14 @@ def _gravity(
     result: xr.Dataset, quantity: str, body: Body, places: Places, full: bool
 ) -> Callable[[Array], Array]:
     """From Stokes coefficients to GM/rⁿ⁺¹ Σₖ factor(k) (R/r)ᵏ Σₘ cₖₘ Yₖₘ, in the quantity's unit."""
-    of_map = {"geoid_height": "potential", "gravity_disturbance": "sst", "gravity_anomaly": "sst"}
+    of_map = {"geoid_height": "potential", "gravity_disturbance": "sst", "gravity_anomaly": "anomaly"}
     observable = OBSERVABLES[of_map.get(quantity, quantity)]
     normal = NormalPart.named(result.attrs["normal_field"]).field(body)
     scale = body.gm / places.radius ** (observable.derivative + 1)
     scale /= places.gravity if quantity == "geoid_height" else observable.unit_in_si
 
     def synthesise(model: Model) -> Array:
-        # −∂T/∂r − 2T/r brings down k + 1 − 2.
-        factor = observable.rising(model.lmax) - 2 * (quantity == "gravity_anomaly")
-        return _synthesise(places, model.cilm, factor, body.radius)
+        return _synthesise(places, model.cilm, observable.by_degree(model.lmax), body.radius)
 
     def field(cilm: Array) -> Array:
         model = replace(normal, cilm=cilm)

@@ -5,30 +5,31 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, view_of_maps
+from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, map_geometry
 from shreg.results.solution import Solution
 from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
-from shreg.solvers.protocol import View
+from shreg.solvers.protocol import MapGeometry
 from shreg.sphere import solid, transforms
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import to_cilm
 from shreg.sphere.normal_part import NormalPart
-from shreg.surveys.normal_field import Background
-from shreg.surveys.survey import Axes, Points
+from shreg.surveys.normal_field import NormalContent
+from shreg.surveys.samplings import Points
+from shreg.surveys.source import Axes
 
 CONVENTION = "real, 4-pi normalised, without the Condon-Shortley phase"
 GRID = ("lat", "lon")
 
 
-def gravity_field(solution: Solution, body: Body, background: Background) -> xr.Dataset:
+def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.Dataset:
     """Stokes coefficients and the four maps."""
-    axes = solution.observations.axes or _default_axes(solution.lmax)
+    axes = solution.survey.source.axes or _default_axes(solution.lmax)
     surface, longitude = (
         Surface.of(body, solution.settings.surface, axes.exact_lat),
         np.radians(axes.exact_lon),
     )
-    variances = solution.variances(view_of_maps(solution.lmax, body, surface, longitude))
+    variances = solution.variances(map_geometry(solution.lmax, body, surface, longitude))
     maps, errors = (
         disturbing_maps(solution.coefficients, body, surface, longitude),
         map_errors(variances.maps, body, surface),
@@ -37,14 +38,14 @@ def gravity_field(solution: Solution, body: Body, background: Background) -> xr.
     for name, labels in QUANTITIES.items():
         variables |= with_error(name, xr.Variable(GRID, maps[name], labels), errors[name])
 
-    cilm, normal = to_cilm(solution.coefficients), background.model.cilm[0, : solution.lmax + 1, 0]
-    cilm[0, : len(normal), 0] += normal
+    cilm, zonal = to_cilm(solution.coefficients), normal.model.cilm[0, : solution.lmax + 1, 0]
+    cilm[0, : len(zonal), 0] += zonal
     variables |= _coefficients(cilm, variances.coefficients, "Stokes coefficients")
     constants = {"gm": body.gm, "reference_radius": body.radius}
     for name in ("coefficients", "coefficients_std"):
         variables[name].attrs |= constants
 
-    degrees: dict[str, Array] = {"resolution": np.array(solution.regularisation.resolved_degree)}
+    degrees: dict[str, Array] = {"resolution": np.array(solution.filters.resolved_degree)}
     if solution.local:
         degrees["local_resolution"] = solution.local.resolved_degree(surface.colatitude, longitude)
     for name, degree in degrees.items():
@@ -53,12 +54,12 @@ def gravity_field(solution: Solution, body: Body, background: Background) -> xr.
             GRID[: degree.ndim], distance, "half wavelength of the last resolved degree", "m"
         )
     attrs: dict[str, object] = {
-        "field": background.description,
-        "sign": np.int32(background.sign),
+        "field": normal.description,
+        "sign": np.int32(normal.sign),
         "body": body.name,
         "surface": surface.name,
     }
-    attrs["normal_field"] = NormalPart.held_by(background.model, body).name
+    attrs["normal_field"] = NormalPart.held_by(normal.model, body).name
     variables |= _exact_axes(axes)
     kind = "geodetic" if surface.name == "ellipsoid" else "geocentric"
     return xr.Dataset(variables, horizontal(axes.lat, axes.lon, f"{kind} latitude"), attrs | constants)
@@ -66,8 +67,8 @@ def gravity_field(solution: Solution, body: Body, background: Background) -> xr.
 
 def abstract_field(solution: Solution) -> xr.Dataset:
     """The paper's x, on the input's grid or points."""
-    sampling, axes, x = solution.observations.sampling, solution.observations.axes, solution.coefficients
-    if axes is None and (solution.local or solution.regularisation.problem.solver.name != "cubature"):
+    sampling, axes, x = solution.survey.sampling, solution.survey.source.axes, solution.coefficients
+    if axes is None and (solution.local or solution.learned.solver.name != "cubature"):
         axes = _default_axes(solution.lmax)
     if axes is not None:
         colatitude, longitude = np.radians(90 - axes.exact_lat), np.radians(axes.exact_lon)
@@ -83,7 +84,7 @@ def abstract_field(solution: Solution) -> xr.Dataset:
         )
         coords = horizontal(90 - np.degrees(colatitude), np.degrees(sampling.longitude), "latitude", "point")
     variances = solution.variances(
-        View(np.ones((1, len(x))), colatitude, np.ones(len(colatitude)), longitude)
+        MapGeometry(np.ones((1, len(x))), colatitude, np.ones(len(colatitude)), longitude)
     )
     std = np.sqrt(variances.maps[0])
     variables = with_error("solution", values, std if axes else std[:, 0])
@@ -95,7 +96,7 @@ def abstract_field(solution: Solution) -> xr.Dataset:
         variables["local_resolved_degree"] = variable(GRID, degree, "last resolved degree")
     if axes is not None:
         variables |= _exact_axes(axes)
-    radius = solution.regularisation.problem.solver.radius * np.exp(solution.operator.log_scale)
+    radius = solution.learned.solver.radius * np.exp(solution.learned.continuation.log_scale)
     return xr.Dataset(variables, coords, {"reference_radius": radius})
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shreg.errors import InputError
-from shreg.solvers.protocol import View
+from shreg.solvers.protocol import MapGeometry
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body
@@ -59,11 +59,11 @@ def disturbing_maps(stokes: Coefficients, body: Body, surface: Surface, longitud
     return dict(zip(QUANTITIES, (potential, geoid, disturbance, anomaly), strict=True))
 
 
-def view_of_maps(lmax: int, body: Body, surface: Surface, longitude: Array) -> View:
+def map_geometry(lmax: int, body: Body, surface: Surface, longitude: Array) -> MapGeometry:
     """T, −∂T/∂r and the anomaly, each but for a factor by ring."""
     degree = np.arange(lmax + 1.0)
     factors = np.array([np.ones(lmax + 1), degree + 1, degree - 1])
-    return View(factors, surface.colatitude, surface.radius / body.radius, longitude)
+    return MapGeometry(factors, surface.colatitude, surface.radius / body.radius, longitude)
 
 
 def map_errors(variances: Array, body: Body, surface: Surface) -> dict[str, Array]:

@@ -15,6 +15,7 @@ LARGEST_RING_DEGREE = 2_700
 LARGEST_GRID = 250_000_000
 """Values in one field. A grid of one arc minute has 233 million."""
 MOST_POINTS = 10_000_000_000
+"""Three centuries at 1 Hz: more is a slip in the unit of a duration."""
 LONGEST_LINE = 65_536
 """Characters, in any text file."""
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from shreg.errors import InputError
@@ -12,60 +14,65 @@ from shreg.solvers.protocol import Solver
 from shreg.solvers.rings import GappedRingSolver, RingSolver, area_weights
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.sphere import grids
-from shreg.surveys.survey import Observations, Points, Rings
+from shreg.surveys.functionals import AS_GIVEN
+from shreg.surveys.samplings import Points, Rings, Sampling
+from shreg.surveys.survey import Survey
 
 POINTS_PER_UNKNOWN = 4
-"""For the default degree of scattered points."""
+"""For the default degree of scattered points: with fewer, an orbit leaves the highest orders open."""
 E_FOLDINGS = 11
 """No instrument sees a degree that the height has weakened by more than this."""
 HIGHEST_DEFAULT = 360
+"""For points: beyond what any mission resolves of the Earth, and the blocks still fit in 250 MB."""
 HOLES_DEFAULT = 180
 """Beyond this degree a grid with holes is solved only as far as there is reason to."""
 FEWEST_POINTS = 30
+"""Fewer cannot give degree 2 and an estimate of the noise as well."""
 
 
-def pick_degree(observations: Observations, lmax: int | None, surface: float | None = None) -> int:
-    """M: the degree asked for, or else the one that the data resolve. `surface` is the body's radius."""
-    sampling, axes = observations.sampling, observations.axes
+def pick_degree(surveys: Sequence[Survey], lmax: int | None, surface: float | None = None) -> int:
+    """M: the degree asked for, or else the highest that the data resolve. `surface` is the body's radius."""
+    return max(_degree(survey, lmax, surface) for survey in surveys)
+
+
+def _degree(survey: Survey, lmax: int | None, surface: float | None) -> int:
+    sampling, axes = survey.sampling, survey.source.axes
     if isinstance(sampling, Points):
         if sampling.cubature is not None:
             return lmax or max(exact_degree(sampling, sampling.cubature) // 2, 2)
-        return _degree_of_points(observations, lmax, surface)
+        return _degree_of_points(survey, lmax, surface)
     spacing = grids.recognise(sampling.colatitude)
     limit = _ring_limit(sampling, spacing)
     if lmax is None:
         stated = spacing or (axes and grids.recognise(np.radians(90 - np.sort(axes.exact_lat)[::-1])))
         lmax = min(limit, stated.customary_degree) if stated else limit
-        if _has_holes(observations):
+        if _has_holes(survey):
             lmax = min(lmax, max(_last_visible(sampling, surface), HOLES_DEFAULT))
     if lmax > limit or limit < 2:
         raise InputError(
             f"A grid of {len(sampling.radius)} × {sampling.columns} points resolves degree {limit} at most, "
             f"not {max(lmax, 2)}. Lower --lmax, or use a finer grid."
         )
-    if observations.count < min(FEWEST_POINTS, observations.values.size):
-        raise InputError(
-            f"Only {observations.count} values are not missing, which is too few. Check --variable."
-        )
+    if survey.count < min(FEWEST_POINTS, survey.values.size):
+        raise InputError(f"Only {survey.count} values are not missing, which is too few. Check --variable.")
     return lmax
 
 
-def pick_solver(observations: Observations, lmax: int) -> Solver:
+def pick_solver(surveys: Sequence[Survey], lmax: int) -> Solver:
     """The fastest solver that is exact for these data."""
-    sampling, values, weights = observations.sampling, observations.values, observations.weights
-    even = observations.count == observations.size and (
-        weights is None or not (observations.track or np.ptp(weights))
-    )
-    if observations.observable is None and not _is_spherical(sampling):
+    survey = surveys[0]
+    sampling, values, weights = survey.sampling, survey.values, survey.noise.weights
+    even = survey.count == survey.size and (weights is None or not (survey.track or np.ptp(weights)))
+    if survey.functional == AS_GIVEN and not sampling.is_spherical:
         raise InputError("A symbol holds for one radius, but these data lie at several. Give one radius.")
-    if isinstance(sampling, Points):
-        if sampling.cubature is not None and even:
-            return PointCubature(sampling, sampling.cubature, values, lmax)
+    if isinstance(sampling, Points) and sampling.cubature is not None and even and len(surveys) == 1:
+        return PointCubature(sampling, sampling.cubature, values, lmax)
+    if isinstance(sampling, Points) or len(surveys) > 1:
         limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
-        return ScatteredSolver(Equations.of(observations, lmax), lmax)
+        return ScatteredSolver(Equations.of(surveys, lmax), lmax)
 
     spacing = grids.recognise(sampling.colatitude)
-    if spacing and even and _is_spherical(sampling):
+    if spacing and even and sampling.is_spherical:
         return GridCubature(sampling, spacing, values, lmax)
     limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
     # Degrees well beyond M would cost time, and hold too little to be mistaken for noise.
@@ -75,31 +82,29 @@ def pick_solver(observations: Observations, lmax: int) -> Solver:
         and np.diff(sampling.colatitude, prepend=0, append=np.pi).max() <= 1.1 * np.pi / limit < np.pi
         and _covers(sampling)
     ):
-        return RingSolver(sampling, values, observations.derivative, lmax, limit)
-    if _has_holes(observations):
-        return ScatteredSolver(Equations.of(observations, min(limit, max(lmax + 20, HOLES_DEFAULT))), lmax)
-    return GappedRingSolver(
-        sampling, values, observations.point_weights[:, 0], observations.derivative, lmax, limit
-    )
+        return RingSolver(sampling, values, survey.functional.derivative, lmax, limit)
+    if _has_holes(survey):
+        return ScatteredSolver(Equations.of(surveys, min(limit, max(lmax + 20, HOLES_DEFAULT))), lmax)
+    return GappedRingSolver(sampling, values, survey.weights[:, 0], survey.functional.derivative, lmax, limit)
 
 
-def _has_holes(observations: Observations) -> bool:
+def _has_holes(survey: Survey) -> bool:
     """Whether a grid's weights vary along a ring, so that it takes iterations."""
-    if observations.weights is None and observations.count == observations.size:
+    if survey.noise.weights is None and survey.count == survey.size:
         return False
-    return bool(np.ptp(observations.point_weights, axis=1).any())
+    return bool(np.ptp(survey.weights, axis=1).any())
 
 
-def _last_visible(sampling: Rings | Points, surface: float | None) -> int:
+def _last_visible(sampling: Sampling, surface: float | None) -> int:
     rise = np.log(np.quantile(sampling.radius, 0.05) / surface) if surface else 0
     return int(E_FOLDINGS / max(rise, 1e-6))
 
 
-def _degree_of_points(observations: Observations, lmax: int | None, surface: float | None) -> int:
-    count = observations.count
+def _degree_of_points(survey: Survey, lmax: int | None, surface: float | None) -> int:
+    count = survey.count
     if lmax is None:
         lmax = max(min(int(np.sqrt(count / POINTS_PER_UNKNOWN)) - 1, HIGHEST_DEFAULT), 2)
-        lmax = min(lmax, max(_last_visible(observations.sampling, surface), 20))
+        lmax = min(lmax, max(_last_visible(survey.sampling, surface), 20))
     if count < (lmax + 1) ** 2:
         most = int(np.sqrt(count)) - 1
         raise InputError(
@@ -109,12 +114,6 @@ def _degree_of_points(observations: Observations, lmax: int | None, surface: flo
     return lmax
 
 
-def _is_spherical(sampling: Rings | Points) -> bool:
-    return bool(
-        np.ptp(sampling.radius) <= (1e-14 if isinstance(sampling, Rings) else 1e-12) * sampling.radius[0]
-    )
-
-
 def _covers(rings: Rings) -> bool:
     return bool(area_weights(rings.colatitude).sum() > 1 - 1e-9)
 
@@ -122,7 +121,7 @@ def _covers(rings: Rings) -> bool:
 def _ring_limit(rings: Rings, spacing: grids.Spacing | None) -> int:
     """Order 0 needs a ring for each degree from 0, and order 1 a ring off the poles for each from 1."""
     along_meridians = min(len(rings.colatitude) - 1, int(np.sum(np.sin(rings.colatitude) > 1e-9)))
-    if spacing and _is_spherical(rings):
+    if spacing and rings.is_spherical:
         along_meridians = spacing.limit
     elif spacing and spacing.geometry == "DH":
         along_meridians -= 1  # its weights leave the pole out

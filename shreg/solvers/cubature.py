@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from shreg.errors import InputError
-from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
+from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
+from shreg.solvers.spectra import DataSpectrum
 from shreg.solvers.uncertainty import WhiteNoise, on_cubature
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import degree_power, modes
 from shreg.sphere.grids import Spacing
-from shreg.surveys.survey import Points, Rings
+from shreg.surveys.samplings import Points, Rings
 
 EXACTNESS = 1e-7
 """How far a user's cubature may miss a harmonic's integral: enough for weights in single precision."""
@@ -24,7 +25,7 @@ class CubatureSolver(ABC):
     """Equation (19) of the paper."""
 
     name = "cubature"
-    log_excess: Spectrum | float = 0.0
+    log_height_factor: Spectrum | float = 0.0
     density: Coefficients | None = None
 
     def __init__(self, values: Array, radius: float, lmax: int, limit: int, white: WhiteNoise) -> None:
@@ -47,8 +48,8 @@ class CubatureSolver(ABC):
     def solve(self, damping: Spectrum) -> Coefficients:
         return self.estimate(len(damping) - 1) * (1 / (1 + damping))
 
-    def variances(self, budget: Budget, view: View) -> Variances:
-        return on_cubature(budget, view, self.white)
+    def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
+        return on_cubature(sources, geometry, self.white)
 
     def spectrum(self) -> DataSpectrum:
         return self._spectrum
@@ -90,7 +91,7 @@ class PointCubature(CubatureSolver):
     """The user's own points and weights."""
 
     def __init__(self, points: Points, weights: Array, values: Array, lmax: int) -> None:
-        if np.ptp(points.radius) > 1e-12 * points.radius[0]:
+        if not points.is_spherical:
             raise InputError("Points with cubature weights must lie on one sphere. Give them one radius.")
         self.points, self.weights = points, weights
         exact = exact_degree(points, weights)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -20,9 +20,11 @@ from shreg.solvers.sums import Layers, Sums
 from shreg.sphere import legendre, transforms
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.working_grid import Grid
-from shreg.surveys.survey import Observations, Points, Rings
+from shreg.surveys.samplings import Rings
+from shreg.surveys.survey import Survey
 
 TABLED_BYTES = 300e6
+"""The most that a table of harmonics may take. Beyond it the radial nodes are slower, but small."""
 PATCH = 2e-4
 """The share of the sphere that must differ from the rest of its parallel for the data to count as patchy."""
 
@@ -41,7 +43,7 @@ class Equations:
     noise: Callable[[np.random.Generator], Coefficients]
     """Draws the right-hand side of white noise of variance 1."""
     radius: float
-    log_excess: Spectrum | float
+    log_height_factor: Spectrum | float
     area: float
     points: int
     mean_weight: float
@@ -57,74 +59,77 @@ class Equations:
         return Grid(len(density) - 1).mean(uneven) > PATCH
 
     @classmethod
-    def of(cls, observations: Observations, lmax: int) -> Equations:
-        """All but the right-hand side is kept for the next slice of a stack."""
-        sampling = observations.sampling
-        make = partial(cls.of_grid if isinstance(sampling, Rings) else cls.of_points, observations, lmax)
-        if observations.track:
-            return make()
-        places = (sampling.colatitude, sampling.longitude, sampling.radius, observations.point_weights)
-        values, equations = remembered(
-            "equations", lambda: (observations.values, make()), *places, lmax, observations.derivative
+    def of(cls, surveys: Sequence[Survey], lmax: int) -> Equations:
+        """For one survey in memory, all but the right-hand side is kept for the next slice of a stack."""
+        survey, sampling = surveys[0], surveys[0].sampling
+        if survey.track or len(surveys) > 1:
+            return cls.of_points(surveys, lmax)
+        make = (
+            partial(cls.of_grid, survey) if isinstance(sampling, Rings) else partial(cls.of_points, surveys)
         )
-        if values is observations.values:
+        places = (sampling.colatitude, sampling.longitude, sampling.radius, survey.weights)
+        values, equations = remembered(
+            "equations", lambda: (survey.values, make(lmax)), *places, lmax, survey.functional.derivative
+        )
+        if values is survey.values:
             return equations
-        right, squares = equations.project(np.nan_to_num(observations.values))
+        right, squares = equations.project(np.nan_to_num(survey.values))
         return replace(equations, right=right, squares=squares)
 
     @classmethod
-    def of_points(cls, observations: Observations, lmax: int) -> Equations:
-        """Weighted by their precision alone. The unknowns refer to the points' RMS symbol."""
-        points, weights, track = observations.sampling, observations.point_weights, observations.track
-        assert isinstance(points, Points)
-        lowest, highest = (
-            (track.lowest, track.highest) if track else (points.radius.min(), points.radius.max())
-        )
-        layers = Layers.spanning(lowest, highest, np.sqrt(lowest * highest), observations.derivative, lmax)
-        _require_memory(len(layers.scales), lmax, 16 * 4 * (2 * lmax + 1) ** 2)
-        sums = sum_parts(partial(Sums.of, layers), observations.parts, "Summing the points")
+    def of_points(cls, surveys: Sequence[Survey], lmax: int) -> Equations:
+        """The sum of the surveys' normal equations, weighted by their precision alone.
 
-        grid, by_node = Grid(2 * lmax), sums.density[:, 0, 0].real
-        weight, density = by_node.sum(), sums.density.sum(axis=0)[: lmax + 1, : lmax + 1]
+        The unknowns are those of the first survey's functional, times the points' RMS symbol.
+        """
+        radius = float(np.sqrt(np.prod(surveys[0].radii)))
+        layers = [Layers.of(each, radius, surveys[0].functional, lmax) for each in surveys]
+        scales, pairs = np.vstack([each.scales for each in layers]), list(zip(layers, surveys, strict=True))
+        _require_memory(len(scales), lmax, 16 * 4 * (2 * lmax + 1) ** 2)
+        sums = [sum_parts(partial(Sums.of, own), each.parts, "Summing the points") for own, each in pairs]
+        nodes, count = np.concatenate([each.density for each in sums]), sum(each.count for each in surveys)
+        grid, by_node = Grid(2 * lmax), nodes[:, 0, 0].real
+        weight, density = by_node.sum(), nodes.sum(axis=0)[: lmax + 1, : lmax + 1]
         blurred = _blurred(density / weight)
         area = Grid(lmax).mean(np.clip(2 * blurred, 0, 1)) if blurred.min() < 0.1 else 1.0
-        excess = np.sqrt(by_node @ layers.scales**2 / weight)
-        maps = np.array([grid.synthesise(each) for each in sums.density])
-        maps *= grid.weights[:, None] * (area / weight / grid.columns)
-        normal, mean_weight = Normal(layers.scales / excess, maps, grid.colatitude), area / observations.count
+        height_factor, unit = np.sqrt(by_node @ scales**2 / weight), area / weight
+        maps = np.array([grid.synthesise(each) for each in nodes])
+        maps *= grid.weights[:, None] * (unit / grid.columns)
+        normal, mean_weight = Normal(scales / height_factor, maps, grid.colatitude), area / count
+        weights = np.concatenate([each.weights for each in surveys])
+        seams = np.cumsum([each.values.size for each in surveys])[:-1]
         root = np.sqrt(weights * (area * mean_weight / weights.sum()))
 
-        def noise(random: np.random.Generator) -> Coefficients:
-            return layers.adjoint(root * random.normal(size=root.shape), points) / excess
+        def adjoint(terms: Array) -> Coefficients:
+            parts = zip(pairs, np.split(terms, seams), strict=True)
+            return sum(own.adjoint(part, each.sampling) for (own, each), part in parts) / height_factor
 
-        def project(values: Array) -> tuple[Coefficients, float]:
-            scaled = weights * (area / weight)
-            return layers.adjoint(scaled * values, points) / excess, float(scaled @ values**2)
-
-        right, squares = sums.right / excess * (area / weight), sums.squares * area / weight
-        described = (
-            layers.radius,
-            np.log(excess),
-            area,
-            observations.count,
-            mean_weight,
-            density * (area / weight),
+        return cls(
+            normal,
+            AveragedSystem(normal, mean_weight),
+            right=sum(each.right for each in sums) / height_factor * unit,
+            squares=sum(each.squares for each in sums) * unit,
+            project=lambda values: (adjoint(weights * unit * values), float(weights * unit @ values**2)),
+            noise=lambda random: adjoint(root * random.normal(size=root.shape)),
+            radius=radius,
+            log_height_factor=np.log(height_factor),
+            area=area,
+            points=count,
+            mean_weight=mean_weight,
+            density=density * unit,
         )
-        return cls(normal, AveragedSystem(normal, mean_weight), right, squares, project, noise, *described)
 
     @classmethod
-    def of_grid(cls, observations: Observations, lmax: int) -> Equations:
+    def of_grid(cls, survey: Survey, lmax: int) -> Equations:
         """Weighted by area too, so that a grid gives away from its holes what it would without them."""
-        rings, relative = observations.sampling, observations.point_weights
+        rings, relative = survey.sampling, survey.weights
         assert isinstance(rings, Rings)
         cell = area_weights(rings.colatitude) / rings.columns
         area = float(cell @ (relative > 0).sum(axis=1))
-        weights = cell[:, None] * relative * (observations.count / relative.sum())
+        weights = cell[:, None] * relative * (survey.count / relative.sum())
         by_ring = weights.sum(axis=1)
         radius = float(np.average(rings.radius, weights=by_ring))
-        layers = Layers.spanning(
-            rings.radius.min(), rings.radius.max(), radius, observations.derivative, lmax
-        )
+        layers = Layers.of(survey, radius, survey.functional, lmax)
         _require_memory(len(layers.scales), lmax, 8 * weights.size)
         shares = np.array(layers.shares(rings.radius))[..., None]
 
@@ -148,15 +153,28 @@ class Equations:
             normal = TabledNormal(
                 *layered,
                 [
-                    np.where(np.abs(each) > 1e-100, each, 0) / ratio ** (observations.derivative + 1)
+                    np.where(np.abs(each) > 1e-100, each, 0) / ratio ** (survey.functional.derivative + 1)
                     for each in tables
                 ],
             )
-        system = RingSystem(rings.colatitude, ratio, by_ring, cell, observations.derivative, lmax)
+        system = RingSystem(rings.colatitude, ratio, by_ring, cell, survey.functional.derivative, lmax)
         density = transforms.adjoint(weights, rings.colatitude, lmax, rings.first_longitude)
-        right, squares = project(np.nan_to_num(observations.values))
-        described = (radius, 0.0, area, observations.count, float(cell @ by_ring / by_ring.sum()), density)
-        return cls(normal, system, right, squares, project, noise, *described)
+        right, squares = project(np.nan_to_num(survey.values))
+        mean_weight = float(cell @ by_ring / by_ring.sum())
+        return cls(
+            normal,
+            system,
+            right,
+            squares,
+            project,
+            noise,
+            radius,
+            0.0,
+            area,
+            survey.count,
+            mean_weight,
+            density,
+        )
 
 
 def _blurred(density: Coefficients) -> Array:

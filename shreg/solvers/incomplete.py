@@ -13,16 +13,16 @@ from functools import cached_property
 
 import numpy as np
 
-from shreg.choice.spectra.sample import FIRST
 from shreg.running.progress import progress
 from shreg.solvers.blocks import Block, System, fill_orders, order_shares, sampled_orders, sum_orders
-from shreg.solvers.protocol import DataSpectrum
+from shreg.solvers.spectra import FIRST, DataSpectrum
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import degree_power, modes
 
 SHOWN = 50
 """How far the power of degree 0 or 1 must exceed what noise and gaps would give it."""
 ROUNDS = 10
+"""Each is a whole solution, so a guess that keeps drifting is cut short."""
 SETTLED = 0.3
 """The change in the log of the guess below which one more round would make no difference."""
 
@@ -122,19 +122,21 @@ class Incomplete(ABC):
         (of_signal, of_noise, by_blocks), absorbed = self._expectations(damping, signal, variance)
         ratio = self._resolution_ratio(damping, by_blocks)
         resolved, found = by_blocks * ratio, degree_power(solution) / ratio
-        excess = found / (of_signal + of_noise)
+        over_expected = found / (of_signal + of_noise)
         # Where noise dominates, the little signal in the guess is only a floor, and must not bias the power.
-        drowned = np.clip(1.5 - 2 * signal / noise, 0, 1)
-        power = drowned * noise * found / of_noise + (1 - drowned) * excess * (signal + noise)
+        noise_dominated = np.clip(1.5 - 2 * signal / noise, 0, 1)
+        power = noise_dominated * noise * found / of_noise + (1 - noise_dominated) * over_expected * (
+            signal + noise
+        )
 
         # The misfit holds what no degree explains, and what the damping took from those that it does.
         independent = np.minimum(resolved * (1 + damping), count * min(self.area, 1))
         damped = np.maximum(independent - resolved, 0) * self.mean_weight
         freedom = self.area - absorbed * resolved.sum() / by_blocks.sum()
         if freedom - damped.sum() > 0.1 * self.area:
-            misfit = max(misfit - variance * damped @ excess, 0.01 * misfit)
+            misfit = max(misfit - variance * damped @ over_expected, 0.01 * misfit)
             freedom -= damped.sum()
-        significant = excess > SHOWN * np.maximum(1 - resolved / count, 1e-12)
+        significant = over_expected > SHOWN * np.maximum(1 - resolved / count, 1e-12)
         return _Measured(
             solution * (1 + damping), power, independent, significant, misfit / max(freedom, 1e-3 * self.area)
         )

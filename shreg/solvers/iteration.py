@@ -15,6 +15,7 @@ from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import resize
 
 MOST_STEPS = 3000
+"""Steps go as the root of the condition, so these reach a damping of about 1e-6."""
 DIRECT, SOME = 64, 32
 """Patchy data up to the first degree are solved by dense algebra. Beyond it, the degrees up to either are."""
 FLAT = 30.0

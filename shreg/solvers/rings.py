@@ -12,12 +12,13 @@ from shreg.running.remembering import remembered
 from shreg.running.threads import threads
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
 from shreg.solvers.incomplete import Incomplete
-from shreg.solvers.protocol import Budget, DataSpectrum, Variances, View
+from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
+from shreg.solvers.spectra import DataSpectrum
 from shreg.solvers.uncertainty import on_blocks
 from shreg.sphere import grids, transforms
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import degree_power, modes, resize
-from shreg.surveys.survey import Rings
+from shreg.surveys.samplings import Rings
 
 NEGLIGIBLE = 1e9
 """Degrees damped by more than this are left out of the blocks, and come back as zero."""
@@ -44,7 +45,7 @@ class OnRings:
     """Least squares with area weights, times a `relative` weight for each ring."""
 
     name = "rings"
-    log_excess: Spectrum | float = 0.0
+    log_height_factor: Spectrum | float = 0.0
     density: Coefficients | None = None
 
     def __init__(
@@ -71,8 +72,8 @@ class OnRings:
         active = active_degree(damping)
         return resize(self._fit(np.minimum(damping[: active + 1], 1e100))[0], len(damping) - 1)
 
-    def variances(self, budget: Budget, view: View) -> Variances:
-        return on_blocks(budget, view, self.rings)
+    def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
+        return on_blocks(sources, geometry, self.rings)
 
     def _fit(self, damping: Spectrum) -> tuple[Coefficients, float]:
         """The solution, and the weighted sum of squares that it leaves if it runs to the limit."""
@@ -153,8 +154,8 @@ class GappedRingSolver(OnRings, Incomplete):
     def solve(self, damping: Spectrum) -> Coefficients:
         return super().solve(self._floored(damping))
 
-    def variances(self, budget: Budget, view: View) -> Variances:
-        return super().variances(replace(budget, damping=self._floored(budget.damping)), view)
+    def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
+        return super().variances(replace(sources, damping=self._floored(sources.damping)), geometry)
 
     def _first_guess(self) -> Spectrum:
         return degree_power(2 * self._fit(np.ones(self.limit + 1))[0]) / modes(self.limit) / self.area

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from shreg.solvers import probes
 from shreg.solvers.equations import Equations
 from shreg.solvers.incomplete import Incomplete, smoothed
 from shreg.solvers.iteration import DIRECT, MOST_STEPS, Iteration
-from shreg.solvers.protocol import Budget, Variances, View
+from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.solvers.rings import active_degree
 from shreg.solvers.uncertainty import last_solved, on_blocks
 from shreg.sphere.arrays import Coefficients, Spectrum
@@ -33,14 +34,10 @@ class ScatteredSolver(Incomplete):
     least_damping = 1e-11
 
     def __init__(self, equations: Equations, lmax: int) -> None:
-        self.equations, self.lmax, self.radius, self.system = (
-            equations,
-            lmax,
-            equations.radius,
-            equations.system,
-        )
+        self.equations, self.lmax = equations, lmax
+        self.radius, self.system = equations.radius, equations.system
         self.area, self.points, self.mean_weight = equations.area, equations.points, equations.mean_weight
-        self.log_excess = equations.log_excess
+        self.log_height_factor = equations.log_height_factor
         self.density: Coefficients | None = equations.density
         self.iteration = Iteration(equations.normal, equations.system, equations.patchy)
         # Large problems settle for less, which overstates their noise and errors a little.
@@ -68,17 +65,21 @@ class ScatteredSolver(Incomplete):
             )
         return resize(solution, len(damping) - 1)
 
-    def variances(self, budget: Budget, view: View) -> Variances:
-        budget = Budget(self._floored(budget.damping), budget.spectra, budget.log_lift)
+    def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
+        sources = replace(sources, damping=self._floored(sources.damping))
         if self.equations.patchy:
-            return probes.from_draws(self._errors(budget, probes.DRAWS), budget, view)
-        averaged = on_blocks(budget, view, self.system)
-        return probes.rescaled(averaged, self._errors(budget, 2), budget, view) if self._uneven else averaged
+            return probes.from_draws(self._errors(sources, probes.DRAWS), sources, geometry)
+        averaged = on_blocks(sources, geometry, self.system)
+        return (
+            probes.rescaled(averaged, self._errors(sources, 2), sources, geometry)
+            if self._uneven
+            else averaged
+        )
 
-    def _errors(self, budget: Budget, count: int) -> list[Coefficients]:
+    def _errors(self, sources: ErrorSources, count: int) -> list[Coefficients]:
         """The errors of the solution for simulated fields and noise; half as many if they are slow."""
-        spectra, size = budget.spectra, last_solved(budget.damping, budget.spectra) + 1
-        damping, random = budget.damping[:size], np.random.default_rng(0)
+        spectra, size = sources.spectra, last_solved(sources.damping, sources.spectra) + 1
+        damping, random = sources.damping[:size], np.random.default_rng(0)
         errors: list[Coefficients] = []
         solve, enough = self.iteration.solver(damping), self._enough(damping, spectra.white * self._roughly)
         start = self.iteration.steps

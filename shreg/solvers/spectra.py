@@ -1,12 +1,46 @@
-"""The spectra of signal and noise."""
+"""The spectrum of the data, and those of the signal and the noise in them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shreg.sphere.arrays import Spectrum
+
+FIRST = 2
+"""Degrees 0 and 1 follow no law: they are the mass and the origin."""
+
+
+@dataclass(frozen=True)
+class DataSpectrum:
+    """The data by degree, as if they lay on an exact cubature. Variances are per coefficient."""
+
+    power: Spectrum
+    """The mean square of the unfiltered coefficients."""
+    modes: Spectrum
+    """How many independent coefficients that is a mean of."""
+    gain: Spectrum
+    """The power that isotropic noise of variance 1 has in them: 1 on an exact cubature."""
+    white: Spectrum
+    """The power that white noise of variance 1 at each point has in them."""
+    residual: float
+    """The weighted sum of squares that no degree explains."""
+    white_residual: float
+    """What white noise of variance 1 at each point leaves in `residual`."""
+    redundancy: float
+    """The degrees of freedom of `residual`."""
+    floor: float = 0.0
+    """The least power that the solver can tell from none, where that is above the rounding."""
+
+    @property
+    def lmax(self) -> int:
+        return len(self.power) - 1
+
+    def up_to(self, lmax: int) -> DataSpectrum:
+        """Without the degrees beyond `lmax`, which are not added to the residual."""
+        cut = {name: getattr(self, name)[: lmax + 1] for name in ("power", "modes", "gain", "white")}
+        return replace(self, **cut)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ import numpy as np
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.solid import RadialNodes
-from shreg.surveys.survey import Observations, Points
+from shreg.surveys.functionals import Functional
+from shreg.surveys.samplings import Points, Sampling
+from shreg.surveys.survey import Survey
 
 TOLERANCE = 1e-10
 """Of the interpolation of the highest power. That of lower degrees, which hold the signal, is far better."""
@@ -26,13 +28,15 @@ class Layers:
     radius: float
     nodes: RadialNodes
     scales: Array
-    """[node, degree]: the observable at each node, over that at `radius`."""
+    """[node, degree]: the survey's functional at each node, over the unknowns."""
 
     @classmethod
-    def spanning(cls, lowest: float, highest: float, radius: float, derivative: int, lmax: int) -> Layers:
-        powers = np.arange(lmax + 1) + derivative + 1
+    def of(cls, survey: Survey, radius: float, unknown: Functional, lmax: int) -> Layers:
+        """For unknowns that are the coefficients of a functional on the sphere of `radius`."""
+        powers, (lowest, highest) = np.arange(lmax + 1) + survey.functional.derivative + 1, survey.radii
         nodes = RadialNodes.spanning(lowest / radius, highest / radius, 2 * powers[-1], TOLERANCE)
-        return cls(radius, nodes, np.exp(-np.outer(nodes.logs, powers)))
+        factor = survey.functional.relative_to(unknown, lmax, radius)
+        return cls(radius, nodes, factor * np.exp(-np.outer(nodes.logs, powers)))
 
     @property
     def lmax(self) -> int:
@@ -41,7 +45,7 @@ class Layers:
     def shares(self, radius: Array) -> list[Array]:
         return [share for _, share in self.nodes.shares(radius / self.radius)]
 
-    def adjoint(self, values: Array, points: Points) -> Coefficients:
+    def adjoint(self, values: Array, points: Sampling) -> Coefficients:
         """Σᵢ valuesᵢ (each harmonic at point i)."""
         total = np.zeros((self.lmax + 1, self.lmax + 1), complex)
         for scale, (_, share) in zip(
@@ -65,10 +69,10 @@ class Sums:
     """yᵀWy."""
 
     @classmethod
-    def of(cls, layers: Layers, observations: Observations) -> Sums:
-        points, weights = observations.sampling, observations.point_weights
+    def of(cls, layers: Layers, survey: Survey) -> Sums:
+        points, weights = survey.sampling, survey.weights
         assert isinstance(points, Points)
-        values = np.where(weights > 0, observations.values, 0)
+        values = np.where(weights > 0, survey.values, 0)
         lmax, squares = layers.lmax, float(weights @ values**2)
         size = np.sqrt(squares / weights.sum()) if squares else 1.0
         weighted, adjoint = (

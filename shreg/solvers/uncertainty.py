@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shreg.solvers.blocks import Block, System, fill_orders, order_shares, sampled_orders
-from shreg.solvers.protocol import Budget, Variances, View
+from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.solvers.spectra import Spectra
 from shreg.sphere import legendre, transforms
 from shreg.sphere.arrays import Array, Spectrum
@@ -29,60 +29,66 @@ class WhiteNoise:
     """The sum of the squares of its points' weights."""
 
 
-def on_cubature(budget: Budget, view: View, white: WhiteNoise) -> Variances:
+def on_cubature(sources: ErrorSources, geometry: MapGeometry, white: WhiteNoise) -> Variances:
     """Only white noise varies with latitude and order, since the points crowd at the poles."""
-    size = len(budget.log_lift)
-    log_factor = budget.log_lift - np.log1p(budget.damping[:size])
-    passed = _exp(2 * log_factor + _log(budget.spectra.white * white.squares.sum()))
-    even = _removed(budget) + _exp(2 * log_factor + _log(budget.spectra.coloured[:size]))
+    size = len(sources.log_downward)
+    log_factor = sources.log_downward - np.log1p(sources.damping[:size])
+    passed = _exp(2 * log_factor + _log(sources.spectra.white * white.squares.sum()))
+    even = _removed(sources) + _exp(2 * log_factor + _log(sources.spectra.coloured[:size]))
 
     degree = np.arange(size)
     steps = np.outer(degree, SHAPE_STEPS / (degree + 0.5)).astype(np.int32)
     coefficients = _shape_by_order(white).take(steps, mode="clip")
     coefficients *= passed
     coefficients += even
-    kernels = view.factors * np.sqrt(passed)
-    maps = isotropic(view, even) + isotropic(view, passed) * _shape_by_latitude(kernels, view, white)
+    kernels = geometry.factors * np.sqrt(passed)
+    maps = isotropic(geometry, even) + isotropic(geometry, passed) * _shape_by_latitude(
+        kernels, geometry, white
+    )
     return Variances(coefficients, maps[..., None])
 
 
-def on_blocks(budget: Budget, view: View, system: System) -> Variances:
+def on_blocks(sources: ErrorSources, geometry: MapGeometry, system: System) -> Variances:
     """By the covariance of each order.
 
     With the design D, N = DDᵀ, the damping Q and H = N + Q, the error is H⁻¹(D n + N c − Q z) for white
     noise n, coloured noise c and the signal z.
     """
-    size, last = len(budget.log_lift), last_solved(budget.damping, budget.spectra)
-    damping = np.minimum(budget.damping[: last + 1], 1e100)
+    size, last = len(sources.log_downward), last_solved(sources.damping, sources.spectra)
+    damping = np.minimum(sources.damping[: last + 1], 1e100)
     shown = min(size, last + 1)
-    lift, factors = np.zeros(last + 1), np.zeros((len(view.factors), last + 1))
-    lift[:shown], factors[:, :shown] = _exp(budget.log_lift[:shown]), view.factors[:, :shown]
-    signal = _exp(budget.spectra.log_signal[: last + 1] + 2 * _log(damping))
-    coloured = budget.spectra.coloured[: last + 1]
+    downward, factors = np.zeros(last + 1), np.zeros((len(geometry.factors), last + 1))
+    downward[:shown], factors[:, :shown] = _exp(sources.log_downward[:shown]), geometry.factors[:, :shown]
+    signal = _exp(sources.spectra.log_signal[: last + 1] + 2 * _log(damping))
+    coloured = sources.spectra.coloured[: last + 1]
 
-    colatitude = np.minimum(view.colatitude, np.pi - view.colatitude) if system.mirrored else view.colatitude
+    colatitude = (
+        np.minimum(geometry.colatitude, np.pi - geometry.colatitude)
+        if system.mirrored
+        else geometry.colatitude
+    )
     _, first, inverse = np.unique(colatitude.round(12), return_index=True, return_inverse=True)
     orders = sampled_orders(shown - 1)
     tables = dict(
-        zip(orders, legendre.by_order(orders, last, colatitude[first], view.ratio[first]), strict=True)
+        zip(orders, legendre.by_order(orders, last, colatitude[first], geometry.ratio[first]), strict=True)
     )
     shares, coefficients = order_shares(orders), np.zeros((last + 1, last + 1))
 
     def variances(block: Block) -> Array:
         degrees = block.degrees
-        causes = budget.spectra.white * system.white(block) + np.diag(signal[degrees])
+        causes = sources.spectra.white * system.white(block) + np.diag(signal[degrees])
         if coloured.any():
             causes += block.normal * coloured[degrees] @ block.normal
-        lifted = block.inverse(damping) * lift[degrees, None]
-        covariance = lifted @ causes @ lifted.T
+        continued = block.inverse(damping) * downward[degrees, None]
+        covariance = continued @ causes @ continued.T
         coefficients[block.order, degrees] = np.maximum(np.diag(covariance), 0)
         rows = factors[:, degrees, None] * tables[block.order][block.parity :: degrees.step]
         return shares[block.order] * block.copies * np.einsum("qkr,qkr->qr", rows, covariance @ rows)
 
     maps = np.maximum(np.sum(system.map(variances, last, orders), axis=0), 0)[:, inverse]
-    beyond = unsolved(budget, last)
+    beyond = unsolved(sources, last)
     filled = resize(fill_orders(coefficients[:shown, :shown], orders), size - 1) + beyond
-    return Variances(filled, (maps + isotropic(view, beyond))[..., None])
+    return Variances(filled, (maps + isotropic(geometry, beyond))[..., None])
 
 
 def last_solved(damping: Spectrum, spectra: Spectra) -> int:
@@ -91,22 +97,22 @@ def last_solved(damping: Spectrum, spectra: Spectra) -> int:
     return int(np.flatnonzero((damping < 200) | (log_passed > -5)).max(initial=0))
 
 
-def unsolved(budget: Budget, last: int) -> Spectrum:
+def unsolved(sources: ErrorSources, last: int) -> Spectrum:
     """The variance of a coefficient in each degree beyond the last that was solved for."""
-    return _removed(budget) * (np.arange(len(budget.log_lift)) > last)
+    return _removed(sources) * (np.arange(len(sources.log_downward)) > last)
 
 
-def _removed(budget: Budget) -> Spectrum:
-    size = len(budget.log_lift)
-    log_share = _log(budget.damping[:size]) - np.log1p(budget.damping[:size])
-    return _exp(2 * (log_share + budget.log_lift) + budget.spectra.log_signal[:size])
+def _removed(sources: ErrorSources) -> Spectrum:
+    size = len(sources.log_downward)
+    log_share = _log(sources.damping[:size]) - np.log1p(sources.damping[:size])
+    return _exp(2 * (log_share + sources.log_downward) + sources.spectra.log_signal[:size])
 
 
-def isotropic(view: View, variance: Spectrum) -> Array:
+def isotropic(geometry: MapGeometry, variance: Spectrum) -> Array:
     """[map, ring], of independent coefficients with one variance for each degree."""
-    logs, inverse = np.unique(np.log(view.ratio).round(12), return_inverse=True)
+    logs, inverse = np.unique(np.log(geometry.ratio).round(12), return_inverse=True)
     growth = np.exp(-2 * np.outer(np.arange(len(variance)), logs))
-    return ((view.factors**2 * variance * modes(len(variance) - 1)) @ growth)[:, inverse]
+    return ((geometry.factors**2 * variance * modes(len(variance) - 1)) @ growth)[:, inverse]
 
 
 def _shape_by_order(white: WhiteNoise) -> Array:
@@ -125,7 +131,7 @@ def _shape_by_order(white: WhiteNoise) -> Array:
     return shape.mean(axis=1) / shape.mean()
 
 
-def _shape_by_latitude(kernels: Array, view: View, white: WhiteNoise) -> Array:
+def _shape_by_latitude(kernels: Array, geometry: MapGeometry, white: WhiteNoise) -> Array:
     """[map, ring]: Σᵢ ωᵢ² K(t · tᵢ)² over its mean on the sphere, as a zonal convolution."""
     kernels = kernels / np.maximum(np.abs(kernels).max(axis=1, keepdims=True), 1e-300)
     last = int(np.flatnonzero((np.abs(kernels) > 1e-3).any(axis=0)).max(initial=1))
@@ -136,7 +142,9 @@ def _shape_by_latitude(kernels: Array, view: View, white: WhiteNoise) -> Array:
     for kernel in kernels:
         square = transforms.zonal_sum(kernel[: last + 1] * modes(last), colatitude) ** 2 + 1e-300
         series = transforms.zonal_moments(square * weights, colatitude, 2 * last)
-        shapes.append(transforms.zonal_sum(series / series[0] * moments * modes(2 * last), view.colatitude))
+        shapes.append(
+            transforms.zonal_sum(series / series[0] * moments * modes(2 * last), geometry.colatitude)
+        )
     return np.maximum(shapes, 0)
 
 

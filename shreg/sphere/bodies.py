@@ -21,7 +21,7 @@ BODIES = {
 NORMAL_DEGREE = 20
 """The normal field's zonal terms fall below double precision before this degree."""
 SAME_BODY = 0.01
-"""Constants further than this from a body's own describe another body."""
+"""Constants further than this from a body's own describe another: Mars's two radii differ by 0.6%."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,11 @@ class Body:
     ellipsoid: boule.Ellipsoid | None
     spin: float = 0.0
     """In radians per second."""
+
+    def has_constants(self, gm: float | None = None, radius: float | None = None) -> bool:
+        """Whether those that are given may be this body's."""
+        pairs = ((gm, self.gm), (radius, self.radius))
+        return all(given is None or abs(given / own - 1) <= SAME_BODY for given, own in pairs)
 
     def geocentric(self, latitude: Array, height: Array | float) -> tuple[Array, Array]:
         """Geocentric latitude in degrees and radius, from geodetic latitude and height."""
@@ -77,11 +82,12 @@ def level_ellipsoid(gm: float, radius: float, flattening: float, spin: float) ->
     return Model(cilm, gm, radius)
 
 
-def body_of_mass(gm: float) -> str | None:
-    """The name of the body that has about this GM."""
-    return next(
-        (name for name, each in BODIES.items() if abs(gm / each.geocentric_grav_const - 1) <= SAME_BODY), None
+def body_of_mass(gm: float, radius: float | None = None) -> str | None:
+    """The name of the body that has about this GM, and this radius if one is given."""
+    bodies = (
+        Body(name, each.geocentric_grav_const, each.semimajor_axis, None) for name, each in BODIES.items()
     )
+    return next((body.name for body in bodies if body.has_constants(gm, radius)), None)
 
 
 def find_body(name: str = "earth", gm: float | None = None, reference_radius: float | None = None) -> Body:
@@ -94,7 +100,7 @@ def find_body(name: str = "earth", gm: float | None = None, reference_radius: fl
             raise InputError(f"{flag} must be a positive number, not {value}.")
     known = BODIES[key]
     mass, radius = float(gm or known.geocentric_grav_const), float(reference_radius or known.semimajor_axis)
-    if max(abs(mass / known.geocentric_grav_const - 1), abs(radius / known.semimajor_axis - 1)) > SAME_BODY:
+    if body_of_mass(mass, radius) != key:
         warn(
             f"GM {mass:.6g} m³/s² and radius {radius:.7g} m are not those of {key}, so the body is taken "
             "to be a sphere with these constants. If it is a planet that shreg knows, use --body."

@@ -1,4 +1,4 @@
-"""A gravity model, and what a satellite would observe of it."""
+"""A gravity model."""
 
 from __future__ import annotations
 
@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shreg.sphere import solid
-from shreg.sphere.arrays import Array, Coefficients
-from shreg.sphere.coefficients import from_cilm, resize
-from shreg.surveys.functionals import Observable
+from shreg.sphere.arrays import Array
+from shreg.sphere.coefficients import resize
 
 
 @dataclass(frozen=True)
@@ -43,19 +41,3 @@ class Model:
         cilm, size = total.cilm.copy(order="K"), other.lmax + 1
         cilm[:, :size, :size] += times * other.rescaled(self.gm, self.radius).cilm
         return replace(total, cilm=cilm)
-
-    def on_rings(self, observable: Observable, colatitude: Array, radius: Array, longitude: Array) -> Array:
-        """The observable in SI units, [ring, longitude], with a radius per ring. Angles in radians."""
-        values = solid.on_rings(self._derived(observable), colatitude, radius / self.radius, longitude)
-        values *= (self.gm / radius ** (observable.derivative + 1))[:, None]
-        return values
-
-    def at_points(self, observable: Observable, colatitude: Array, radius: Array, longitude: Array) -> Array:
-        """The observable in SI units at scattered points. Angles in radians."""
-        values = solid.at_points(self._derived(observable), colatitude, radius / self.radius, longitude)
-        return values * self.gm / radius ** (observable.derivative + 1)
-
-    def _derived(self, observable: Observable) -> Coefficients:
-        coefficients = from_cilm(self.cilm)
-        coefficients *= observable.rising(self.lmax)
-        return coefficients

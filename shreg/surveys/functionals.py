@@ -1,4 +1,4 @@
-"""The radial derivatives that a satellite observes."""
+"""What is measured: the radial derivatives of the potential."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from shreg.errors import InputError
-from shreg.sphere.arrays import Array, Spectrum
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import from_cilm
+from shreg.sphere.models import Model
+from shreg.surveys.samplings import Sampling
 
 
 @dataclass(frozen=True)
-class Observable:
+class Functional:
     """(−∂/∂r)ⁿ V or the gravity anomaly, with the unit that is customary for it."""
 
     name: str
@@ -19,8 +22,6 @@ class Observable:
     formula: str
     unit: str
     """As UDUNITS spells it."""
-    unit_label: str
-    """As people spell it."""
     unit_in_si: float
 
     def factor(self, degree: Array) -> Array:
@@ -29,29 +30,50 @@ class Observable:
             return degree - 1
         return np.prod(degree[:, None] + np.arange(1, self.derivative + 1), axis=1)
 
-    def rising(self, lmax: int) -> Spectrum:
+    def by_degree(self, lmax: int) -> Spectrum:
         """`factor` from degree 0."""
         return self.factor(np.arange(lmax + 1.0))
 
     def log_response(self, lmax: int, gm: float, reference_radius: float, radius: float) -> Spectrum:
         """The log of what a Stokes coefficient of 1 gives at a radius, in SI units.
 
-        GM/ρⁿ⁺¹ · rising(k) · (R/ρ)ᵏ, which is the paper's symbol times GM/ρ. The anomaly's −1 and 0
+        GM/ρⁿ⁺¹ · by_degree(k) · (R/ρ)ᵏ, which is the paper's symbol times GM/ρ. The anomaly's −1 and 0
         at degrees 0 and 1 count as 1.
         """
-        level = np.log(gm * np.maximum(self.rising(lmax), 1)) - (self.derivative + 1) * np.log(radius)
+        level = np.log(gm * np.maximum(self.by_degree(lmax), 1)) - (self.derivative + 1) * np.log(radius)
         return level + np.arange(lmax + 1) * np.log(reference_radius / radius)
 
+    def relative_to(self, other: Functional, lmax: int, radius: float) -> Spectrum | float:
+        """By degree, its coefficients on a sphere over another's there; 0 where the other is blind."""
+        if other == self:
+            return 1.0
+        theirs = other.by_degree(lmax) * radius ** (self.derivative - other.derivative)
+        return self.by_degree(lmax) / np.where(theirs, theirs, np.inf)
 
+    def continued(self, coefficients: Coefficients, radius: float, sampling: Sampling) -> Array:
+        """The forward map: its values, from its own coefficients on a sphere."""
+        values = sampling.synthesise(coefficients, radius)
+        values *= sampling.by_row((radius / sampling.radius) ** (self.derivative + 1))
+        return values
+
+    def of(self, model: Model, sampling: Sampling) -> Array:
+        """What a satellite would observe of a model, in SI units."""
+        coefficients = from_cilm(model.cilm)
+        coefficients *= self.by_degree(model.lmax) * (model.gm / model.radius ** (self.derivative + 1))
+        return self.continued(coefficients, model.radius, sampling)
+
+
+AS_GIVEN = Functional("", 0, "", "1", 1.0)
+"""Where the user gives the symbol, and the numbers are used as they are."""
 OBSERVABLES = {
-    "potential": Observable("potential", 0, "V", "m2 s-2", "m²/s²", 1.0),
-    "sst": Observable("sst", 1, "−∂V/∂r", "mGal", "mGal", 1e-5),
-    "sgg": Observable("sgg", 2, "+∂²V/∂r²", "1e-9 s-2", "E", 1e-9),
-    "anomaly": Observable("anomaly", 1, "−∂T/∂r − 2T/r", "mGal", "mGal", 1e-5),
+    "potential": Functional("potential", 0, "V", "m2 s-2", 1.0),
+    "sst": Functional("sst", 1, "−∂V/∂r", "mGal", 1e-5),
+    "sgg": Functional("sgg", 2, "+∂²V/∂r²", "1e-9 s-2", 1e-9),
+    "anomaly": Functional("anomaly", 1, "−∂T/∂r − 2T/r", "mGal", 1e-5),
 }
 
 
-def find_observable(name: str) -> Observable:
+def find_observable(name: str) -> Functional:
     """The observable of a name, in any case."""
     try:
         return OBSERVABLES[str(name).lower()]

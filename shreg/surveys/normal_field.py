@@ -16,8 +16,9 @@ from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.legendre import by_order
 from shreg.sphere.models import Model
-from shreg.surveys.functionals import Observable
-from shreg.surveys.survey import Observations, Points, Rings
+from shreg.surveys.functionals import Functional
+from shreg.surveys.samplings import Rings, Sampling
+from shreg.surveys.survey import Survey
 
 MASS_WARNING, MASS_ERROR = 5e-5, 0.02
 """Relative misfits of a full field's mean. The first is a height that is wrong by about 100 m."""
@@ -29,11 +30,9 @@ DESCRIPTIONS = {
 
 
 @dataclass(frozen=True)
-class Background:
+class NormalContent:
     """What the data hold besides the disturbing field."""
 
-    kind: str
-    """One of `DESCRIPTIONS`."""
     model: Model
     """The part of the normal field that came in, and goes out again in the coefficients."""
     held: Model
@@ -43,32 +42,31 @@ class Background:
     """Of the centrifugal term, which does not go out again."""
     description: str
 
-    def removed_from(self, observations: Observations) -> Observations:
+    def removed_from(self, survey: Survey) -> Survey:
         """The observations of the disturbing field alone, with shreg's sign."""
-        sampling, observable = observations.sampling, observations.observable
-        assert observable is not None
+        sampling, observable = survey.sampling, survey.functional
         if self.sign == 1 and not self.spin and not self.held.cilm.any():
-            return observations
+            return survey
         held = _zonal(self.held, observable, sampling)
         if self.spin:
             held += _centrifugal(self.spin, observable, sampling)
-        values = observations.values * self.sign
-        values -= held[:, None] if isinstance(sampling, Rings) else held
-        return replace(observations, values=values)
+        values = survey.values * self.sign
+        values -= sampling.by_row(held)
+        return replace(survey, values=values)
 
 
-def find_background(observations: Observations, observable: Observable, body: Body) -> Background:
+def find_normal_content(survey: Survey, body: Body) -> NormalContent:
     """By fitting the normal field to the mean of each ring, or to the points."""
-    sampling, values, stated = observations.sampling, observations.values, observations.conventions
-    means, present = _means(observations)
-    sampling = _only(sampling, present)
+    sampling, values, stated = survey.sampling, survey.values, survey.source.conventions
+    means, present = _means(survey)
+    sampling, observable = sampling.subset(present), survey.functional
     normal = body.normal_field()
     models = {"full": normal, "massless": normal.plus(normal.to_degree(0), -1)}
     full, flattening = (_zonal(model, observable, sampling) for model in models.values())
     share, spin = float(np.median(means / (full - flattening))), stated.spin or 0.0
 
-    if observations.track:
-        _require_one_kind(observations, full)
+    if survey.track:
+        _require_one_kind(survey, full)
     kind, sign = "anomalous", stated.sign or 1
     if abs(share) > 0.2:
         found = 1 if share > 0 else -1
@@ -77,7 +75,7 @@ def find_background(observations: Observations, observable: Observable, body: Bo
         ):
             spin = body.spin
         ratio = (found * means - _centrifugal(spin, observable, sampling)) / full
-        sample = values[:: len(values) // 50 + 1] if observations.count == observations.size else values
+        sample = values[:: len(values) // 50 + 1] if survey.count == survey.size else values
         sample = sample[np.isfinite(sample)]
         scatter = float(_spread(sample - np.median(sample)) / abs(full[0]))
         if _is_full(ratio, scatter, found, body):
@@ -108,27 +106,22 @@ def find_background(observations: Observations, observable: Observable, body: Bo
         remarks.append("taken to be positive above a mass")
     if spin:
         remarks.append("its centrifugal term is removed")
-    return Background(kind, model, held, sign, spin, "; ".join(remarks))
+    return NormalContent(model, held, sign, spin, "; ".join(remarks))
 
 
-def _means(observations: Observations) -> tuple[Array, Array]:
+def _means(survey: Survey) -> tuple[Array, Array]:
     """Of the rings or the points that have values, and which those are."""
-    values = observations.values.reshape(len(observations.values), -1)
-    if observations.count == observations.size:
+    values = survey.values.reshape(len(survey.values), -1)
+    if survey.count == survey.size:
         return values.mean(axis=1), np.ones(len(values), bool)
     present = np.asarray(np.isfinite(values).any(axis=1))
     return np.nanmean(values[present], axis=1), present
 
 
-def _only(sampling: Rings | Points, present: Array) -> Rings | Points:
-    """Its longitudes are left as they are, since the normal field does not depend on them."""
-    return replace(sampling, colatitude=sampling.colatitude[present], radius=sampling.radius[present])
-
-
-def _require_one_kind(observations: Observations, mass: Array) -> None:
+def _require_one_kind(survey: Survey, mass: Array) -> None:
     """Of the parts of a track, by the size of the `mass` term."""
-    assert observations.track is not None
-    parts = [part[np.isfinite(part)] for part in np.split(observations.values, observations.track.seams)]
+    assert survey.track is not None
+    parts = [part[np.isfinite(part)] for part in np.split(survey.values, survey.track.seams)]
     if np.ptp([np.median(part) / np.median(mass) for part in parts if part.size]) > 0.5:
         raise InputError(
             "Some of the files hold a full field and some do not, or their signs differ. Make them alike."
@@ -150,15 +143,13 @@ def _is_full(ratio: Array, scatter: float, sign: int, body: Body) -> bool:
     return True
 
 
-def _spins(
-    excess: Array, sampling: Rings | Points, observable: Observable, spin: float, likely: bool
-) -> bool:
+def _spins(surplus: Array, sampling: Sampling, observable: Functional, spin: float, likely: bool) -> bool:
     """Whether what a full field has over the normal one is the centrifugal term."""
     term = _centrifugal(spin, observable, sampling)
-    rest = excess - term
+    rest = surplus - term
     # A wrong height would mimic its mean, and an odd flattening its shape.
-    if _spread(rest) < _spread(excess) / 2 and _spread(rest - np.median(rest)) < _spread(
-        excess - np.median(excess)
+    if _spread(rest) < _spread(surplus) / 2 and _spread(rest - np.median(rest)) < _spread(
+        surplus - np.median(surplus)
     ):
         return True
     # On a body that spins slowly it is lost among the anomalies, but they have no mean.
@@ -168,14 +159,14 @@ def _spins(
     return False
 
 
-def _centrifugal(spin: float, observable: Observable, sampling: Rings | Points) -> Array:
+def _centrifugal(spin: float, observable: Functional, sampling: Sampling) -> Array:
     """The observable of ½ω²r² sin²θ, whose power of the radius is that of degree −3."""
     factor = observable.factor(np.array([-3.0]))[0] * spin**2 / 2
     return factor * sampling.radius ** (2 - observable.derivative) * np.sin(sampling.colatitude) ** 2
 
 
-def _zonal(model: Model, observable: Observable, sampling: Rings | Points) -> Array:
-    series = model.cilm[0, :, 0] * observable.rising(model.lmax)
+def _zonal(model: Model, observable: Functional, sampling: Sampling) -> Array:
+    series = model.cilm[0, :, 0] * observable.by_degree(model.lmax)
     sums = []
     for start in range(0, len(sampling.radius), 20_000):  # few enough to stay in the cache
         rows = slice(start, start + 20_000)

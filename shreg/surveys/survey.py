@@ -9,55 +9,18 @@ from functools import cached_property
 import numpy as np
 
 from shreg.running.parts import Part
-from shreg.sphere.arrays import Array
-from shreg.surveys.functionals import Observable
-from shreg.surveys.reading.conventions import Conventions
-
-
-@dataclass(frozen=True, eq=False)
-class Rings:
-    """Rings of latitude, each with its own radius and the same equally spaced longitudes."""
-
-    colatitude: Array
-    """Geocentric, in radians, strictly increasing."""
-    radius: Array
-    """From the centre of mass, in metres, for each ring."""
-    first_longitude: float
-    """In radians. The columns run east from it round the whole circle, none repeated."""
-    columns: int
-
-    @property
-    def longitude(self) -> Array:
-        return self.first_longitude + 2 * np.pi * np.arange(self.columns) / self.columns
-
-
-@dataclass(frozen=True, eq=False)
-class Points:
-    """Scattered points, geocentric, in radians and metres."""
-
-    colatitude: Array
-    longitude: Array
-    radius: Array
-    cubature: Array | None = None
-    """The user's positive weights, scaled to a sum of 1."""
-
-
-@dataclass(frozen=True, eq=False)
-class Axes:
-    """A grid's latitudes and longitudes in degrees, in the user's order and with any repeats."""
-
-    lat: Array
-    lon: Array
-    exact_lat: Array
-    """`lat` with any rounding in the file undone. Maps are computed here and labelled with `lat`."""
-    exact_lon: Array
+from shreg.sphere.arrays import Array, Coefficients
+from shreg.surveys.functionals import Functional
+from shreg.surveys.noise import IndependentNoise
+from shreg.surveys.samplings import Sampling
+from shreg.surveys.source import Source
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
     """More points than are kept in memory, or points from several files."""
 
-    parts: tuple[Part[Observations], ...]
+    parts: tuple[Part[Survey], ...]
     size: int
     count: int
     """Of the points that have a value."""
@@ -73,29 +36,15 @@ class Track:
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
-    """Values in SI units, and where they lie."""
+class Survey:
+    """Values of a functional of the field, on a sampling, with a model of their noise."""
 
-    sampling: Rings | Points
+    functional: Functional
+    sampling: Sampling
+    noise: IndependentNoise
     values: Array
-    """Double precision: [ring, column], or one for each point. NaN where one is missing."""
-    observable: Observable | None
-    """None where the user gives the symbol, and the numbers are used as they are."""
-    unit_in_si: float
-    """The input's unit, in which the noise is given and reported."""
-    units: str
-    """That unit as UDUNITS spells it."""
-    axes: Axes | None
-    """Where the input is a grid."""
-    provenance: dict[str, str | float]
-    """What the input was taken to be, by flag name, for the result's attributes."""
-    phrases: tuple[str, str, str]
-    """The same in words: what, how many, and where."""
-    conventions: Conventions
-    weights: Array | None = None
-    """In the shape of `values`, and 0 where they are missing. None where all count alike."""
-    has_sigma: bool = False
-    """Whether the weights are the inverse variances that the user stated."""
+    """In SI units and double precision, and NaN where one is missing."""
+    source: Source
     start: int = 0
     """Of a part: the place of its first value in the whole."""
     track: Track | None = None
@@ -103,13 +52,9 @@ class Observations:
 
     @property
     def description(self) -> str:
-        what, layout, where = self.phrases
+        what, layout, where = self.source.phrases
         missing = self.size - self.count
         return f"{what}, {layout}{f' ({missing:,} missing)' if missing else ''}, {where}"
-
-    @property
-    def derivative(self) -> int:
-        return self.observable.derivative if self.observable else 0
 
     @property
     def size(self) -> int:
@@ -123,19 +68,30 @@ class Observations:
         return self.values.size - (int(np.isnan(self.values).sum()) if np.isnan(self.values.sum()) else 0)
 
     @property
-    def point_weights(self) -> Array:
-        return np.isfinite(self.values).astype(float) if self.weights is None else self.weights
+    def radii(self) -> tuple[float, float]:
+        """The lowest and the highest."""
+        radius = self.sampling.radius
+        return (self.track.lowest, self.track.highest) if self.track else (radius.min(), radius.max())
+
+    @property
+    def weights(self) -> Array:
+        return np.isfinite(self.values).astype(float) if self.noise.weights is None else self.noise.weights
 
     @property
     def stated_noise(self) -> float | None:
         """The standard deviation of a point of mean weight, where the user gave one for each."""
-        if not self.has_sigma:
+        if not self.noise.stated:
             return None
-        return float(np.sqrt(self.count / (self.track.weight if self.track else self.point_weights.sum())))
+        return float(np.sqrt(self.count / (self.track.weight if self.track else self.weights.sum())))
 
     @property
-    def parts(self) -> tuple[Part[Observations], ...]:
+    def parts(self) -> tuple[Part[Survey], ...]:
         return self.track.parts if self.track else (Part(self, lambda whole: whole),)
+
+    def subset(self, rows: Array) -> Survey:
+        """These rings or points of the values at hand."""
+        sampling, noise = self.sampling.subset(rows), self.noise.subset(rows)
+        return replace(self, sampling=sampling, noise=noise, values=self.values[rows], track=None)
 
     def among(self, index: Array) -> tuple[Array, Array]:
         """For these places in the whole: which are at hand, and their places in the flattened values."""
@@ -147,9 +103,25 @@ class Observations:
             here = self.track.sampled[own] == index
         return here, own[here]
 
-    def map(self, change: Callable[[Observations], Observations]) -> Observations:
+    def map(self, change: Callable[[Survey], Survey]) -> Survey:
         """With a change made to the values at hand, and to each part when it is read."""
         if self.track is None:
             return change(self)
         parts = tuple(part.then(change) for part in self.track.parts)
         return replace(change(self), track=replace(self.track, parts=parts))
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A field as the coefficients of one functional on a sphere near the data, where nothing underflows."""
+
+    functional: Functional
+    radius: float
+    coefficients: Coefficients
+
+    def residual(self, survey: Survey) -> Array:
+        """The values at hand less their prediction."""
+        factor = survey.functional.relative_to(self.functional, len(self.coefficients) - 1, self.radius)
+        return survey.values - survey.functional.continued(
+            self.coefficients * factor, self.radius, survey.sampling
+        )

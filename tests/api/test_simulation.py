@@ -9,7 +9,7 @@ from shreg.api.simulation import simulate
 from shreg.api.simulation.grids import GRIDS
 from shreg.errors import InputError, ShregWarning
 from shreg.sphere.bodies import find_body
-from shreg.surveys.reference import disturbing_part
+from shreg.surveys.reduction import disturbing_part
 
 pytestmark = pytest.mark.filterwarnings("error::shreg.errors.ShregWarning")
 

@@ -8,8 +8,7 @@ import shreg
 from shreg.choice.regularisation import regularise
 from shreg.choice.settings import Settings
 from shreg.errors import ShregWarning
-from shreg.solvers.protocol import DataSpectrum
-from shreg.solvers.spectra import Spectra
+from shreg.solvers.spectra import DataSpectrum, Spectra
 
 RULES = ["gcv", "discrepancy", "l-curve", "quasi-optimality"]
 HEIGHT = 400e3

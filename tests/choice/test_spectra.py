@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import shreg
 from shreg.choice.spectra.evidence import learn
 from shreg.io.models import read_model
-from shreg.solvers.protocol import DataSpectrum
+from shreg.solvers.spectra import DataSpectrum
 
 LMAX, CROSSING, HEIGHT = 90, 55, 400e3
 ORBIT = known.RADIUS + HEIGHT

@@ -30,7 +30,7 @@ def test_one_variable_comes_with_its_height_and_attributes(dataset, path, format
     data = open_observations(path)
     path.unlink()
     xr.testing.assert_identical(data, dataset.set_coords("height").gzz.assign_attrs(observable="sgg"))
-    provenance = prepare(data, find_body()).provenance
+    provenance = prepare(data, find_body()).source.provenance
     assert (provenance["source"], provenance["height"]) == ("saved.grd", 225e3)
 
 

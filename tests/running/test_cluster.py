@@ -15,7 +15,6 @@ import shreg
 from shreg.cli import main
 from shreg.running import cluster as ours
 from shreg.running.parts import Part, map_parts
-from shreg.sphere import transforms
 from shreg.surveys import tracks
 
 distributed = pytest.importorskip("distributed")
@@ -103,9 +102,7 @@ def test_a_task_uses_one_thread(client):
     def threads(_):
         from threadpoolctl import threadpool_info
 
-        return transforms.threads(), *(
-            each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"
-        )
+        return threads(), *(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
 
     assert {count for found in map_parts(threads, [Part(1, abs), Part(2, abs)], "") for count in found} == {1}
 

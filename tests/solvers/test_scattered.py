@@ -11,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shreg
+from shreg.choice.fitting import choose, learn, solve
+from shreg.choice.settings import Settings
 from shreg.cli import main
 from shreg.running import progress
 from shreg.solvers import iteration, pick_solver
@@ -18,8 +20,10 @@ from shreg.solvers.equations import Equations
 from shreg.solvers.rings import RingSolver
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.sphere.bodies import find_body
+from shreg.sphere.coefficients import to_cilm
 from shreg.surveys import tracks
 from shreg.surveys.reading.preparation import prepare
+from shreg.surveys.reduction import Reduced
 
 ORBIT = known.RADIUS + 300e3
 EXACT = {"alpha": 0, "lambda_": 0, "noise": 0}
@@ -48,7 +52,7 @@ def survey():
 def test_on_an_exact_cubature_the_three_solvers_agree():
     data = known.noisy(known.grid(known.kaula(20), "sgg", *known.gauss(20), ORBIT), 0.05)
     grid, damping = prepare(data, find_body()), 1e-3 * 1.5 ** np.arange(21)
-    cubature = pick_solver(grid, 20)
+    cubature = pick_solver([grid], 20)
     assert cubature.name == "cubature"
     weights = np.repeat(np.polynomial.legendre.leggauss(21)[1], 42)
     points = prepare(data.stack(obs=("lat", "lon")).reset_index("obs"), find_body(), noise=weights**-0.5)
@@ -56,9 +60,28 @@ def test_on_an_exact_cubature_the_three_solvers_agree():
     for solver in (
         RingSolver(grid.sampling, grid.values, 2, 20, 20),
         ScatteredSolver(Equations.of_grid(grid, 20), 20),
-        ScatteredSolver(Equations.of_points(points, 20), 20),
+        ScatteredSolver(Equations.of_points([points], 20), 20),
     ):
         assert np.abs(solver.solve(damping) - expected).max() < 1e-11 * np.abs(expected).max()
+
+
+def test_the_normal_equations_of_unlike_surveys_add():
+    lmax, truth, surveys, rows, right = 8, known.kaula(8), [], [], []
+    for observable, sigma, rise in (("sgg", 0.01, 0), ("potential", 0.5, 200e3)):
+        lat, lon, radius = places(600, 30e3)
+        data = known.noisy(track(truth, observable, lat, lon, radius + rise), sigma)
+        surveys.append(prepare(data, find_body(), noise=np.full(600, sigma)))
+        design, index = known.design_matrix(observable, lmax, lat, lon, radius + rise)
+        rows.append(design / sigma)
+        right.append(data.values / sigma)
+    expected = np.linalg.lstsq(np.vstack(rows), np.concatenate(right))[0]
+    settings = Settings(alpha=0, lambda_=0)
+    learned = learn(Reduced(lmax, surveys, surveys, find_body()), settings)
+    fit = solve(learned, choose(learned, settings))
+    found = to_cilm(learned.continuation.downward(fit.coefficients))
+    assert found[index] == pytest.approx(expected, abs=1e-9 * np.abs(expected).max())
+    residual = fit.prediction.residual(surveys[1]) / 0.5
+    assert residual == pytest.approx(right[1] - rows[1] @ expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("observable", ["potential", "sst", "sgg"])
@@ -73,7 +96,7 @@ def test_it_is_dense_least_squares_with_the_penalty(observable, patch):
     assert result.solver == "scattered"
 
     design, index = known.design_matrix(observable, lmax, lat, lon, radius)
-    area = Equations.of_points(prepare(data, find_body(), noise=sigma), lmax).area
+    area = Equations.of_points([prepare(data, find_body(), noise=sigma)], lmax).area
     assert area == pytest.approx(0.75 if patch else 1, abs=0.06)
     weights = sigma**-2 / np.sum(sigma**-2)
     symbol = np.sqrt(weights @ np.array([known.response(observable, lmax, each) ** 2 for each in radius]))

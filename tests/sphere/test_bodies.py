@@ -4,6 +4,7 @@ import pytest
 import shreg
 from shreg.sphere.bodies import find_body
 from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.samplings import Rings
 
 
 def test_wgs84_has_its_published_zonal_coefficients():
@@ -15,8 +16,8 @@ def test_wgs84_has_its_published_zonal_coefficients():
 def test_the_ellipsoid_is_level_in_the_normal_field(name):
     body = find_body(name)
     lat, radius = body.geocentric(np.linspace(-90, 90, 13), 0.0)
-    gravitation = body.normal_field().on_rings(
-        OBSERVABLES["potential"], np.radians(90 - lat), radius, np.zeros(1)
+    gravitation = OBSERVABLES["potential"].of(
+        body.normal_field(), Rings(np.radians(90 - lat), radius, 0.0, 1)
     )
     spin = (body.ellipsoid.angular_velocity * radius * np.cos(np.radians(lat))) ** 2 / 2
     assert np.ptp(gravitation[:, 0] + spin) < 1e-6

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from shreg.errors import InputError, ShregWarning
 from shreg.sphere.bodies import find_body
+from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.reading.preparation import prepare
-from shreg.surveys.survey import Points, Rings
+from shreg.surveys.samplings import Points, Rings
 
 EARTH = find_body("earth")
 RADIUS = 6633e3
@@ -97,9 +98,9 @@ def test_any_order_start_and_repeat(columns, start, repeat, wrap, draw):
     found = prepare(grid(lat, lon), EARTH)
     assert found.values.shape == (6, columns)
     assert_in_place(found, 1e-9)
-    np.testing.assert_array_equal(found.axes.lat, lat)
-    np.testing.assert_array_equal(found.axes.lon, lon)
-    np.testing.assert_allclose(found.axes.exact_lon, lon, atol=1e-9)
+    np.testing.assert_array_equal(found.source.axes.lat, lat)
+    np.testing.assert_array_equal(found.source.axes.lon, lon)
+    np.testing.assert_allclose(found.source.axes.exact_lon, lon, atol=1e-9)
 
 
 ROUNDINGS = {
@@ -120,8 +121,8 @@ def test_rounding_is_undone(spacing, rounding, rings, start, centred):
     rounded = ROUNDINGS[rounding]
     found = prepare(grid(lat, lon).assign_coords(lat=rounded(lat), lon=rounded(lon)), EARTH)
     assert spacing in found.description
-    np.testing.assert_allclose(found.axes.exact_lat, lat, rtol=0, atol=1e-10)
-    np.testing.assert_array_equal(found.axes.lat, rounded(lat))
+    np.testing.assert_allclose(found.source.axes.exact_lat, lat, rtol=0, atol=1e-10)
+    np.testing.assert_array_equal(found.source.axes.lat, rounded(lat))
     assert_in_place(found, 1e-10)
 
 
@@ -142,7 +143,7 @@ def test_rounding_is_undone_beside_a_polar_gap():
     ],
 )
 def test_another_grid_is_not_snapped(lat):
-    np.testing.assert_array_equal(prepare(grid(lat), EARTH).axes.exact_lat, lat)
+    np.testing.assert_array_equal(prepare(grid(lat), EARTH).source.axes.exact_lat, lat)
 
 
 def test_height_is_above_wgs84_at_exact_geodetic_latitudes():
@@ -153,7 +154,12 @@ def test_height_is_above_wgs84_at_exact_geodetic_latitudes():
     x, z = (normal + 225e3) * np.cos(geodetic), (normal * b**2 / a**2 + 225e3) * np.sin(geodetic)
     np.testing.assert_allclose(found.sampling.radius, np.hypot(x, z), rtol=1e-12)
     np.testing.assert_allclose(found.sampling.colatitude, np.arctan2(x, z), atol=1e-12)
-    assert found.provenance == {"observable": "sgg", "variable": "gzz", "units": "1e-9 s-2", "height": 225e3}
+    assert found.source.provenance == {
+        "observable": "sgg",
+        "variable": "gzz",
+        "units": "1e-9 s-2",
+        "height": 225e3,
+    }
 
 
 def test_radius_per_latitude_follows_its_row():
@@ -179,7 +185,7 @@ def test_the_ellipsoid_itself_and_a_little_below_are_legal():
 @pytest.mark.parametrize(("units", "name"), [("J/kg", "potential"), ("µGal", "sst"), ("s-2", "sgg")])
 def test_observable_follows_from_the_unit_and_that_is_said(units, name):
     found = prepare(grid(), EARTH, units=units)
-    assert found.observable.name == name
+    assert found.functional.name == name
     assert "going by its unit" in found.description
 
 
@@ -196,7 +202,7 @@ def test_observable_from_a_global_attribute():
 def test_with_a_symbol_numbers_are_used_as_given(keywords, radius):
     data = grid().drop_vars("radius")
     found = prepare(data, None, **keywords)
-    assert (found.observable, found.unit_in_si) == (None, 1)
+    assert (found.functional, found.source.unit_in_si) == (AS_GIVEN, 1)
     assert (found.sampling.radius == radius).all()
     np.testing.assert_array_equal(found.values, data)
 
@@ -230,7 +236,7 @@ def test_points():
     found = prepare(octahedron().to_dataset().reset_coords(), EARTH)
     assert isinstance(found.sampling, Points)
     assert found.sampling.cubature is None
-    assert found.axes is None
+    assert found.source.axes is None
     assert_in_place(found)
 
 

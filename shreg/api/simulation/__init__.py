@@ -18,7 +18,7 @@ from shreg.io.models.stokes import require_room
 from shreg.io.models.time_variable import Epoch
 from shreg.results.variables import LEVELS
 from shreg.results.version import VERSION
-from shreg.sphere.bodies import BODIES, SAME_BODY, Body, body_of_mass, find_body
+from shreg.sphere.bodies import BODIES, Body, body_of_mass, find_body
 from shreg.sphere.models import Model
 from shreg.sphere.normal_part import with_normal_field
 from shreg.surveys.functionals import find_observable
@@ -160,9 +160,7 @@ def _read(
     """The constants that are given are the model's alone, so that the data's body stays the usual one."""
     given = {"gm": ("--gm", gm), "radius": ("--reference-radius", radius)}
     for key, (flag, value) in given.items():
-        if value is not None and not (
-            isinstance(value, Real) and abs(value / getattr(body, key) - 1) <= SAME_BODY
-        ):
+        if value is not None and not (isinstance(value, Real) and body.has_constants(**{key: value})):
             raise InputError(
                 f"{flag} is {value!r}, but {body.name}'s is {getattr(body, key):.7g}. Check --body."
             )
@@ -175,7 +173,7 @@ def _read(
 
 def _field(model: Model, body: Body, full: bool, lmax: int | None) -> Model:
     """The model with or without the normal field, whichever it came with, cut at a degree."""
-    if abs(model.gm / body.gm - 1) > SAME_BODY:
+    if not body.has_constants(model.gm):
         fits = body_of_mass(model.gm)
         remedy = f"Use --body {fits}." if fits else f"It fits no --body of {', '.join(BODIES)}."
         raise InputError(

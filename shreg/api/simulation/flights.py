@@ -13,7 +13,8 @@ from shreg.results.variables import LEVELS, horizontal, variable
 from shreg.running.limits import require_memory
 from shreg.running.progress import progress
 from shreg.sphere.models import Model
-from shreg.surveys.functionals import Observable
+from shreg.surveys.functionals import Functional
+from shreg.surveys.samplings import Points
 
 PART = 1_000_000
 """Points that are computed at a time."""
@@ -25,7 +26,7 @@ class Flight:
 
     orbit: Orbit
     field: Model
-    observable: Observable
+    observable: Functional
     noise: float
     seed: int
     attrs: dict[str, str]
@@ -36,7 +37,7 @@ class Flight:
         for start in progress(range(0, size, PART), "Simulating"):
             time = np.arange(start, min(start + PART, size)) * self.orbit.sampling
             lat, lon, radius = self.orbit.positions(time)
-            values = self.field.at_points(self.observable, np.radians(90 - lat), radius, np.radians(lon))
+            values = self.observable.of(self.field, Points(np.radians(90 - lat), np.radians(lon), radius))
             values /= self.observable.unit_in_si
             if self.noise:
                 values += random.normal(0, self.noise, values.shape)

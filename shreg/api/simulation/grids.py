@@ -16,18 +16,22 @@ from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.grids import gauss_legendre
 from shreg.sphere.models import Model
-from shreg.surveys.functionals import Observable
+from shreg.surveys.functionals import Functional
+from shreg.surveys.reading.units import unit_label
+from shreg.surveys.samplings import Rings
 
 GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
 
 
 def on_grid(
-    request: Request, field: Model, quantity: Observable, body: Body, level: str, metres: float
+    request: Request, field: Model, quantity: Functional, body: Body, level: str, metres: float
 ) -> xr.DataArray:
     lat, lon = _axes(request.grid, request.step, field.lmax)
     geocentric, radii = _rings(body, level, metres, lat)
-    _warn_of_aliasing(field, quantity, radii.mean(), len(set(lon % 360)) // 2 - 1, request.noise)
-    values = field.on_rings(quantity, np.radians(90 - geocentric), radii, np.radians(lon))
+    meridians = len(set(lon % 360))
+    _warn_of_aliasing(field, quantity, radii.mean(), meridians // 2 - 1, request.noise)
+    rings = Rings(np.radians(90 - geocentric), radii, np.radians(lon[0]), meridians)
+    values = quantity.of(field, rings).take(np.arange(len(lon)), axis=1, mode="wrap")
     values /= quantity.unit_in_si
     if request.noise:
         values += np.random.default_rng(request.seed).normal(0, request.noise, values.shape)
@@ -82,14 +86,14 @@ def _rings(body: Body, level: str, metres: float, lat: Array) -> tuple[Array, Ar
     return body.geocentric(lat, metres) if level == "height" else (lat, np.full(len(lat), mean_radius))
 
 
-def _warn_of_aliasing(field: Model, observable: Observable, radius: float, limit: int, noise: float) -> None:
+def _warn_of_aliasing(field: Model, observable: Functional, radius: float, limit: int, noise: float) -> None:
     """Degrees beyond the grid's fold into the lower ones, which matters if they exceed the noise."""
     response = np.exp(observable.log_response(field.lmax, field.gm, field.radius, radius))
     power = response**2 * (field.cilm**2).sum(axis=(0, 2))
     if (beyond := np.sqrt(power[limit + 1 :].sum()) / observable.unit_in_si) > noise:
         warn(
             f"The grid holds degrees up to {limit}, and the model's higher ones ({beyond:.2g} "
-            f"{observable.unit_label} RMS) will alias. Use --lmax {limit} or a smaller --step."
+            f"{unit_label(observable.unit)} RMS) will alias. Use --lmax {limit} or a smaller --step."
         )
 
 

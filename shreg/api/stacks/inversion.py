@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from shreg.api.method import Job
-from shreg.api.stacks.sharing import common_filters
+from shreg.api.method import Job, invert_field
+from shreg.api.stacks.sharing import shared_filters
 from shreg.api.stacks.slicing import Stack, extra_dims, is_empty
 from shreg.choice.rules.ladders import MOST_RUNGS
 from shreg.errors import InputError, recorded_warnings, warn
@@ -19,11 +19,12 @@ from shreg.results.slices import all_warnings
 from shreg.running import limits
 from shreg.running.cluster import active_client, tell_client
 from shreg.running.remembering import remembering
-from shreg.surveys.reading.preparation import observed
+from shreg.surveys.reading.preparation import each_observed
 
 LISTED_BLUNDERS = 1000
-"""For each slice."""
+"""For each slice, since a lazy result needs its shape in advance."""
 LONGEST_WARNING = 600
+"""Characters, for the same reason: room for three messages."""
 STATIC = ("exact_lat", "exact_lon")
 """Variables that are the same for every slice."""
 _AXES = {"lat": "latitude", "lon": "longitude"}
@@ -32,13 +33,11 @@ _BLUNDER_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
 
 def invert_any(data: Any, job: Job, shared: bool) -> xr.Dataset:
     """One field, several sets of points together, or a stack."""
-    arrays = [
-        observed(each, job.reading) for each in (data if isinstance(data, list | tuple) and data else [data])
-    ]
+    arrays = each_observed(data, job.reading)
     job = replace(job, reading=replace(job.reading, variable=None))
     array = arrays[0]
     if len(arrays) > 1:
-        return job.run(arrays)
+        return invert_field(arrays, job)
     if dims := extra_dims(array):
         noise = job.reading.noise
         if isinstance(noise, xr.DataArray) and set(noise.dims) & set(dims):
@@ -46,7 +45,7 @@ def invert_any(data: Any, job: Job, shared: bool) -> xr.Dataset:
             job = replace(job, reading=replace(job.reading, noise="noise"))
         result = _invert_stack(Stack(array, dims), job, shared)
     else:
-        result = job.run(array)
+        result = invert_field(array, job)
     # A single epoch keeps its date.
     dates = {
         name: each.squeeze().variable
@@ -61,15 +60,15 @@ def _invert_stack(stack: Stack, job: Job, shared: bool) -> xr.Dataset:
     lazy, first = bool(stack.data.chunks), stack.first()
     with remembering():
         if shared:
-            job = replace(job, common=common_filters(stack, first, job))
+            job = replace(job, choose=shared_filters(stack, first, job))
         with recorded_warnings(quietly=True):
-            model = job.run(first)
+            model = invert_field(first, job)
         if clash := [
             str(dim) for dim in stack.dims if dim in {*model.variables, *model.dims, "warning", "blunder"}
         ]:
             raise InputError(f"The dimension '{clash[0]}' has a name that the result needs. Rename it.")
         job = replace(job, settings=replace(job.settings, lmax=int(model.attrs["lmax"])))
-        like = _blank(model, job)
+        like = _blank(model, job, shared)
         if not lazy:
             size = float(np.prod(stack.shape)) * sum(each.nbytes for each in like.values())
             remedy = "Chunk the stack with Dask, which the extra shreg[dask] installs."
@@ -97,10 +96,10 @@ def _invert_stack(stack: Stack, job: Job, shared: bool) -> xr.Dataset:
     return result
 
 
-def _blank(model: xr.Dataset, job: Job) -> dict[Hashable, xr.Variable]:
+def _blank(model: xr.Dataset, job: Job, shared: bool) -> dict[Hashable, xr.Variable]:
     """The shape of each variable of a slice, with room for the longest ladder and list of blunders."""
     sizes: dict[Hashable, int] = {}
-    if not (job.common or job.settings.is_optimal):
+    if not (shared or job.settings.is_optimal):
         sizes = {
             dim: max(size, MOST_RUNGS) for dim, size in model.sizes.items() if "rung" in str(dim) and size > 1
         }
@@ -127,7 +126,7 @@ def _of_slice(
         try:
             if is_empty(data):
                 raise InputError("It has too few values." if data.notnull().any() else "It is empty.")
-            result = job.run(data)
+            result = invert_field(data, job)
             if any(result.attrs.get(key) != value for key, value in kind.items()):
                 raise InputError(f"Its field is {result.attrs['field']}, unlike the first slice's.")
             found = {key: each.values for key, each in result.data_vars.items()}

@@ -12,12 +12,16 @@ import xarray as xr
 
 from shreg.api.method import Job
 from shreg.api.stacks.slicing import Stack, is_empty
-from shreg.choice.blunders import fit_robustly
-from shreg.choice.regularisation import Common
+from shreg.choice.fitting import Learned, choose, learn
+from shreg.choice.regularisation import Regularisation
+from shreg.choice.rules.protocol import Choice, Problem
+from shreg.choice.settings import Settings
 from shreg.errors import InputError, recorded_warnings
-from shreg.results.solution import Reduced
 from shreg.solvers import pick_solver
-from shreg.solvers.protocol import DataSpectrum, Solver
+from shreg.solvers.protocol import Solver
+from shreg.solvers.spectra import DataSpectrum
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.surveys.reduction import Reduced, remove
 
 
 @dataclass(frozen=True)
@@ -34,31 +38,50 @@ class _Pooled:
         return getattr(self.solver, name)
 
 
-def common_filters(stack: Stack, first: xr.DataArray, job: Job) -> Common:
+@dataclass(frozen=True)
+class SharedFilters:
+    """Stands in for the step that chooses the filters, and gives every slice the same."""
+
+    log_weights: Spectrum
+    alphas: Array
+    lambdas: Array
+    choice: Choice
+    damping: Spectrum
+
+    def __call__(self, learned: Learned, settings: Settings) -> Regularisation:
+        ladders, spectra = (self.log_weights, self.alphas, self.lambdas), learned.spectra
+        problem = Problem(learned.solver, learned.log_symbol, *ladders, spectra)
+        return Regularisation(problem, self.choice, self.damping[: len(spectra.noise)])
+
+
+def shared_filters(stack: Stack, first: xr.DataArray, job: Job) -> SharedFilters:
     """This reads the whole stack once."""
     if job.settings.local:
         raise InputError("--local follows each slice's own terrain, so it cannot be --shared. Leave one out.")
-    reduced = job.reduced(first)
-    solver = _solver(reduced)
+    reduced, solver = _solver(first, job)
     like: dict[Hashable, xr.Variable] = {
         name: xr.Variable(("degree",)[: np.ndim(value)], np.asarray(value, float))
         for name, value in vars(solver.spectrum()).items()
     }
     spectra = xr.Dataset(stack.map(partial(_spectrum, job), like)).compute().mean(stack.dims)
     means: dict[str, Any] = {str(name): each.values[()] for name, each in spectra.items()}
-    return reduced.method.choose(cast(Solver, _Pooled(solver, DataSpectrum(**means))), reduced.rest)[1].common
+    pooled = cast(Solver, _Pooled(solver, DataSpectrum(**means)))
+    chosen = choose(learn(reduced, job.settings, pooled), job.settings)
+    problem = chosen.problem
+    return SharedFilters(problem.log_weights, problem.alphas, problem.lambdas, chosen.choice, chosen.damping)
 
 
-def _solver(reduced: Reduced) -> Solver:
-    with recorded_warnings(quietly=True):
-        if reduced.method.settings.robust:
-            return fit_robustly(reduced.method.fit, reduced.rest)[0].solver
-        return pick_solver(reduced.rest, reduced.method.lmax)
+def _solver(data: xr.DataArray, job: Job) -> tuple[Reduced, Solver]:
+    with recorded_warnings(quietly=True):  # each slice's own inversion will repeat them
+        reduced = remove(*job.check(data), job.body, job.settings.reference)
+        solver = (
+            job.learn(reduced)[0].solver if job.settings.robust else pick_solver(reduced.rest, reduced.lmax)
+        )
+    return reduced, solver
 
 
 def _spectrum(job: Job, data: xr.DataArray, name: str) -> dict[Any, Any]:
     try:
-        with recorded_warnings(quietly=True):
-            return {} if is_empty(data) else dict(vars(_solver(job.reduced(data)).spectrum()))
+        return {} if is_empty(data) else dict(vars(_solver(data, job)[1].spectrum()))
     except InputError:
         return {}  # the slice's own inversion will say why

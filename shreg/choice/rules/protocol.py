@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from shreg import filters
-from shreg.solvers.protocol import DataSpectrum, Solver
-from shreg.solvers.spectra import Spectra
+from shreg.solvers.protocol import Solver
+from shreg.solvers.spectra import DataSpectrum, Spectra
 from shreg.sphere.arrays import Array, Spectrum
 
 TINY = 1e-290

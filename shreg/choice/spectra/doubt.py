@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import logsumexp
 
-from shreg.choice.spectra.sample import FIRST, Sample
+from shreg.choice.spectra.sample import Sample
 from shreg.choice.spectra.verdict import Verdict
-from shreg.solvers.spectra import Spectra
+from shreg.solvers.spectra import FIRST, Spectra
 from shreg.sphere.arrays import Spectrum
 
 COSTLY = 1.15
@@ -39,14 +39,16 @@ def doubt(verdict: Verdict, spectra: Spectra, sample: Sample, log_symbol: Spectr
 def _has_costly_rivals(verdict: Verdict, spectra: Spectra, sample: Sample, log_symbol: Spectrum) -> bool:
     """What the filter loses in gravity under each hypothesis, against that hypothesis's own best filter."""
     band = slice(FIRST, sample.band + 1)
-    lift = 3 * np.log(np.arange(sample.lmax + 1)[band] + 1) - 2 * log_symbol[band]
+    to_gravity = 3 * np.log(np.arange(sample.lmax + 1)[band] + 1) - 2 * log_symbol[band]
     signal, coloured, white = verdict.components[:, :, band].swapaxes(0, 1)
     noise = np.logaddexp(coloured, white)
     kept = -np.logaddexp(0, spectra.log_damping[band])
     removed = kept + spectra.log_damping[band]
-    actual = logsumexp(lift + np.logaddexp(2 * removed + signal, 2 * kept + noise), axis=1)
-    least = logsumexp(lift - np.logaddexp(-signal, -noise), axis=1)
-    whole = np.maximum(logsumexp(lift + signal, axis=1), logsumexp(lift + spectra.log_signal[band]))
+    actual = logsumexp(to_gravity + np.logaddexp(2 * removed + signal, 2 * kept + noise), axis=1)
+    least = logsumexp(to_gravity - np.logaddexp(-signal, -noise), axis=1)
+    whole = np.maximum(
+        logsumexp(to_gravity + signal, axis=1), logsumexp(to_gravity + spectra.log_signal[band])
+    )
     costly = (actual - least > 2 * np.log(COSTLY)) & (actual - whole > 2 * np.log(LARGE))
     # With white noise well above any rounding, a second noise that mimics the whole signal is far-fetched.
     if white[0, -1] > sample.log_power[sample.band] - 14:

@@ -9,12 +9,11 @@ import numpy as np
 from shreg.choice.spectra import known_noise
 from shreg.choice.spectra.doubt import doubt
 from shreg.choice.spectra.likelihood import Setting
-from shreg.choice.spectra.sample import FIRST, Sample
+from shreg.choice.spectra.sample import Sample
 from shreg.choice.spectra.search import Candidate, search
 from shreg.choice.spectra.verdict import Verdict
 from shreg.running.threads import single_blas_thread
-from shreg.solvers.protocol import DataSpectrum
-from shreg.solvers.spectra import Spectra
+from shreg.solvers.spectra import FIRST, DataSpectrum, Spectra
 from shreg.sphere.arrays import Spectrum
 
 SIGNIFICANT = (10.8, 5.4)
@@ -68,8 +67,8 @@ def learn(
 
 def _log_chance_of_signal(log_signal: Spectrum, known: Spectrum, data: DataSpectrum) -> float:
     """Against the known noise alone, in whose scatter a spline always finds a little signal."""
-    lift = np.logaddexp(0, log_signal - np.log(known))
-    support = data.modes / 2 * (-np.expm1(-lift) * data.power / known - lift)
+    log_total = np.logaddexp(0, log_signal - np.log(known))
+    support = data.modes / 2 * (-np.expm1(-log_total) * data.power / known - log_total)
     return -float(np.logaddexp(0, DETECTED - max(support[FIRST:].sum(), 0)))
 
 
@@ -78,10 +77,10 @@ def _with_exceptions(
 ) -> Spectrum:
     """A degree far off the spline speaks for itself: Mars's degree 2, or one that was removed."""
     own = np.log(np.maximum(data.power - noise, 0.1 * noise))
-    excess = sample.log_power - np.logaddexp(log_signal, np.log(noise))
-    far = np.abs(excess) > 4 * np.sqrt(sample.variance) + 1
+    surplus = sample.log_power - np.logaddexp(log_signal, np.log(noise))
+    far = np.abs(surplus) > 4 * np.sqrt(sample.variance) + 1
     # A spike in the noise is left to it where the operator would amplify it a thousandfold.
-    plausible = (log_signal > np.log(noise)) | ((excess > 2) & (log_symbol > log_symbol.max() - 7))
+    plausible = (log_signal > np.log(noise)) | ((surplus > 2) & (log_symbol > log_symbol.max() - 7))
     plausible[sample.band + 1 :] = False
     result = np.where(far & plausible, own, log_signal)
     significant = data.power[:FIRST] > SIGNIFICANT * noise[:FIRST]

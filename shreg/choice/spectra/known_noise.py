@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shreg.choice.spectra.sample import FIRST, Sample
+from shreg.choice.spectra.sample import Sample
 from shreg.errors import warn
-from shreg.solvers.protocol import DataSpectrum
+from shreg.solvers.spectra import FIRST, DataSpectrum
 from shreg.sphere.arrays import Spectrum
 
 STATED = 1e-4

@@ -17,7 +17,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from shreg.choice.spectra.sample import FIRST, Edge, Sample
+from shreg.choice.spectra.sample import Edge, Sample
+from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Spectrum
 
 KAULA_SLOPE = -4.0

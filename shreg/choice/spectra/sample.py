@@ -8,14 +8,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import digamma, polygamma
 
-from shreg.solvers.protocol import DataSpectrum
+from shreg.solvers.spectra import FIRST, DataSpectrum
 from shreg.sphere.arrays import Array, Spectrum
 
-FIRST = 2
-"""Degrees 0 and 1 follow no law: they are the mass and the origin."""
 ROUNDING = 1e-15
 """The transforms' own error in a coefficient, over the RMS of the data."""
 MOST_EDGES = 3
+"""The ends of a model, of its noise and of a reference. Each doubles the hypotheses."""
 CLIFF = -4.0
 """A fall in log power that only the end of a model makes."""
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from shreg.choice.spectra.sample import FIRST
 from shreg.choice.spectra.search import Candidate
+from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array
 
 DECISIVE = 1.0
@@ -19,7 +19,7 @@ PROMINENT = 0.15
 """The mean over the band of log(noise / signal), where positive, below which it is a bump in the signal."""
 REDDEST = -2.0
 """The steepest slope, in log power against log degree, of a noise that the signal hides."""
-DROWNED = 3.0
+ALL_NOISE = 3.0
 """The log odds against coloured noise that hides all of the signal."""
 
 
@@ -39,21 +39,21 @@ class Verdict:
         components = np.array([each.components for each in candidates])
         coloured = np.array([each.coloured for each in candidates])
         within = slice(FIRST, max(band, FIRST) + 1)
-        excess = components[:, 1, within] - components[:, 0, within]
+        noise_over_signal = components[:, 1, within] - components[:, 0, within]
         odds = np.array([each.log_odds for each in candidates])
         odds -= logsumexp(odds)
 
         # The best of each kind are compared, since many fits differ only in a noise too low to matter.
-        prominent = coloured & (np.maximum(excess, 0).mean(axis=1) > PROMINENT)
-        hidden = (excess > 0).mean(axis=1)
+        prominent = coloured & (np.maximum(noise_over_signal, 0).mean(axis=1) > PROMINENT)
+        hidden = (noise_over_signal > 0).mean(axis=1)
         best = odds.argmax()
-        margin = (DECISIVE_IN_SIGHT if white_in_sight else DECISIVE) + DROWNED * (hidden[best] > 0.9)
+        margin = (DECISIVE_IN_SIGHT if white_in_sight else DECISIVE) + ALL_NOISE * (hidden[best] > 0.9)
         # Rounding beyond a cliff may be coloured, which says nothing of the noise before it.
         rivals = ~prominent if within.stop < components.shape[2] else ~coloured
         if prominent[best] and odds[best] > odds[rivals].max(initial=-np.inf) + margin:
             restrained = components[coloured]
-            restrained[:, 1, within] = _restrained(restrained[:, 1, within], excess[coloured] < 0)
-            hopeful = odds - DROWNED * np.clip(4 * hidden - 3, 0, 1)
+            restrained[:, 1, within] = _restrained(restrained[:, 1, within], noise_over_signal[coloured] < 0)
+            hopeful = odds - ALL_NOISE * np.clip(4 * hidden - 3, 0, 1)
             return cls(odds, components, _average(hopeful[coloured], restrained))
 
         # The models of Mars and the Moon turn up in their last degrees, as a noise that only just

@@ -22,6 +22,7 @@ Covariance = Callable[[Coefficients], Coefficients]
 TOLERANCE = 0.03
 """Of the residual, relative to the data. It is far below the uncertainty of the roughness."""
 ITERATIONS = 40
+"""The roughness is bounded, and so is the condition: its root is 60 at the very most."""
 
 
 def signal_in(data: Coefficients, kept: Spectrum, signal: Covariance, noise: Covariance) -> Coefficients:

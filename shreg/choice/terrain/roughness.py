@@ -71,8 +71,8 @@ def first_guess(data: Coefficients, share: Spectrum, noise: Array, present: Arra
     power = np.exp(grid.synthesise(found * _beyond_chance(found, chance)))
     power *= (of_signal + of_noise) / grid.mean(power)
     # A smooth floor, since a power below the noise's is chance and not the absence of signal.
-    excess = (power - of_noise) / of_signal
-    return np.clip((excess + np.hypot(excess, 0.2 * power)) / 2, *LIMITS) ** present
+    signal = (power - of_noise) / of_signal
+    return np.clip((signal + np.hypot(signal, 0.2 * power)) / 2, *LIMITS) ** present
 
 
 def refined(

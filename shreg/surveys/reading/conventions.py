@@ -2,28 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import xarray as xr
 
 from shreg.errors import InputError
 from shreg.sphere.bodies import Body, level_ellipsoid
-from shreg.sphere.models import Model
 from shreg.surveys.reading.habits import from_pyshtools
 from shreg.surveys.reading.naming import number
-
-
-@dataclass(frozen=True)
-class Conventions:
-    """Each is None where nothing states it."""
-
-    sign: int | None = None
-    """−1 if the input is the negative of its observable."""
-    spin: float | None = None
-    """The angular velocity of the centrifugal term that the input holds."""
-    normal: Model | None = None
-    """The normal field that was removed from anomalous input, where it is not the body's."""
-    from_pyshtools: bool = False
+from shreg.surveys.source import Conventions
 
 
 def find_conventions(data: xr.DataArray, body: Body | None, sign: int | None) -> Conventions:

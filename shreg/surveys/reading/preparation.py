@@ -15,25 +15,28 @@ from shreg.running import limits
 from shreg.running.parts import Part
 from shreg.sphere.bodies import Body
 from shreg.surveys import tracks
+from shreg.surveys.functionals import AS_GIVEN
+from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.reading import habits
+from shreg.surveys.reading.arrangement import as_points, as_rings
 from shreg.surveys.reading.conventions import find_conventions
 from shreg.surveys.reading.coordinates import locate
 from shreg.surveys.reading.cubature import DEFAULT_NAME, find_weights
 from shreg.surveys.reading.naming import attribute, file_name, naming_file, quoted
 from shreg.surveys.reading.quantity import find_quantity, plain_numbers
-from shreg.surveys.reading.sampling import as_points, as_rings
 from shreg.surveys.reading.surface import KINDS, find_surface
 from shreg.surveys.reading.uncertainty import find_sigma, is_per_point
 from shreg.surveys.reading.values import in_si
 from shreg.surveys.reading.variables import select_variable
-from shreg.surveys.survey import Observations
+from shreg.surveys.source import Source
+from shreg.surveys.survey import Survey
 
 Data = xr.DataArray | xr.Dataset
 BYTES_PER_VALUE = 130
 """What an inversion of a grid takes at its peak, with the result."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Reading:
     """The keywords of `invert` that say how to read the data. Each overrides the metadata."""
 
@@ -50,7 +53,7 @@ class Reading:
     """It is used here only if it holds, or names, a standard deviation for each point."""
 
 
-def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> Observations:
+def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> Survey:
     """Check the data and bring them to the solvers' form. The keywords are those of `Reading`.
 
     Lengths are metres. `body` is None where the user gives the symbol: the values are then used as
@@ -58,22 +61,24 @@ def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> 
     The values that come back are read-only, since they may be a view of the user's own.
     """
     reading = Reading(**keywords)
-    arrays = [
-        observed(each, reading) for each in (data if isinstance(data, list | tuple) and data else [data])
-    ]
+    arrays = each_observed(data, reading)
     starts = np.cumsum([0, *(array.size for array in arrays)]).tolist()
     parts = [
         part
         for array, start in zip(arrays, starts, strict=False)
         for part in _parts(array, body, reading, start, len(arrays) > 1)
     ]
-    observations = parts[0]() if len(parts) == 1 else _named(tracks.survey(parts, starts[-1]), arrays)
-    if not observations.count:
+    survey = parts[0]() if len(parts) == 1 else _named(tracks.as_track(parts, starts[-1]), arrays)
+    if not survey.count:
         with naming_file(file_name(arrays[0])):
             raise InputError(
                 f"Every value of {quoted(arrays[0])} is missing (NaN or infinite). Check --variable."
             )
-    return observations
+    return survey
+
+
+def each_observed(data: Any, reading: Reading) -> list[xr.DataArray]:
+    return [observed(each, reading) for each in (data if isinstance(data, list | tuple) and data else [data])]
 
 
 def observed(data: Any, reading: Reading) -> xr.DataArray:
@@ -93,7 +98,7 @@ def observed(data: Any, reading: Reading) -> xr.DataArray:
 
 def _parts(
     array: xr.DataArray, body: Body | None, reading: Reading, start: int, pooled: bool
-) -> Iterator[Part[Observations]]:
+) -> Iterator[Part[Survey]]:
     if not is_per_point(reading.noise, array):
         reading = replace(reading, noise=None)
     dims = [dim for dim, size in array.sizes.items() if size != 1]
@@ -117,12 +122,10 @@ def _parts(
         )
 
 
-def _prepared(
-    body: Body | None, reading: Reading, start: int, pooled: bool, array: xr.DataArray
-) -> Observations:
+def _prepared(body: Body | None, reading: Reading, start: int, pooled: bool, array: xr.DataArray) -> Survey:
     """`pooled` data are taken point by point, even if they form a grid."""
-    source = file_name(array)
-    with naming_file(source):
+    file = file_name(array)
+    with naming_file(file):
         located = locate(_loaded(array))
         conventions = find_conventions(array, body, reading.sign)
         quantity = (plain_numbers if body is None else find_quantity)(
@@ -138,47 +141,43 @@ def _prepared(
 
     name = "" if array.name is None else str(array.name)
     words = {
-        "observable": quantity.observable.name if quantity.observable else "",
+        "observable": quantity.functional.name,
         "variable": name,
         "units": quantity.units,
-        "source": source,
+        "source": file,
         "noise_variable": reading.noise if isinstance(reading.noise, str) else "",
     }
     what = f"'{name}': {quantity.description}" if name else quantity.description
     remark = attribute(array, "reading")
-    return Observations(
-        sampling=arranged.sampling,
-        values=values,
-        observable=quantity.observable,
+    source = Source(
         unit_in_si=quantity.unit_in_si,
         units=quantity.units,
         axes=arranged.axes,
         provenance={key: word for key, word in words.items() if word} | surface.provenance,
         phrases=(what, arranged.description, surface.description + (f"; {remark}" if remark else "")),
         conventions=conventions,
-        weights=None
-        if sigma is None
-        else np.where(np.isfinite(values), arranged.ordered(sigma), np.inf) ** -2.0,
-        start=start,
-        has_sigma=sigma is not None,
     )
+    noise = IndependentNoise()
+    if sigma is not None:
+        noise = IndependentNoise(np.where(np.isfinite(values), arranged.ordered(sigma), np.inf) ** -2.0, True)
+    return Survey(quantity.functional, arranged.sampling, noise, values, source, start)
 
 
-def _named(sample: Observations, arrays: list[xr.DataArray]) -> Observations:
+def _named(sample: Survey, arrays: list[xr.DataArray]) -> Survey:
     """Described as the whole that it was taken from."""
     track = sample.track
     assert track is not None
     files = f" in {len(arrays)} files" if len(arrays) > 1 else ""
-    scale, unit = (1e3, " km") if sample.observable else (1, "")
+    scale, unit = (1e3, " km") if sample.functional != AS_GIVEN else (1, "")
     where = f"at a radius of {track.lowest / scale:.7g} to {track.highest / scale:.7g}{unit}"
-    provenance = {key: value for key, value in sample.provenance.items() if not key.startswith(KINDS)}
+    provenance = {key: value for key, value in sample.source.provenance.items() if not key.startswith(KINDS)}
     provenance |= {
         "source": ", ".join(filter(None, map(file_name, arrays))),
         "radius_min": track.lowest,
         "radius_max": track.highest,
     }
-    phrases = (sample.phrases[0], f"at {track.size:,} points{files}", where)
-    return replace(sample, axes=None, provenance=provenance, phrases=phrases)
+    phrases = (sample.source.phrases[0], f"at {track.size:,} points{files}", where)
+    return replace(sample, source=replace(sample.source, axes=None, provenance=provenance, phrases=phrases))
 
 
 def _loaded(data: xr.DataArray) -> xr.DataArray:

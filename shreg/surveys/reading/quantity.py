@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from shreg.errors import InputError, MissingError
-from shreg.surveys.functionals import OBSERVABLES, Observable, find_observable
+from shreg.surveys.functionals import AS_GIVEN, OBSERVABLES, Functional, find_observable
 from shreg.surveys.reading.naming import attribute, quoted
 from shreg.surveys.reading.units import parse_unit
 
@@ -22,7 +22,7 @@ _EXAMPLES = "E, mE, s-2, mGal, m/s2 or m2/s2"
 
 @dataclass(frozen=True)
 class Quantity:
-    observable: Observable | None
+    functional: Functional
     unit_in_si: float
     units: str
     description: str
@@ -32,7 +32,7 @@ def plain_numbers(data: xr.DataArray, observable: str | None, units: str | None)
     """For the user's own symbol: the unit is only a label."""
     if observable is not None:
         raise InputError(f"Give either a symbol or --observable {observable}, not both.")
-    return Quantity(None, 1.0, units or attribute(data, "units") or "1", "values as given")
+    return Quantity(AS_GIVEN, 1.0, units or attribute(data, "units") or "1", "values as given")
 
 
 def find_quantity(data: xr.DataArray, observable: str | None, units: str | None) -> Quantity:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError
+from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.reading.coordinates import Located
 from shreg.surveys.reading.naming import attribute, listed
 from shreg.surveys.reading.quantity import Quantity
@@ -31,7 +32,11 @@ def find_sigma(located: Located, noise: Any, quantity: Quantity) -> xr.Variable:
             raise InputError(f"--noise is {name}, but the data come with only {listed(data.coords)}.")
         noise = data.coords[noise]
     factor = quantity.unit_in_si
-    if quantity.observable and isinstance(noise, xr.DataArray) and (spelling := attribute(noise, "units")):
+    if (
+        quantity.functional != AS_GIVEN
+        and isinstance(noise, xr.DataArray)
+        and (spelling := attribute(noise, "units"))
+    ):
         unit, expected = parse_unit(spelling), parse_unit(quantity.units)
         if unit is None or expected is None or unit.dimension != expected.dimension:
             raise InputError(

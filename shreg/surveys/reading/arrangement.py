@@ -15,12 +15,13 @@ from shreg.surveys.reading.coordinates import Angle, Located
 from shreg.surveys.reading.cubature import normalised
 from shreg.surveys.reading.rounding import snap_latitudes, snap_longitudes
 from shreg.surveys.reading.surface import Surface
-from shreg.surveys.survey import Axes, Points, Rings
+from shreg.surveys.samplings import Points, Rings, Sampling
+from shreg.surveys.source import Axes
 
 
 @dataclass(frozen=True, eq=False)
 class Arranged:
-    sampling: Rings | Points
+    sampling: Sampling
     ordered: Callable[[xr.Variable], Array]
     """Puts a variable in that order: as a view where it can, and with NaN on meridians that are absent."""
     axes: Axes | None

@@ -1,0 +1,58 @@
+"""Remove and restore: the data are inverted for what they add to the normal field and a reference model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from shreg.errors import InputError
+from shreg.sphere.bodies import Body
+from shreg.sphere.models import Model
+from shreg.sphere.normal_part import with_normal_field
+from shreg.surveys.normal_field import NormalContent, find_normal_content
+from shreg.surveys.survey import Survey
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """Surveys with all that is known taken out. With the user's symbol there is no body, and nothing is."""
+
+    lmax: int
+    disturbing: Sequence[Survey]
+    """Less the normal field."""
+    rest: Sequence[Survey]
+    """Less the reference model too."""
+    body: Body | None = None
+    normal: NormalContent | None = None
+    """Of the first survey, in whose terms the result answers."""
+    reference: Model | None = None
+
+
+def remove(surveys: Sequence[Survey], lmax: int, body: Body | None, reference: Model | None) -> Reduced:
+    if body is None:
+        return Reduced(lmax, surveys, surveys)
+    normals = [find_normal_content(survey, body) for survey in surveys]
+    disturbing = [survey.map(normal.removed_from) for survey, normal in zip(surveys, normals, strict=True)]
+    known = reference and disturbing_part(reference, body, lmax)
+    rest = [survey.map(partial(_less, known)) for survey in disturbing] if known else disturbing
+    return Reduced(lmax, disturbing, rest, body, normals[0], known)
+
+
+def disturbing_part(model: Model, body: Body, lmax: int) -> Model:
+    """With the body's constants, cut at a degree, and less whatever it holds of the normal field."""
+    if not body.has_constants(model.gm, model.radius):
+        raise InputError(
+            f"The reference model has GM {model.gm:.6g} m³/s² and radius {model.radius:.7g} m, which are "
+            f"not those of {body.name}. Check --reference and --body."
+        )
+    part = with_normal_field(
+        model.to_degree(min(lmax, model.lmax)).rescaled(body.gm, body.radius), body, False
+    )
+    part.cilm[0, 0, 0] = 0  # the data state the mass better than a file that may leave it out
+    return part
+
+
+def _less(model: Model, survey: Survey) -> Survey:
+    predicted = survey.functional.of(model, survey.sampling)
+    return replace(survey, values=np.subtract(survey.values, predicted, out=predicted))

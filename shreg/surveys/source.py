@@ -1,0 +1,45 @@
+"""How a survey came in, so that its result can answer in the same terms."""
+
+from dataclasses import dataclass
+
+from shreg.sphere.arrays import Array
+from shreg.sphere.models import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """A grid's latitudes and longitudes in degrees, in the user's order and with any repeats."""
+
+    lat: Array
+    lon: Array
+    exact_lat: Array
+    """`lat` with any rounding in the file undone. Maps are computed here and labelled with `lat`."""
+    exact_lon: Array
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """Each is None where nothing states it."""
+
+    sign: int | None = None
+    """−1 if the input is the negative of its observable."""
+    spin: float | None = None
+    """The angular velocity of the centrifugal term that the input holds."""
+    normal: Model | None = None
+    """The normal field that was removed from anomalous input, where it is not the body's."""
+    from_pyshtools: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    unit_in_si: float
+    """The input's unit, in which the noise is given and reported."""
+    units: str
+    """That unit as UDUNITS spells it."""
+    axes: Axes | None
+    """Where the input is a grid."""
+    provenance: dict[str, str | float]
+    """What the input was taken to be, by flag name, for the result's attributes."""
+    phrases: tuple[str, str, str]
+    """The same in words: what, how many, and where."""
+    conventions: Conventions
