@@ -4,8 +4,6 @@ Coefficients are 4π-normalised, in pyshtools' layout [cosine or sine, degree, o
 paper's, which integrate over the sphere's true area.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """What shreg raises and warns with."""
 
-from __future__ import annotations
-
 import inspect
 import warnings
 from collections.abc import Iterator

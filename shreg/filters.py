@@ -1,7 +1,5 @@
 """The two filters of Cao, Pereverzyev, Sloan and Tkachenko, as factors by degree."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.sphere.arrays import Array, Spectrum

@@ -5,8 +5,6 @@ of the two spheres. Between 4π-normalised coefficients the factor is aₖ R/ρ,
 `shreg.forward` apply when they are given both radii.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeAlias
 

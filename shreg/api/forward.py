@@ -1,7 +1,5 @@
 """The forward operator, from the inner sphere to the outer."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray as xr
 

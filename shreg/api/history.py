@@ -1,7 +1,5 @@
 """A call from Python as text, for the result's `history`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from numbers import Integral, Real

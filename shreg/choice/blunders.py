@@ -1,7 +1,5 @@
 """Values that lie far from the rest: noticing them, and down-weighting them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,7 +19,7 @@ THRESHOLD = 5.0
 ROUNDS = 10
 """Each is a whole fit, so a list of blunders that keeps changing is cut short."""
 LOOKED_AT = 120_000
-"""How many values the check for heavy tails looks at."""
+"""How many values the check for heavy tails looks at: enough to meet one blunder in ten thousand."""
 ROUNDING = 1e-6
 """Residuals below this share of the data's size are never blunders."""
 _NONE = np.zeros(0, np.int64)
@@ -76,15 +74,8 @@ class Screen:
         (residual, sizes), sampling = self.sizes(survey), survey.sampling
         far = np.nonzero(sizes > THRESHOLD * scale)
         index = survey.start + np.ravel_multi_index(far, sizes.shape)
-        return np.array(
-            [
-                index,
-                sampling.colatitude[far[0]],
-                sampling.longitude[far[-1]],
-                residual[far],
-                sizes[far] / scale,
-            ]
-        )
+        place = sampling.colatitude[far[0]], sampling.longitude[far[-1]]
+        return np.array([index, *place, residual[far], sizes[far] / scale])
 
 
 def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tuple[Learned, Blunders]:

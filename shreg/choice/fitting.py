@@ -1,7 +1,5 @@
 """From reduced surveys to a fit at orbit height, in three steps: learn, choose and solve."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """From the data and the settings to the two filters."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The arguments of an inversion, checked before any work is done."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from numbers import Integral, Real
 

@@ -1,7 +1,5 @@
 """`shreg info`."""
 
-from __future__ import annotations
-
 import argparse
 import shlex
 from pathlib import Path

@@ -1,7 +1,5 @@
 """`shreg invert`."""
 
-from __future__ import annotations
-
 import argparse
 import warnings
 from contextlib import ExitStack
@@ -31,7 +29,7 @@ EXAMPLE = "shreg invert goce.nc --observable sgg --height 225km -o earth.nc"
 LARGE_STACK = 1_000_000
 """Values. A larger stack is inverted and written a few slices at a time, if Dask is there."""
 MOST_REPORTED = 10_000_000
-"""Values whose residuals a report shows."""
+"""Values whose residuals a report shows. More would be most of the result file."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

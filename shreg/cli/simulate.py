@@ -1,7 +1,5 @@
 """`shreg simulate`."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from typing import Any
@@ -10,7 +8,6 @@ from shreg.api.simulation import observe
 from shreg.api.simulation.flights import Flight
 from shreg.api.simulation.grids import GRIDS
 from shreg.api.simulation.orbits import DAY, PRESETS
-from shreg.api.simulation.request import Request
 from shreg.cli.flags import add_observation, length, one_of
 from shreg.cli.terminal import say
 from shreg.io.atomic import check_output
@@ -78,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(model: str, output: str, history: str, **flags: Any) -> None:
     path = check_output(output, [".nc"], [model])
-    data = observe(Request(model, **flags))
+    data = observe(model, **flags)
     attrs = {"Conventions": "CF-1.8", "title": "Simulated satellite gravity data", "history": history}
     if isinstance(data, Flight):
         save_track(data.parts(), data.orbit.size, attrs, path)

@@ -1,7 +1,5 @@
 """The result as a CF Dataset."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

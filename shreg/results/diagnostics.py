@@ -1,7 +1,5 @@
 """What an inversion reports on request: how it amplifies noise, and what it leaves of the data."""
 
-from __future__ import annotations
-
 from dataclasses import astuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A result's field anywhere, from its coefficients."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The field itself in a result: coefficients and maps, with their errors."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray as xr
 
@@ -25,15 +23,11 @@ GRID = ("lat", "lon")
 def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.Dataset:
     """Stokes coefficients and the four maps."""
     axes = solution.survey.source.axes or _default_axes(solution.lmax)
-    surface, longitude = (
-        Surface.of(body, solution.settings.surface, axes.exact_lat),
-        np.radians(axes.exact_lon),
-    )
+    surface = Surface.of(body, solution.settings.surface, axes.exact_lat)
+    longitude = np.radians(axes.exact_lon)
     variances = solution.variances(map_geometry(solution.lmax, body, surface, longitude))
-    maps, errors = (
-        disturbing_maps(solution.coefficients, body, surface, longitude),
-        map_errors(variances.maps, body, surface),
-    )
+    maps = disturbing_maps(solution.coefficients, body, surface, longitude)
+    errors = map_errors(variances.maps, body, surface)
     variables: dict[str, xr.Variable] = {}
     for name, labels in QUANTITIES.items():
         variables |= with_error(name, xr.Variable(GRID, maps[name], labels), errors[name])

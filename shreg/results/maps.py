@@ -70,10 +70,6 @@ def map_errors(variances: Array, body: Body, surface: Surface) -> dict[str, Arra
     """The standard deviations of the maps, from the variances of `view_of_maps`."""
     radius = surface.radius[:, None]
     potential, disturbance, anomaly = np.sqrt(variances) * (body.gm / radius)
-    errors = (
-        potential,
-        potential / surface.gravity[:, None],
-        disturbance / (radius * MGAL),
-        anomaly / (radius * MGAL),
-    )
+    geoid, to_mgal = potential / surface.gravity[:, None], radius * MGAL
+    errors = (potential, geoid, disturbance / to_mgal, anomaly / to_mgal)
     return dict(zip(QUANTITIES, errors, strict=True))

@@ -1,7 +1,5 @@
 """Where a result is evaluated: from the user's coordinates to rings or points."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The slices of a result that has further dimensions, such as time."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Text for terminals and files that hold only ASCII."""
 
-from __future__ import annotations
-
 import unicodedata
 
 _SPELLED = str.maketrans(

@@ -1,7 +1,5 @@
 """Variables and coordinates with their CF attributes."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 

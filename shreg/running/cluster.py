@@ -1,7 +1,5 @@
 """Dask's distributed scheduler. Nothing here imports Dask unless it is asked for, or already in use."""
 
-from __future__ import annotations
-
 import logging
 import pickle
 import signal

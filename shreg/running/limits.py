@@ -1,7 +1,5 @@
 """The largest input that shreg takes. Anything larger is refused before memory is claimed for it."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import psutil

@@ -16,7 +16,7 @@ from shreg.running.threads import one_thread
 Loaded = TypeVar("Loaded")
 Result = TypeVar("Result")
 FAN_IN = 4
-"""How many sums one task adds."""
+"""How many sums one task adds, and so holds in memory at once."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,5 @@
 """A progress bar for long work, on a terminal only."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import TypeVar
 
@@ -9,7 +7,7 @@ from tqdm import tqdm
 
 Item = TypeVar("Item")
 DELAY = 1.5
-"""Seconds before a bar appears."""
+"""Seconds before a bar appears, so that quick work does not flicker."""
 
 
 def progress(items: Iterable[Item], doing: str, total: int | None = None) -> Iterable[Item]:

@@ -1,7 +1,5 @@
 """Work that depends only on the geometry, done once for a stack."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

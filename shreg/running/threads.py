@@ -1,7 +1,5 @@
 """Sharing the cores between Dask, Python's threads, ducc0 and BLAS."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator

@@ -1,7 +1,5 @@
 """The solvers, and which one suits the data."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

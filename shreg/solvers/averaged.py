@@ -1,7 +1,5 @@
 """The normal matrix of scattered points, averaged along each parallel."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 

@@ -18,9 +18,9 @@ from shreg.sphere.arrays import Array, Spectrum
 
 T = TypeVar("T")
 BATCH = 16
-"""Orders whose Legendre functions are computed together."""
+"""Orders whose Legendre functions are computed together, which shares out Python's overhead."""
 CACHED_BYTES = 150e6
-"""Design matrices that take less than this in all are kept between solutions."""
+"""Design matrices that take less than this in all are kept. Larger ones are cheaper to make again."""
 
 
 @dataclass(frozen=True)

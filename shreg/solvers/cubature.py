@@ -1,7 +1,5 @@
 """An exact cubature on a sphere: one transform, then a factor by degree."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from functools import cached_property
 

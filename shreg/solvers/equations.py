@@ -26,7 +26,7 @@ from shreg.surveys.survey import Survey
 TABLED_BYTES = 300e6
 """The most that a table of harmonics may take. Beyond it the radial nodes are slower, but small."""
 PATCH = 2e-4
-"""The share of the sphere that must differ from the rest of its parallel for the data to count as patchy."""
+"""Data are patchy if this share of the sphere, a hole 3° across, differs from the rest of its parallel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,12 +150,9 @@ class Equations:
         normal, ratio = Normal(*layered), rings.radius / radius
         if len(shares) > 1 and 4 * lmax**2 * len(ratio) < TABLED_BYTES:
             tables = legendre.by_order(np.arange(lmax + 1), lmax, rings.colatitude, ratio)
+            decay = ratio ** (survey.functional.derivative + 1)
             normal = TabledNormal(
-                *layered,
-                [
-                    np.where(np.abs(each) > 1e-100, each, 0) / ratio ** (survey.functional.derivative + 1)
-                    for each in tables
-                ],
+                *layered, [np.where(abs(each) > 1e-100, each, 0) / decay for each in tables]
             )
         system = RingSystem(rings.colatitude, ratio, by_ring, cell, survey.functional.derivative, lmax)
         density = transforms.adjoint(weights, rings.colatitude, lmax, rings.first_longitude)

@@ -5,8 +5,6 @@ guess at the spectrum. The solution's power, over the power that it would have i
 corrects the guess. On complete data one round gives the exact answer, whatever the guess.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +18,7 @@ from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import degree_power, modes
 
 SHOWN = 50
-"""How far the power of degree 0 or 1 must exceed what noise and gaps would give it."""
+"""How far the power of degree 0 or 1 must exceed what noise and gaps would give it: far beyond chance."""
 ROUNDS = 10
 """Each is a whole solution, so a guess that keeps drifting is cut short."""
 SETTLED = 0.3

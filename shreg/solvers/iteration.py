@@ -1,7 +1,5 @@
 """Conjugate gradients for the damped normal equations."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -17,7 +15,7 @@ from shreg.sphere.coefficients import resize
 MOST_STEPS = 3000
 """Steps go as the root of the condition, so these reach a damping of about 1e-6."""
 DIRECT, SOME = 64, 32
-"""Patchy data up to the first degree are solved by dense algebra. Beyond it, the degrees up to either are."""
+"""Patchy data are solved densely to the first degree (140 MB); if they go beyond it, to either degree."""
 FLAT = 30.0
 """From the degree where the damping stays above this, the matrix is as good as diagonal."""
 

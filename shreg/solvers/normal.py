@@ -1,7 +1,5 @@
 """The normal matrix of any set of points, as an operator. It is formed only for low degrees."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -82,10 +80,8 @@ class TabledNormal(Normal):
             np.dot(self.tables[order][: size - order].T, source[order, order:], out=target[order])
         values = scipy.fft.irfft((fourier * turn).T, columns, norm="forward") * self._total
         turn[1:] *= 2
-        source, target = (
-            as_pairs(np.ascontiguousarray(scipy.fft.rfft(values)[:, :size].T * turn.conj())),
-            as_pairs(total),
-        )
+        source = as_pairs(np.ascontiguousarray(scipy.fft.rfft(values)[:, :size].T * turn.conj()))
+        target = as_pairs(total)
         for order in range(size):
             np.dot(self.tables[order][: size - order], source[order], out=target[order, order:])
         return total

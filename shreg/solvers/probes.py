@@ -1,7 +1,5 @@
 """Error variances from the errors of simulated solutions, where the blocks do not tell them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.solvers.blocks import sum_orders

@@ -9,8 +9,6 @@ with weights ω that sum to 1 over the whole sphere. On an exact cubature that m
 1 / (1 + dampingₖ), so the paper's filters are the damping (α + λβ²(α + a²)) / a².
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """Complete rings of latitude, each with its own radius: an FFT, then Cholesky for each order."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 
@@ -21,7 +19,7 @@ from shreg.sphere.coefficients import degree_power, modes, resize
 from shreg.surveys.samplings import Rings
 
 NEGLIGIBLE = 1e9
-"""Degrees damped by more than this are left out of the blocks, and come back as zero."""
+"""Degrees damped by more than this keep less than single precision shows, and are left out as zero."""
 
 
 def area_weights(colatitude: Array) -> Array:

@@ -1,7 +1,5 @@
 """Any points, or a grid with holes: conjugate gradients on a normal matrix that is never formed."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

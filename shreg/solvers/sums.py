@@ -75,10 +75,8 @@ class Sums:
         values = np.where(weights > 0, survey.values, 0)
         lmax, squares = layers.lmax, float(weights @ values**2)
         size = np.sqrt(squares / weights.sum()) if squares else 1.0
-        weighted, adjoint = (
-            weights * values / size,
-            transforms.PairedAdjoint(points.colatitude, points.longitude, 2 * lmax),
-        )
+        weighted = weights * values / size
+        adjoint = transforms.PairedAdjoint(points.colatitude, points.longitude, 2 * lmax)
         density = np.empty((len(layers.scales), 2 * lmax + 1, 2 * lmax + 1), complex)
         right = np.zeros((lmax + 1, lmax + 1), complex)
         for node, (_, share) in enumerate(layers.nodes.shares(points.radius / layers.radius)):

@@ -1,7 +1,5 @@
 """The error variances of a solution: the noise that the filters pass, and the signal that they remove."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +13,7 @@ from shreg.sphere.coefficients import modes, resize
 from shreg.sphere.grids import Spacing
 
 SHAPE_STEPS = 512
-"""Values of m / (k + ½) at which the variance of white noise is tabled."""
+"""Values of m / (k + ½) at which the variance of white noise is tabled, too fine to interpolate."""
 
 
 @dataclass(frozen=True)

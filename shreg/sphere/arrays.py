@@ -1,7 +1,5 @@
 """Names for the kinds of array that pass between modules."""
 
-from __future__ import annotations
-
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray

@@ -1,7 +1,5 @@
 """Planets: their constants, shapes and normal fields, from Boule."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import boule

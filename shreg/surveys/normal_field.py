@@ -4,8 +4,6 @@ The mass and the flattening are a million and a thousand times the rest. They ar
 before anything is solved, or they would swamp both the arithmetic and the learned spectrum.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -148,9 +146,8 @@ def _spins(surplus: Array, sampling: Sampling, observable: Functional, spin: flo
     term = _centrifugal(spin, observable, sampling)
     rest = surplus - term
     # A wrong height would mimic its mean, and an odd flattening its shape.
-    if _spread(rest) < _spread(surplus) / 2 and _spread(rest - np.median(rest)) < _spread(
-        surplus - np.median(surplus)
-    ):
+    flatter = _spread(rest - np.median(rest)) < _spread(surplus - np.median(surplus))
+    if flatter and _spread(rest) < _spread(surplus) / 2:
         return True
     # On a body that spins slowly it is lost among the anomalies, but they have no mean.
     if likely and isinstance(sampling, Rings):
@@ -167,15 +164,10 @@ def _centrifugal(spin: float, observable: Functional, sampling: Sampling) -> Arr
 
 def _zonal(model: Model, observable: Functional, sampling: Sampling) -> Array:
     series = model.cilm[0, :, 0] * observable.by_degree(model.lmax)
-    sums = []
-    for start in range(0, len(sampling.radius), 20_000):  # few enough to stay in the cache
+    ratio, sums = sampling.radius / model.radius, []
+    for start in range(0, len(ratio), 20_000):  # few enough to stay in the cache
         rows = slice(start, start + 20_000)
-        sums.append(
-            series
-            @ by_order(
-                np.arange(1), model.lmax, sampling.colatitude[rows], sampling.radius[rows] / model.radius
-            )[0]
-        )
+        sums.append(series @ by_order(np.arange(1), model.lmax, sampling.colatitude[rows], ratio[rows])[0])
     return model.gm / sampling.radius ** (observable.derivative + 1) * np.concatenate(sums)
 
 

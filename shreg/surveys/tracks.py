@@ -1,7 +1,5 @@
 """Points that come in parts, so that no more than one part is in memory at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +12,7 @@ from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Survey, Track
 
 PART = 1_000_000
-"""Points that are read at a time."""
+"""Points that are read at a time: 100 MB, and enough to outweigh a transform's fixed cost."""
 SAMPLE = 400_000
 """Points that stay in memory, for what a sample tells as well as the whole."""
 
@@ -36,16 +34,9 @@ def as_track(parts: Sequence[Part[Survey]], size: int) -> Survey:
     totals = np.array([each for _, each, _ in found])
     count, weight = totals[:, :2].sum(axis=0)
     sizes = np.cumsum([each.values.size for each in samples])
-    track = Track(
-        tuple(parts),
-        size,
-        int(count),
-        weight,
-        totals[:, 2].min(),
-        totals[:, 3].max(),
-        np.concatenate([each for _, _, each in found]),
-        sizes[:-1],
-    )
+    sampled, radii = np.concatenate([each for _, _, each in found]), totals[:, 2:]
+    track = Track(tuple(parts), size, int(count), weight, radii.min(), radii.max(), sampled, sizes[:-1])
+    weights = None if first.noise.weights is None else np.concatenate([each.weights for each in samples])
 
     def joined(name: str) -> Array:
         return np.concatenate([getattr(each.sampling, name) for each in samples])
@@ -54,9 +45,7 @@ def as_track(parts: Sequence[Part[Survey]], size: int) -> Survey:
         first,
         sampling=Points(joined("colatitude"), joined("longitude"), joined("radius")),
         values=np.concatenate([each.values for each in samples]),
-        noise=first.noise
-        if first.noise.weights is None
-        else replace(first.noise, weights=np.concatenate([each.weights for each in samples])),
+        noise=replace(first.noise, weights=weights),
         track=track,
     )
 

@@ -15,6 +15,7 @@ import shreg
 from shreg.cli import main
 from shreg.running import cluster as ours
 from shreg.running.parts import Part, map_parts
+from shreg.running.threads import threads
 from shreg.surveys import tracks
 
 distributed = pytest.importorskip("distributed")
@@ -99,12 +100,12 @@ def test_a_stack_in_memory_uses_the_active_client(serial, client):
 
 
 def test_a_task_uses_one_thread(client):
-    def threads(_):
+    def counts(_):
         from threadpoolctl import threadpool_info
 
         return threads(), *(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
 
-    assert {count for found in map_parts(threads, [Part(1, abs), Part(2, abs)], "") for count in found} == {1}
+    assert {count for found in map_parts(counts, [Part(1, abs), Part(2, abs)], "") for count in found} == {1}
 
 
 def test_the_cluster_listens_on_loopback_only(client):

@@ -9,7 +9,6 @@ import pytest
 from model_files import GM, RADIUS, rough_model
 
 import shreg
-from shreg.surveys.reading.habits import as_xarray
 
 CILM, ORBIT = rough_model(12).cilm, RADIUS + 255e3
 UNSHARED = np.s_[:, 3:, 1:]
@@ -19,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The data hold nothing above")
 
 
 def assert_recovered(grid, **options):
-    result = shreg.invert(as_xarray(grid), **options, **EXACT)
+    result = shreg.invert(grid, **options, **EXACT)
     np.testing.assert_allclose(result.coefficients[UNSHARED], CILM[UNSHARED], atol=1e-14)
     same = shreg.invert(grid.to_xarray(), **options, **EXACT)
     np.testing.assert_array_equal(result.coefficients, same.coefficients)
@@ -43,7 +42,7 @@ def test_gravity_and_its_tensor_say_what_and_where_they_are(method, flattening):
 
 def test_a_complex_grid_is_refused():
     with pytest.raises(shreg.InputError, match="is complex"):
-        shreg.invert(as_xarray(pyshtools.SHGrid.from_zeros(8, kind="complex")))
+        shreg.invert(pyshtools.SHGrid.from_zeros(8, kind="complex"))
 
 
 def test_pyshtools_is_not_imported_until_it_is_needed():

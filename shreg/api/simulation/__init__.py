@@ -1,9 +1,9 @@
 """What a satellite would observe of a known model, with noise."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from numbers import Integral, Real
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,6 @@ import xarray as xr
 from shreg.api.simulation.flights import Flight
 from shreg.api.simulation.grids import on_grid
 from shreg.api.simulation.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
-from shreg.api.simulation.request import Request
 from shreg.errors import InputError, warn
 from shreg.io.models import ModelSource, read_model
 from shreg.io.models.stokes import require_room
@@ -99,26 +98,27 @@ def simulate(
     >>> result = data.shreg.invert()  # doctest: +SKIP
     >>> track = simulate("EGM96.gfc", orbit="goce", sampling=10, noise=0.01)  # doctest: +SKIP
     """
-    observed = observe(Request(**locals()))
+    observed = observe(**locals())
     return observed.whole() if isinstance(observed, Flight) else observed
 
 
-def observe(request: Request) -> xr.DataArray | Flight:
-    """A grid, or a flight that can be computed in parts."""
+def observe(model: ModelSource, **keywords: Any) -> xr.DataArray | Flight:
+    """A grid, or a flight that can be computed in parts. The keywords are those of `simulate`."""
+    request = SimpleNamespace(**(simulate.__kwdefaults__ or {}) | keywords)
     planet, noise, seed, lmax = find_body(request.body), request.noise, request.seed, request.lmax
-    where = _orbit(request, planet) or _one_level(request.given(*LEVELS))
+    where = _orbit(request, planet) or _one_level(_given(request, *LEVELS))
     usual = MEASURED.get(str(request.orbit).lower(), "sgg")
     quantity = find_observable(usual if request.observable is None else request.observable)
-    if not (isinstance(noise, Real) and 0 <= noise < np.inf):
+    if not (isinstance(noise, Real) and 0 <= float(noise) < np.inf):
         raise InputError(f"--noise must be zero or a positive number, not {noise!r}.")
     for flag, value, least in (("--seed", seed, 0), ("--lmax", lmax, 2)):
-        if value is not None and not (isinstance(value, Integral) and value >= least):
+        if value is not None and not (isinstance(value, Integral) and int(value) >= least):
             raise InputError(f"{flag} must be a whole number of {least} or more, not {value!r}.")
 
     if lmax is not None:
         require_room(int(lmax), "--lmax")
-    model = _read(request.model, planet, request.gm, request.reference_radius, request.epoch)
-    field = _field(model, planet, request.full, lmax)
+    read = _read(model, planet, request.gm, request.reference_radius, request.epoch)
+    field = _field(read, planet, request.full, lmax)
     source = f"shreg {VERSION}, from {field.name or 'a model'} to degree {field.lmax}"
     attrs = {
         "long_name": f"simulated {quantity.name}, {'with' if request.full else 'without'} the normal field",
@@ -128,18 +128,22 @@ def observe(request: Request) -> xr.DataArray | Flight:
         "source": source + (f", with white noise of {noise:g} from seed {seed}" if noise else ""),
     }
     if isinstance(where, Orbit):
-        return Flight(where, field, quantity, noise, seed, attrs | {"orbit": where.description})
+        return Flight(where, field, quantity, float(noise), seed, attrs | {"orbit": where.description})
     return on_grid(request, field, quantity, planet, *where).assign_attrs(attrs)
 
 
-def _orbit(request: Request, body: Body) -> Orbit | None:
-    if not (flown := request.given("orbit", *ELEMENTS)):
+def _given(request: SimpleNamespace, *names: str) -> dict[str, float]:
+    return {name: getattr(request, name) for name in names if getattr(request, name) is not None}
+
+
+def _orbit(request: SimpleNamespace, body: Body) -> Orbit | None:
+    if not (flown := _given(request, "orbit", *ELEMENTS)):
         return None
-    if gridded := request.given("grid", "step"):
+    if gridded := _given(request, "grid", "step"):
         raise InputError(
             f"--{next(iter(gridded))} is for a grid and --{next(iter(flown))} for an orbit. Leave one out."
         )
-    return find_orbit(body, request.orbit, **request.given(*LEVELS, *ELEMENTS))
+    return find_orbit(body, request.orbit, **_given(request, *LEVELS, *ELEMENTS))
 
 
 def _one_level(given: dict[str, float]) -> tuple[str, float]:

@@ -1,7 +1,5 @@
 """A model observed along an orbit, a part at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,7 +15,7 @@ from shreg.surveys.functionals import Functional
 from shreg.surveys.samplings import Points
 
 PART = 1_000_000
-"""Points that are computed at a time."""
+"""Points that are computed at a time, so that memory does not grow with the flight."""
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,11 @@
 """A model observed on a global grid."""
 
-from __future__ import annotations
-
 from numbers import Real
+from types import SimpleNamespace
 
 import numpy as np
 import xarray as xr
 
-from shreg.api.simulation.request import Request
 from shreg.errors import InputError, warn
 from shreg.results.places import DEEPEST
 from shreg.results.variables import LEVELS, horizontal
@@ -24,7 +22,7 @@ GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
 
 
 def on_grid(
-    request: Request, field: Model, quantity: Functional, body: Body, level: str, metres: float
+    request: SimpleNamespace, field: Model, quantity: Functional, body: Body, level: str, metres: float
 ) -> xr.DataArray:
     lat, lon = _axes(request.grid, request.step, field.lmax)
     geocentric, radii = _rings(body, level, metres, lat)

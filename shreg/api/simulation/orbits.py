@@ -1,7 +1,5 @@
 """Keplerian orbits, with the secular drift that a body's flattening causes."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from numbers import Real

@@ -1,7 +1,5 @@
 """From a stack to one result with the stack's dimensions."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """One set of filters for a whole stack, chosen for its mean spectrum."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial

@@ -7,8 +7,6 @@ The pairs that meet the level form a curve. They fit the data equally well, so t
 lets the least noise through to gravity at the surface.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.choice.rules.evidence import log_errors

@@ -1,7 +1,5 @@
 """The parameters with the least expected error under the spectra that the evidence favours."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.choice.rules.protocol import TINY, Choice, Problem

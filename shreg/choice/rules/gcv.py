@@ -9,8 +9,6 @@ points, in the fit: where a grid crowds, as at the poles, the two differ by a fi
 beyond M that the data resolve are left out above and below, or their signal would count as noise.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.choice.rules.protocol import TINY, Choice, Problem, safe_log

@@ -5,8 +5,6 @@ parameters give a surface, which is cut into one curve along λ for each α, and
 them all is taken. With λ held, the one curve runs along α.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.choice.rules.protocol import TINY, Choice, Problem

@@ -1,7 +1,5 @@
 """The values of α and λ that a rule chooses among."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
@@ -15,7 +13,7 @@ from shreg.sphere.arrays import Array, Spectrum
 RATIO = 1.25
 """Between rungs, as in the paper."""
 RUNGS = 50
-"""On either side of a ladder's centre."""
+"""On either side of a ladder's centre: the paper's count, which spans five decades."""
 MOST_RUNGS = 3 * RUNGS + 2
 """On a ladder that is scaled to the data."""
 SEEK_A_FEATURE = ("quasi-optimality", "l-curve")

@@ -4,8 +4,6 @@ Only the least of the norms matters, and a lower bound needs no transform. So th
 bound is synthesised, until the lowest is a norm that has been evaluated: the choice of brute force.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """When the data cannot separate signal from noise."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import logsumexp
 

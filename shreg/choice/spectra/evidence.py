@@ -1,7 +1,5 @@
 """Signal and noise by their marginal likelihood, averaged over the hypotheses that the data allow."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +17,7 @@ from shreg.sphere.arrays import Spectrum
 SIGNIFICANT = (10.8, 5.4)
 """Power over noise that chance gives degrees 0 and 1 once in a thousand times."""
 DETECTED = 4.0
-"""The log likelihood ratio at which some signal is as likely as none."""
+"""The log likelihood ratio at which some signal is as likely as none: a spline finds less in noise."""
 FEWEST_MODES = 0.5
 """The bias of a log power grows without bound as the modes go to 0, as they may in data with gaps."""
 

@@ -1,7 +1,5 @@
 """The part of the noise that is known before the spectrum is fitted: measured, or stated by the user."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +10,7 @@ from shreg.solvers.spectra import FIRST, DataSpectrum
 from shreg.sphere.arrays import Spectrum
 
 STATED = 1e-4
-"""The spread of a level that is not to be fitted."""
+"""The spread of a level that is not to be fitted: none would make the prior singular."""
 
 
 @dataclass(frozen=True)

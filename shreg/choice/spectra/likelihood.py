@@ -24,13 +24,13 @@ from shreg.sphere.arrays import Array, Spectrum
 KAULA_SLOPE = -4.0
 """Of the log variance of a surface coefficient against log degree. That of the noise has a mean of 0."""
 SLOPE_SPREAD = 1.5
-"""How far the overall slope of either may be from its mean."""
+"""How far the overall slope of either may be from its mean: the planets' lie between −3 and −5."""
 BEND_LENGTH = 0.6
-"""In log degree, over which a bend in the slope persists."""
+"""In log degree, over which a bend in the slope persists: about an octave."""
 RISE_ALLOWED = 0.25
 """A surface spectrum must fall. Slopes above zero cost as if they had this standard deviation."""
 HUBER = 2.5
-"""Residuals beyond this many standard deviations count linearly."""
+"""Residuals beyond this many standard deviations count linearly, so that one odd degree bends no spline."""
 
 
 @dataclass(frozen=True)

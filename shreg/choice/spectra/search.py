@@ -1,7 +1,5 @@
 """Which hypotheses about signal and noise the data favour."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -15,7 +13,7 @@ SIGNAL_BENDS = {0.3: 0.0, 1.0: 0.0, 3.0: -1.0, 9.0: -3.0}
 NOISE_BENDS = {None: 0.0, 0.05: -1.0, 1.0: -2.0, 4.0: -3.0, 12.0: -4.0}
 """The standard deviation of a spline's slope, with its log prior odds."""
 CROSSINGS = (0.25, 0.6, 1.0)
-"""Where in the band the search first lets coloured noise overtake the signal."""
+"""Where in the band the search first lets coloured noise overtake the signal: each has its own optimum."""
 
 
 @dataclass(frozen=True)
@@ -79,12 +77,9 @@ class _Climb:
     def candidates(self) -> list[Candidate]:
         least = max(map(self._log_odds, self.fits)) - 12
         likely = [fit for fit in self.fits if self._log_odds(fit) > least]
+        odds, components = self._log_odds, self.likelihood.components
         return [
-            Candidate(
-                self._log_odds(fit),
-                fit.hypothesis.noise_bend is not None,
-                self.likelihood.components(fit.parameters),
-            )
+            Candidate(odds(fit), fit.hypothesis.noise_bend is not None, components(fit.parameters))
             for fit in likely
         ]
 

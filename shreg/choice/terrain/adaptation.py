@@ -1,7 +1,5 @@
 """From the global solution to the local one."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 

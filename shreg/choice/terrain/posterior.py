@@ -8,8 +8,6 @@ the global filter keeps, and R and N the covariances of whitened signal and nois
 Where nothing varies, R, N and C are the identity, and the estimate is the global filter's.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

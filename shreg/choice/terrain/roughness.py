@@ -3,8 +3,6 @@
 `data` are whitened, and `share` is the signal's share of each degree's power.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -13,7 +11,7 @@ from shreg.sphere.coefficients import degree_power, draw, modes, resize
 from shreg.sphere.working_grid import Grid
 
 WIDTH = 2.2
-"""Of the Gaussian window in which power is measured, in units of `finest_scale`."""
+"""Of the Gaussian window in which power is measured, in `finest_scale`s. A narrower one sees chance."""
 LIMITS = (0.03, 100.0)
 """Of the roughness. They bound the condition of the equations."""
 SHIFTS = np.linspace(-8, 8, 161)

@@ -1,7 +1,5 @@
 """Putting the values in the solvers' order: rings from north to south, or a list of points."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -56,10 +54,8 @@ def as_rings(located: Located, surface: Surface) -> Arranged | None:
         if len(columns) == meridians:
             return values
         whole = np.full((len(rows), meridians), np.nan)
-        whole[
-            :,
-            np.round((exact_lon[columns] - exact_lon[columns[0]]) * meridians / 360).astype(int) % meridians,
-        ] = values
+        steps = np.round((exact_lon[columns] - exact_lon[columns[0]]) * meridians / 360).astype(int)
+        whole[:, steps % meridians] = values
         return whole
 
     axes = Axes(lat.values, lon.values, exact_lat, exact_lon)

@@ -1,7 +1,5 @@
 """What the metadata say of the sign, the centrifugal term and the normal field."""
 
-from __future__ import annotations
-
 import xarray as xr
 
 from shreg.errors import InputError

@@ -1,7 +1,5 @@
 """Finding latitude and longitude under their many names."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass

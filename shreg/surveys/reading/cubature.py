@@ -1,7 +1,5 @@
 """The user's own cubature weights. The solver checks to which degree they are exact."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,7 +1,5 @@
 """Recognising a grid in a list of points."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 
 import numpy as np
@@ -16,7 +14,7 @@ from shreg.surveys.reading.cubature import DEFAULT_NAME, SUM_TOLERANCE
 from shreg.surveys.reading.surface import surface_kind
 
 LEAST_FILLED = 1 / 3
-"""Points that fill less of the grid that they span are scattered."""
+"""Points that fill less of the grid that they span are scattered: NaN would outweigh them."""
 SAME = 1e-8
 """Coordinates this close differ only by their arithmetic."""
 

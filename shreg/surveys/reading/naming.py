@@ -1,7 +1,5 @@
 """Names of variables and files, as they are looked up and as messages give them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """The steps from xarray objects to `Observations`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial

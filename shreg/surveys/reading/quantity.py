@@ -1,7 +1,5 @@
 """What the values measure, and in which unit."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

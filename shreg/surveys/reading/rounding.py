@@ -3,8 +3,6 @@
 A value moves only as far as its digits allow, and never further than a tenth of a step.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from shreg.sphere.arrays import Array

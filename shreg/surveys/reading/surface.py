@@ -1,7 +1,5 @@
 """How far from the centre the observations lie."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """A standard deviation for each value."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

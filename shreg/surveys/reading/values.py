@@ -1,7 +1,5 @@
 """The values themselves: in SI units, with NaN wherever one is missing."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

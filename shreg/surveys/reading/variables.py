@@ -1,7 +1,5 @@
 """Which variable of a Dataset holds the observations."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Sequence
 
