@@ -28,6 +28,8 @@ class Conventions:
     normal: Model | None = None
     """The normal field that was removed from anomalous input, where it is not the body's."""
     from_pyshtools: bool = False
+    model_degree: int | None = None
+    """The last degree of the model that the input was computed from."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,12 @@ import boule
 import numpy as np
 import xarray as xr
 
-from shreg.errors import InputError, warn
+from shreg.errors import InputError
 from shreg.io.tables.dialect import Dialect
 from shreg.io.tables.header import LONGEST_PREAMBLE, MODEL
 from shreg.io.tables.rows import COPIES, Layout, read_columns
 from shreg.io.text import first_lines
 from shreg.running import limits
-from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import BODIES, SAME_BODY
 from shreg.surveys.reading.gridding import as_grid, noted
 
@@ -37,6 +36,7 @@ _NORMAL = {
     "normal_flattening": "flatrefpot",
     "normal_omega": "omegarefpot",
 }
+_KEPT = ("modelname", "max_used_degree", "tide_system", "refsysname")
 Header = dict[str, tuple[str, int]]
 """The text after each keyword, and its line."""
 
@@ -68,10 +68,9 @@ def read_gdf(path: Path) -> xr.Dataset:
     points = xr.Dataset(
         {functional: ("point", values, attrs)},
         {"lat": ("point", lat, {"units": "degrees_north"}), "lon": ("point", lon, {"units": "degrees_east"})},
-        {key: header[key][0] for key in ("modelname", "tide_system", "refsysname") if key in header},
+        {key: header[key][0] for key in _KEPT if key in header},
     )
     grid = _placed(as_grid(noted(points, f"ICGEM's {functional}")), header, body)
-    _warn_of_aliasing(header, float(BODIES[body].semimajor_axis), lat)
     if functional == "potential_ell":
         return grid
     normal = {name: _number(header, key) for name, key in _NORMAL.items() if key in header}
@@ -81,20 +80,6 @@ def read_gdf(path: Path) -> xr.Dataset:
         grid = noted(grid, f"no zero-degree term, so the mass is taken as that of {body}")
     grid[functional].attrs.update(normal)
     return grid
-
-
-def _warn_of_aliasing(header: Header, radius: float, lat: Array) -> None:
-    """A model's degrees beyond the grid's fold into the lower ones, unless the height has damped them."""
-    if not {"max_used_degree", "height_over_ell"} <= header.keys() or not np.ptp(lat):
-        return
-    limit = round(180 * (_number(header, "latitude_parallels") - 1) / np.ptp(lat)) - 1
-    degree = _number(header, "max_used_degree")
-    if degree > limit + 1 and limit * _number(header, "height_over_ell") < 3 * radius:
-        warn(
-            f"The model runs to degree {degree:.0f}, but its grid holds only {limit}. The rest folds in as "
-            f"noise. Compute the grid with a step of {180 / (degree + 1):.2g}° or less, "
-            f"or cut the model at {limit}."
-        )
 
 
 def _header(lines: list[str]) -> Header:

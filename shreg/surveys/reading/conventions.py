@@ -20,6 +20,11 @@ def find_conventions(data: xr.DataArray, body: Body | None, sign: int | None) ->
     normal = None
     if body and gm and radius and flattening is not None:
         normal = level_ellipsoid(gm, radius, flattening, body.spin if spin is None else spin)
+    degree = number(data, "max_used_degree")
     return Conventions(
-        None if stated is None else int(stated), number(data, "spin"), normal, from_pyshtools(data)
+        sign=None if stated is None else int(stated),
+        spin=number(data, "spin"),
+        normal=normal,
+        from_pyshtools=from_pyshtools(data),
+        model_degree=None if degree is None else int(degree),
     )
