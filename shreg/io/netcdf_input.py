@@ -1,5 +1,7 @@
 """Reading observations from NetCDF 3 and 4."""
 
+import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError
+from shreg.io.groups import ROOT, choose_group
 from shreg.running import limits
+from shreg.surveys.reading.values import masked
 
-_UNWRITTEN = 9.969209968386869e36
-"""What the library leaves in a float that was never written. xarray does not mask it."""
 IN_MEMORY = 32e6
 """Bytes. A larger file stays on disk, and is read as it is needed."""
 LONGEST_INDEX = 1_000_000
@@ -22,48 +24,85 @@ def is_netcdf(head: bytes) -> bool:
     return head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n"))
 
 
-def read_netcdf(path: Path) -> xr.Dataset:
-    """The file's variables, unpacked and with NaN for fill values."""
+def read_netcdf(path: Path, variable: str | None = None) -> xr.Dataset:
+    """Unpacked and with NaN for missing values. `variable` chooses among groups."""
     try:
-        raw = xr.open_dataset(
-            path.resolve(), engine="netcdf4", decode_cf=False, cache=False, drop_variables=_checked(path)
-        )
-        if raw.nbytes <= IN_MEMORY:
-            with raw:
-                raw.load()
+        raw = {
+            name: xr.open_dataset(
+                path.resolve(),
+                engine="netcdf4",
+                group=None if name == ROOT else name,
+                decode_cf=False,
+                cache=False,
+                drop_variables=left_out,
+            )
+            for name, left_out in _checked(path).items()
+        }
+        if sum(group.nbytes for group in raw.values()) <= IN_MEMORY:
+            for group in raw.values():
+                with group:
+                    group.load()
     except InputError:
         raise
     except UnicodeError as error:
         raise InputError("NetCDF cannot open a file whose path or names are not UTF-8. Rename it.") from error
     except (OSError, RuntimeError, ValueError, TypeError, LookupError, AttributeError) as error:
         raise InputError(
-            f"This starts as NetCDF, but its {path.stat().st_size:,} bytes cannot be read. "
-            "It is probably cut off or damaged; fetch or write it again."
+            f"This starts as NetCDF, but its {path.stat().st_size:,} bytes cannot be read. It is probably "
+            "cut off or damaged, unless it is HDF5 of a kind that NetCDF does not read."
         ) from error
-    for variable in raw.data_vars.values():
-        if variable.dtype.kind == "f" and not {"_FillValue", "missing_value"} & variable.attrs.keys():
-            variable.attrs["_FillValue"] = np.array(_UNWRITTEN, variable.dtype)[()]
+    groups = {name: decoded(group) for name, group in raw.items()}
+    dataset = choose_group(groups, variable)
+    if {"x_range", "y_range", "dimension", "z"} <= set(dataset):
+        return _from_old_gmt(dataset)
+    dataset.set_close(partial(_close, list(raw.values())))
+    return dataset
+
+
+def _close(groups: list[xr.Dataset]) -> None:
+    for group in groups:
+        group.close()
+
+
+def decoded(raw: xr.Dataset) -> xr.Dataset:
+    """By the CF conventions, and in memory if it is small."""
+    options: dict[str, Any] = {"decode_timedelta": False}
     try:
-        dataset = _decoded(raw)
-        dataset = dataset.load() if raw.nbytes <= IN_MEMORY else dataset
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* has multiple fill values")  # as CF allows
+            try:
+                dataset = xr.decode_cf(raw, **options)
+            except (ValueError, OverflowError):
+                # Dates in units such as "months since" are no reason to refuse the values.
+                dataset = xr.decode_cf(raw, decode_times=False, **options)
+        return masked(dataset.load() if raw.nbytes <= IN_MEMORY else dataset)
     except (ValueError, TypeError) as error:
         raise InputError(f"The attributes that say how to unpack it are not valid CF: {error}") from error
-    return _from_old_gmt(dataset) if {"x_range", "y_range", "dimension", "z"} <= set(dataset) else dataset
 
 
-def _checked(path: Path) -> list[str]:
-    """Refuse a file that is cut off or too large, by its header alone. Returns the variables to leave out."""
+def require_size(name: str, shape: tuple[int, ...]) -> None:
+    """Refuse a variable that is too large."""
+    if len(shape) >= 2:
+        *_, rows, columns = sorted(shape)
+        limits.require_grid(rows, columns, f"'{name}'")
+    if (longest := max(shape, default=0)) > limits.MOST_POINTS:
+        raise InputError(f"It has {longest:,} points, but shreg takes {limits.MOST_POINTS:,} at most.")
+
+
+def _checked(path: Path) -> dict[str, list[str]]:
+    """Refuse a file that is cut off or too large, by its header alone.
+
+    Returns the path of each group, with the variables to leave out of it.
+    """
     import netCDF4  # slow to import
     from scipy.io import netcdf_file
 
     with netCDF4.Dataset(path.resolve()) as file:
-        variables = file.variables
-        for name, each in variables.items():
-            if each.ndim >= 2:
-                *_, rows, columns = sorted(each.shape)
-                limits.require_grid(rows, columns, f"'{name}'")
-        if (longest := max(map(len, file.dimensions.values()), default=0)) > limits.MOST_POINTS:
-            raise InputError(f"It has {longest:,} points, but shreg takes {limits.MOST_POINTS:,} at most.")
+        groups = [file]
+        for group in groups:
+            groups.extend(group.groups.values())
+            for name, each in group.variables.items():
+                require_size(name, each.shape)
         # On disk, the C library reads zeros past the end of a cut-off NetCDF 3 file. SciPy's reader
         # notices. It lacks the 64-bit data format, but in a memory map the C library notices too.
         if file.data_model == "NETCDF3_64BIT_DATA":
@@ -72,20 +111,14 @@ def _checked(path: Path) -> list[str]:
                     each[(-1,) * each.ndim if each.size else ...]
         elif file.data_model.startswith("NETCDF3"):
             netcdf_file(path, mmap=True).close()
-        return [
-            name
-            for name, each in variables.items()
-            if each.dimensions == (name,) and each.size > LONGEST_INDEX
-        ]
-
-
-def _decoded(raw: xr.Dataset) -> xr.Dataset:
-    options: dict[str, Any] = {"decode_timedelta": False}
-    try:
-        return xr.decode_cf(raw, **options)
-    except (ValueError, OverflowError):
-        # Dates in units such as "months since" are no reason to refuse the values.
-        return xr.decode_cf(raw, decode_times=False, **options)
+        return {
+            group.path: [
+                name
+                for name, each in group.variables.items()
+                if each.dimensions == (name,) and each.size > LONGEST_INDEX
+            ]
+            for group in groups
+        }
 
 
 def _from_old_gmt(dataset: xr.Dataset) -> xr.Dataset:

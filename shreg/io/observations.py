@@ -8,12 +8,15 @@ from pathlib import Path
 import xarray as xr
 
 from shreg.errors import InputError
+from shreg.io.ascii_grids import ascii_grid_kind, read_ascii_grid
+from shreg.io.foreign import refuse_folder, refuse_foreign
 from shreg.io.models.toolkit import is_coefficients, is_dov
 from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, read_netcdf
 from shreg.io.tables.gdf import is_icgem, read_gdf
 from shreg.io.tables.long_table import gridded
 from shreg.io.tables.table import read_table
 from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
+from shreg.io.zarr_input import is_zarr, read_zarr
 from shreg.running import limits
 from shreg.surveys.reading.gridding import as_grid
 from shreg.surveys.reading.naming import naming_file
@@ -30,10 +33,11 @@ def open_observations(
     Parameters
     ----------
     path
-        NetCDF 3 or 4, an ICGEM grid (.gdf) or a text table, gzipped or not. The content decides the
-        format, not the name.
+        NetCDF 3 or 4, an ICGEM grid (.gdf), an ESRI, Surfer or GRASS ASCII grid or a text table,
+        gzipped or not; or a Zarr store. The content decides the format, not the name.
     variable
-        The variable that holds the observations, where the file has several.
+        The variable that holds the observations, where the file has several. One in a group may be
+        given by its path, such as ``"grids/gzz"``.
     columns
         The names of a table's columns in order, in place of its header, such as
         ``"lon,lat,height[km],gzz"`` or a sequence. ``"-"`` skips a column.
@@ -59,7 +63,8 @@ def open_observations(
     """
     file = Path(path).expanduser()
     with naming_file(str(file)):
-        dataset = _read(file, columns)
+        dataset = _read(file, variable, columns)
+        variable = variable if variable is None or variable in dataset else variable.rpartition("/")[2]
         if variable in dataset.coords and variable not in dataset.dims:
             dataset = dataset.reset_coords(variable)
         dataset.encoding["source"] = str(file.resolve())
@@ -68,14 +73,19 @@ def open_observations(
         return select_variable(dataset, variable)
 
 
-def _read(path: Path, columns: str | Sequence[str] | None) -> xr.Dataset:
+def _read(path: Path, variable: str | None, columns: str | Sequence[str] | None) -> xr.Dataset:
+    if path.is_dir():
+        if not is_zarr(path):
+            raise refuse_folder(path)
+        _refuse_columns(columns, "Zarr. Use --variable")
+        return _from_arrays(read_zarr(path, variable))
     if is_netcdf(head := first_bytes(path)):
-        if columns is not None:
-            raise InputError("--columns is for text tables, but this is NetCDF. Use --variable.")
-        dataset = _read_packed_or_plain(path)
-        if is_coefficients(dataset):
-            raise InputError(_A_MODEL)
-        return dataset if dataset.nbytes > 2 * IN_MEMORY else as_grid(dataset)
+        _refuse_columns(columns, "NetCDF. Use --variable")
+        return _from_arrays(_read_packed_or_plain(path, variable))
+    if kind := ascii_grid_kind(head):
+        _refuse_columns(columns, f"{kind}. Leave it out")
+        return read_ascii_grid(path, kind)
+    refuse_foreign(path, head)
     if columns is None and is_dov(head):
         raise InputError(_A_MODEL)
     if columns is None and is_icgem(first_lines(path)):
@@ -83,15 +93,26 @@ def _read(path: Path, columns: str | Sequence[str] | None) -> xr.Dataset:
     return gridded(read_table(path, columns))
 
 
-def _read_packed_or_plain(path: Path) -> xr.Dataset:
+def _refuse_columns(columns: str | Sequence[str] | None, instead: str) -> None:
+    if columns is not None:
+        raise InputError(f"--columns is for text tables, but this is {instead}.")
+
+
+def _from_arrays(dataset: xr.Dataset) -> xr.Dataset:
+    if is_coefficients(dataset):
+        raise InputError(_A_MODEL)
+    return dataset if dataset.nbytes > 2 * IN_MEMORY else as_grid(dataset)
+
+
+def _read_packed_or_plain(path: Path, variable: str | None) -> xr.Dataset:
     with path.open("rb") as file:
         if file.read(len(GZIP)) != GZIP:
-            return read_netcdf(path)
+            return read_netcdf(path, variable)
     with tempfile.TemporaryDirectory() as folder:
         unpacked = Path(folder) / "unpacked.nc"
         with unpacked.open("wb") as copy:
             for data, share in byte_blocks(path, BLOCK):
                 limits.require_memory((copy.tell() + len(data)) / share, "Unpacking it", "Use gunzip first.")
                 copy.write(data)
-        with read_netcdf(unpacked) as dataset:
+        with read_netcdf(unpacked, variable) as dataset:
             return dataset.load()

@@ -1,14 +1,22 @@
 """The values themselves: in SI units, with NaN wherever one is missing."""
 
-import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
+import xarray as xr
+from xarray.coding.variables import lazy_elemwise_func
 
-from shreg.errors import warn
+from shreg.errors import InputError, warn
 from shreg.sphere.arrays import Array
+from shreg.surveys.reading.undeclared import without_marks
 
-_FILLS = re.compile(r"9{3,}(\.9*)?|32767|32768|[\d.]+e\+(2\d|3\d+)")
-"""What people write for a missing value, less its sign."""
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+
+_FILLS = ("_FillValue", "missing_value")
+_PACKING = ("scale_factor", "add_offset", "_Unsigned")
+_RANGES = ("valid_range", "valid_min", "valid_max")
 
 
 def in_si(values: Array, factor: float) -> Array:
@@ -22,18 +30,164 @@ def in_si(values: Array, factor: float) -> Array:
     with np.errstate(all="ignore"):
         if not np.isfinite(scaled.sum()):
             scaled = np.where(np.isfinite(scaled), scaled, np.nan)
-    for extreme in (np.fmin, np.fmax):
-        if _is_fill(scaled, end := extreme.reduce(scaled, axis=None), factor):
-            warn(f"The value {end / factor:g} is far from all others, and is taken to mark a missing one.")
-            scaled = np.where(scaled == end, np.nan, scaled)
+    scaled = without_marks(scaled, factor)
     scaled.flags.writeable = False
     return scaled
 
 
-def _is_fill(values: Array, end: float, factor: float) -> bool:
-    if not _FILLS.fullmatch(f"{abs(end / factor):.7g}"):
+def masked(data: Data) -> Data:
+    """With NaN wherever netCDF4 masks, in the coordinates too. What is still on disk stays there.
+
+    xarray masks neither the default fill of a type nor what lies outside the valid range.
+    """
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    changed = {name: new for name, old in variables.items() if (new := _masked(name, old)) is not old}
+    if coords := {name: new for name, new in changed.items() if name in data.coords}:
+        data = data.assign_coords(coords)
+    if isinstance(data, xr.Dataset):
+        data = data.assign({name: new for name, new in changed.items() if name not in coords})
+        # A file's own attributes pass to the variable chosen, where these would be applied to the values.
+        data.attrs = {key: value for key, value in data.attrs.items() if key not in (*_PACKING, *_RANGES)}
+        return data
+    if (own := _masked(data.name, data.variable)) is data.variable:
+        return data
+    array = xr.DataArray(own, data.coords, name=data.name)
+    array.encoding = own.encoding
+    return array
+
+
+@dataclass(frozen=True)
+class _Mask:
+    """What marks a value as missing, in the units of the unpacked values."""
+
+    name: Hashable
+    dtype: np.dtype[Any]
+    fills: tuple[float, ...]
+    low: float
+    high: float
+    as_read: bool
+    """Arithmetic keeps an array's attributes, so the range of a computed one may be out of date."""
+
+    def __call__(self, values: Any) -> Any:
+        values = np.asarray(values)
+        return np.where(self.missing(values), np.nan, values).astype(self.dtype, copy=False)
+
+    def missing(self, values: Any) -> Any:
+        missing = (values < self.low) | (values > self.high)
+        # One mark below the range and one above are all that a writer needs.
+        if not self.as_read and np.unique(values[missing]).size > 2:
+            warn(
+                f"'{self.name or 'The array'}' has values outside its valid range, {self.low:g} to "
+                f"{self.high:g}. They are kept, as it was computed and the range may be out of date. Set "
+                "them to NaN, or delete the attributes valid_range, valid_min and valid_max."
+            )
+            missing = np.zeros_like(missing)
+        for fill in self.fills:
+            missing |= values == fill
+        return missing
+
+
+def _masked(name: Hashable, variable: xr.Variable) -> xr.Variable:
+    if variable.dtype.kind not in "fiu":
+        return variable
+    variable = _unpacked(name, variable)
+    if (mask := _find_mask(name, variable)) is None:
+        return variable
+    if variable._in_memory:
+        values = mask(variable.values) if mask.missing(variable.values).any() else variable.values
+    else:
+        values = lazy_elemwise_func(variable._data, mask, mask.dtype)
+    attrs = {key: value for key, value in variable.attrs.items() if key not in _RANGES}
+    encoding = dict(variable.encoding)
+    if not encoding.keys() & _FILLS and (default := _default_fill(encoding.get("dtype", "i1"))):
+        encoding["_FillValue"] = default[0]  # so that the gaps can be saved
+    return xr.Variable(variable.dims, values, attrs, encoding)
+
+
+def _unpacked(name: Hashable, variable: xr.Variable) -> xr.Variable:
+    """For data that were opened with `mask_and_scale=False`, or built with such attributes."""
+    if not (variable.attrs.keys() - variable.encoding.keys()) & {*_FILLS, *_PACKING}:
+        return variable
+    attrs = {key: value for key, value in variable.attrs.items() if key in (*_FILLS, *_PACKING)}
+    bare = xr.Variable(variable.dims, variable._data, attrs)
+    try:
+        decoded = xr.decode_cf(xr.Dataset({"": bare}))[""].variable
+        decoded = decoded.load() if variable._in_memory else decoded
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The attributes that say how to unpack '{name}' are not valid: {error}") from error
+    decoded.attrs = {key: value for key, value in variable.attrs.items() if key not in attrs}
+    decoded.encoding = variable.encoding | decoded.encoding
+    return decoded
+
+
+def _find_mask(name: Hashable, variable: xr.Variable) -> _Mask | None:
+    encoding = variable.encoding
+    stored = np.dtype(encoding.get("dtype", variable.dtype))
+    dtype = variable.dtype if variable.dtype.kind == "f" else np.dtype(float)
+    unsigned = str(encoding.get("_Unsigned")).lower() == "true" and stored.kind == "i"
+
+    def unpack(numbers: Array) -> Array:
+        """By xarray's own steps and in its precision, so that equal numbers stay equal."""
+        with np.errstate(over="ignore"):
+            if unsigned:
+                numbers = np.where(numbers < 0, numbers + 256.0**stored.itemsize, numbers)
+            values = (numbers.astype(stored) if stored.kind == "f" else numbers).astype(dtype)
+            values *= encoding.get("scale_factor", 1)
+            values += encoding.get("add_offset", 0)
+        return values
+
+    # xarray overlooks a missing_value that is text, or more precise than the values.
+    fills = list(_numbers(encoding.get("missing_value")))
+    if "dtype" in encoding and encoding.get("_FillValue") is None:
+        fills += _default_fill(stored)
+    ends = _stated_range(variable)
+    stated = np.isfinite(ends)
+    if not fills and not stated.any():
+        return None
+    if stated.any() and not _is_range_unpacked(variable, stored, ends[stated]):
+        ends[stated] = unpack(ends[stated])
+        if np.all(encoding.get("scale_factor", 1) < 0):
+            ends = np.where(stated, ends, -ends)[::-1]
+    low, high = map(float, ends)
+    return _Mask(name, dtype, tuple(unpack(np.array(fills, float))), low, high, "dtype" in encoding)
+
+
+def _default_fill(stored: Any) -> list[Any]:
+    """What the library leaves in a value that was never written. Bytes have no number to spare for it."""
+    from netCDF4 import default_fillvals  # slow to import
+
+    dtype = np.dtype(stored)
+    code = dtype.str[1:]
+    return [dtype.type(default_fillvals[code])] if dtype.itemsize > 1 and code in default_fillvals else []
+
+
+def _stated_range(variable: xr.Variable) -> Array:
+    """Infinite where there is no limit."""
+    ends = np.array([-np.inf, np.inf])
+    if isinstance(variable, xr.IndexVariable):
+        return ends  # CF allows no gaps in an axis, and longitudes often keep the range of another turn
+    both, low, high = (_numbers(variable.attrs.get(key)) for key in _RANGES)
+    stated = both if both.size == 2 else np.array([*(low[:1] if low.size else ends[:1]), *high[:1], np.inf])
+    return np.where(np.isfinite(stated[:2]), stated[:2], ends)
+
+
+def _is_range_unpacked(variable: xr.Variable, stored: np.dtype[Any], ends: Array) -> bool:
+    """CF wants the range of packed integers as integers, but many writers give it as unpacked floats."""
+    kinds = {np.asarray(variable.attrs[key]).dtype.kind for key in _RANGES if key in variable.attrs}
+    scale, offset = variable.encoding.get("scale_factor", 1), variable.encoding.get("add_offset", 0)
+    if stored.kind not in "iu" or kinds <= {"i", "u"} or (scale == 1 and offset == 0):
         return False
-    others = values[np.isfinite(values) & (values != end)]
-    return bool(others.size) and bool(
-        np.abs(others - end).min() > 3 * np.subtract(*np.quantile(others, [0.99, 0.01]))
-    )
+    # Packing is chosen to fill the type, so the reading that comes nearer to that is the one meant.
+    counts = np.array([np.abs(ends).max(), np.abs((ends - offset) / scale).max()])
+    as_packed, as_unpacked = np.abs(np.log((counts + 1) / np.iinfo(stored).max))
+    return bool((ends % 1).any() or as_unpacked < as_packed)
+
+
+def _numbers(attribute: Any) -> Array:
+    """Empty if it is absent or holds something else."""
+    if isinstance(attribute, str):
+        attribute = attribute.strip("[]{}()").replace(",", " ").split()
+    try:
+        return np.array([] if attribute is None else attribute, float).ravel()
+    except (TypeError, ValueError):
+        return np.empty(0)

@@ -1,0 +1,182 @@
+"""Grids as a short header and a matrix of text: those of ESRI, Surfer and GRASS."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from shreg.errors import InputError
+from shreg.io.text import BLOCK, byte_blocks
+from shreg.running import limits
+from shreg.sphere.arrays import Array
+
+SURFER_BLANK = 1.7014e38
+"""Surfer writes 1.70141e38, and takes anything from there up as blank."""
+_ESRI_KEY = r"ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|d[xy]|nodata(?:_value)?"
+_GRASS_KEY = r"north|south|east|west|rows|cols|null|type|multiplier"
+_ESRI = re.compile(rf"(?:\s*(?:{_ESRI_KEY})[ \t]+\S+[ \t]*[\r\n]){{3,}}", re.IGNORECASE)
+_GRASS = re.compile(rf"(?:\s*(?:{_GRASS_KEY}):[ \t]*\S+[ \t]*[\r\n]){{6,}}", re.IGNORECASE)
+_SURFER = re.compile(r"\s*DSAA(?:\s+\S+){0,8}")
+
+
+@dataclass(frozen=True)
+class _Header:
+    """The axes are in the order of the matrix."""
+
+    y: Array
+    x: Array
+    gap: str = "nan"
+    factor: float = 1.0
+
+
+def ascii_grid_kind(head: bytes) -> str | None:
+    """What a file that starts with these bytes is called, if it is such a grid."""
+    text = _decoder(head).decode(head)
+    return next((kind for kind, (pattern, _) in _KINDS.items() if pattern.match(text)), None)
+
+
+def read_ascii_grid(path: Path, kind: str) -> xr.Dataset:
+    """The variable 'z' over 'y' and 'x', since these formats name neither the quantity nor a unit."""
+    _refuse_projected(path)
+    pattern, parse = _KINDS[kind]
+    blocks = _blocks(path)
+    match = pattern.match(first := next(blocks))
+    assert match is not None
+    try:
+        header = parse(match[0].lower().replace(",", "."))
+    except InputError:
+        raise
+    except (KeyError, ValueError, OverflowError) as error:
+        cause = f"lacks {error}" if isinstance(error, KeyError) else "does not give a grid's size and place"
+        raise InputError(f"This is {kind}, but its header {cause}. Mend it, or export it again.") from None
+    values = np.empty((header.y.size, header.x.size))
+    count, text = 0, first[match.end() :] + " "
+    while text:
+        numbers = _numbers(text, header.gap)
+        if count + numbers.size <= values.size:
+            values.reshape(-1)[count : count + numbers.size] = numbers * header.factor
+        count, text = count + numbers.size, next(blocks, "")
+    if count != values.size:
+        raise InputError(
+            f"Its header says {header.y.size:,} rows of {header.x.size:,}, but {count:,} values follow. "
+            "The file is cut off or edited; fetch or write it again."
+        )
+    return xr.Dataset({"z": (("y", "x"), values)}, {"y": header.y, "x": header.x})
+
+
+def _esri(text: str) -> _Header:
+    words = text.replace("centre", "center").split()
+    fields = dict(zip(words[::2], words[1::2], strict=True))
+    rows, columns = _shape(fields["nrows"], fields["ncols"])
+
+    def axis(name: str, count: int) -> Array:
+        step = _step(fields.get(f"d{name}") or fields["cellsize"])
+        centre = fields.get(f"{name}llcenter")
+        start = float(centre) if centre else float(fields[f"{name}llcorner"]) + step / 2
+        return start + step * np.arange(count)
+
+    # -9999 is the format's default.
+    gap = fields.get("nodata_value", fields.get("nodata", "-9999"))
+    return _Header(axis("y", rows)[::-1], axis("x", columns), gap)
+
+
+def _surfer(text: str) -> _Header:
+    _, across, up, west, east, south, north, _, _ = text.split()
+    rows, columns = _shape(up, across)
+    return _Header(
+        np.linspace(float(south), float(north), rows), np.linspace(float(west), float(east), columns)
+    )
+
+
+def _grass(text: str) -> _Header:
+    fields = dict(re.findall(r"(\w+):\s*(\S+)", text))
+    rows, columns = _shape(fields["rows"], fields["cols"])
+    north, south, west, east = (_angle(fields[side]) for side in ("north", "south", "west", "east"))
+    east += 360 * (east <= west)
+    y, x = np.linspace(north, south, 2 * rows + 1)[1::2], np.linspace(west, east, 2 * columns + 1)[1::2]
+    return _Header(y, x, fields.get("null", "*"), float(fields.get("multiplier", 1)))
+
+
+_KINDS: dict[str, tuple[re.Pattern[str], Callable[[str], _Header]]] = {
+    "an ESRI ASCII grid": (_ESRI, _esri),
+    "a Surfer ASCII grid": (_SURFER, _surfer),
+    "a GRASS ASCII grid": (_GRASS, _grass),
+}
+
+
+def _shape(rows: str, columns: str) -> tuple[int, int]:
+    shape = int(float(rows)), int(float(columns))
+    if min(shape) < 1:
+        raise ValueError(shape)
+    limits.require_grid(*shape, "It")
+    limits.require_memory(8 * shape[0] * shape[1], "Reading it", "Use a coarser grid.")
+    return shape
+
+
+def _step(text: str) -> float:
+    """The step of which this is the rounding, as 5′ is of 0.083333. The error would add up along a row."""
+    step = float(text)
+    if not 0 < step < np.inf:
+        raise ValueError(text)
+    decimals = len(text.partition(".")[2].rstrip("0"))
+    exact = round(step * 3600) / 3600
+    # With fewer than four decimals, any step is the rounding of some number of arc seconds.
+    return exact if decimals >= 4 and exact and abs(exact - step) <= 10.0**-decimals else step
+
+
+def _angle(text: str) -> float:
+    """GRASS writes 30:15S."""
+    parts = text.rstrip("nsew").lstrip("-").split(":")
+    size = sum(float(part) / 60**place for place, part in enumerate(parts))
+    return -size if text.startswith("-") or text.endswith(("s", "w")) else size
+
+
+def _numbers(text: str, gap: str) -> Array:
+    words = text.replace(",", ".").split()
+    try:
+        mark = float(gap)
+    except ValueError:
+        mark, words = np.nan, ["nan" if word.lower() == gap else word for word in words]
+    try:
+        numbers = np.array(words, float)
+    except ValueError as error:
+        raise InputError(
+            f"Its matrix holds {str(error).rpartition(': ')[2][:40]}, which is no number. "
+            "Mend it, or export it again."
+        ) from None
+    # The mark may be written in single precision in one place and in double in the other.
+    numbers[np.isclose(numbers, mark, 1e-7, 0) | (np.abs(numbers) >= SURFER_BLANK)] = np.nan
+    return numbers
+
+
+def _blocks(path: Path) -> Iterator[str]:
+    """Whole words, not whole lines: a row of a fine grid is longer than any line of a table."""
+    decoder, rest = None, ""
+    for data, _ in byte_blocks(path, BLOCK):
+        decoder = decoder or _decoder(data)
+        text = rest + decoder.decode(data)
+        end = max(map(text.rfind, " \t\r\n")) + 1 if len(data) == BLOCK else 0
+        text, rest = (text[:end], text[end:]) if end else (text, "")
+        yield text.rstrip("\x1a") + " "
+    yield rest
+
+
+def _decoder(head: bytes) -> codecs.IncrementalDecoder:
+    wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return codecs.getincrementaldecoder("utf-16" if wide else "utf-8-sig")("replace")
+
+
+def _refuse_projected(path: Path) -> None:
+    """These formats keep their projection in a file beside them."""
+    beside = path.with_name(path.name.removesuffix(".gz")).with_suffix(".prj")
+    if beside.is_file() and re.match(
+        rb"\s*PROJ(CS|CRS|ection\s+(?!\s|GEOGRAPHIC))", beside.read_bytes(), re.I
+    ):
+        raise InputError(
+            f"{beside.name} says that this grid is projected, but shreg needs degrees. "
+            "Convert it with: gdalwarp -t_srs EPSG:4326 -of netCDF INPUT converted.nc"
+        )
