@@ -49,11 +49,22 @@ _BY_CONTENT = (
     ),
     (rb"version https://git-lfs", "a Git LFS pointer", "Get the data with: git lfs pull"),
     (rb"netcdf \S+ \{", "CDL, the text form of NetCDF", "Convert it with: ncgen -4 -o converted.nc {file}"),
+    # No signature, but two counts and the registration, as 32-bit integers.
+    (
+        rb"(?s)((?!\0\0)..\0\0){2}[\0\x01]\0\0\0.{80}[ -~]*\0{8}",
+        "probably a native binary grid of GMT",
+        "Convert it with: gmt grdconvert {file} -Gconverted.nc",
+    ),
     (rb"(?s).{257}ustar[\0 ]", "a tar archive", "Unpack it with: tar -xf {file}"),
 )
 _BY_SUFFIX = {".gtx": "a GTX grid", ".byn": "a BYN grid", ".sdat": "a SAGA grid", ".rst": "an Idrisi raster"}
 """Binary formats that start with no signature."""
-_LABELS = {".hdr": "an ENVI or ESRI raster", ".lbl": "a PDS image", ".ers": "an ER Mapper raster"}
+_LABELS = {
+    ".hdr": "an ENVI or ESRI raster",
+    ".lbl": "a PDS image",
+    ".xml": "a PDS4 image",
+    ".ers": "an ER Mapper raster",
+}
 """Files that describe the bare numbers beside them."""
 
 
@@ -84,4 +95,5 @@ def _refusal(path: Path, kind: str, remedy: str) -> InputError:
         with path.open("rb") as file:
             if file.read(len(GZIP)) == GZIP:
                 path, remedy = path.with_name(path.name.removesuffix(".gz")), f"Use gunzip first. {remedy}"
-    return InputError(f"This is {kind}: shreg does not read it. {remedy.format(file=shlex.quote(str(path)))}")
+    remedy = remedy.format(file=shlex.quote(str(path)))
+    return InputError(f"This is {kind}, not NetCDF or another format that shreg reads. {remedy}")

@@ -106,7 +106,7 @@ def test_what_gdal_writes(driver):
 @pytest.mark.parametrize(("driver", "name"), [("GTiff", "my grid.tif"), ("GS7BG", "a.grd"), ("ISG", "a.isg")])
 def test_the_converting_command_works(tmp_path, driver, name):
     (tmp_path / name).write_text(ISG) if driver == "ISG" else translate(driver, name)
-    with pytest.raises(InputError, match="does not read") as refusal:
+    with pytest.raises(InputError, match="another format") as refusal:
         open_observations(name)
     subprocess.run(shlex.split(str(refusal.value).partition("with: ")[2]), check=True)
     assert_is_the_grid(open_observations("converted.nc"))
