@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import math
 import re
 import zlib
 from collections.abc import Generator, Iterator
@@ -59,6 +60,24 @@ def byte_blocks(path: Path, size: int) -> Generator[tuple[bytes, float]]:
             yield data, share
 
 
+def bounded_blocks(path: Path) -> Generator[tuple[bytes, float]]:
+    """As `byte_blocks`, for text, which is too slow to parse to wade through gigabytes of filler."""
+    size, stored = 0, path.stat().st_size if path.is_file() else math.inf  # a pipe has no size
+    for data, share in byte_blocks(path, BLOCK):
+        size += len(data)
+        if len(data) >= limits.LONGEST_BLANK and data.isspace():
+            raise InputError(
+                f"It has {limits.LONGEST_BLANK / 1e6:.0f} MB of blank lines in a row, the most that shreg "
+                "takes. Remove them, or check that it is the right file."
+            )
+        if size > max(limits.FREE_EXPANSION, limits.LARGEST_EXPANSION * share * stored):
+            raise InputError(
+                f"It unpacks to more than {limits.LARGEST_EXPANSION} times its size, the most that shreg "
+                "takes of text: its lines are mostly blank or repeated. If it is the right file, gunzip it."
+            )
+        yield data, share
+
+
 def first_bytes(path: Path, size: int = 4096) -> bytes:
     """The start of the content, unpacked if it is gzipped."""
     with closing(byte_blocks(path, size)) as pieces:
@@ -71,7 +90,7 @@ def text_blocks(path: Path) -> Generator[Block]:
     """The whole text. Bytes that are not UTF-8 are taken as Windows-1252."""
     decoder = io.IncrementalNewlineDecoder(_decoder(first_bytes(path)), translate=True)
     rest, line = "", 1
-    for data, share in byte_blocks(path, BLOCK):
+    for data, share in bounded_blocks(path):
         text = rest + decoder.decode(data)
         _check_lines(text, line)
         end = text.rfind("\n") + 1 if len(data) == BLOCK else 0

@@ -13,7 +13,7 @@ from shreg.results.dataset import FORMAT_VERSION
 from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.sphere.arrays import Array
-from shreg.sphere.models import Model
+from shreg.sphere.models import Model, tide_system_in
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs
@@ -40,7 +40,8 @@ def to_model(result: xr.Dataset) -> Model:
     constants = result["coefficients"].attrs
     if "gm" not in constants:
         raise InputError("A result made with symbol= has no GM, so it is no gravity model. Save it as .nc.")
-    return Model(cilm, float(constants["gm"]), float(constants["reference_radius"]), sigma)
+    gm, radius = float(constants["gm"]), float(constants["reference_radius"])
+    return Model(cilm, gm, radius, sigma, tide_system=tide_system_in(result.attrs.get("tide_system")))
 
 
 def to_pyshtools(result: xr.Dataset) -> SHGravCoeffs | SHCoeffs:
@@ -79,6 +80,8 @@ def to_shxarray(result: xr.Dataset) -> xr.Dataset:
             "re": float(constants["reference_radius"]),
         }
     converted.attrs = {"nmax": size - 1, "norm": "fully_normalized"} | gravity
+    if tide := tide_system_in(result.attrs.get("tide_system")):
+        converted.attrs["tidesystem"] = tide.replace("_", "-")
     for ours, theirs in names.items():
         converted[theirs].attrs = {"long_name": result[ours].attrs.get("long_name", ours)} | gravity
     return converted.transpose(..., "nm")

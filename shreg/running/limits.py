@@ -16,6 +16,12 @@ MOST_POINTS = 10_000_000_000
 """Three centuries at 1 Hz: more is a slip in the unit of a duration."""
 LONGEST_LINE = 65_536
 """Characters, in any text file."""
+LONGEST_BLANK = 1 << 22
+"""Bytes of text with only white space, counted in blocks of this size. No table pauses for so long."""
+LARGEST_EXPANSION = 100
+"""Of gzipped text. Tables of numbers shrink by 3 to 20, and blank or repeated lines by up to 1,000."""
+FREE_EXPANSION = 16_000_000
+"""Bytes of text that may come from a gzip of any size, since they are read in seconds."""
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shreg.sphere.arrays import Array
 from shreg.sphere.coefficients import resize
+
+TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
+"""As ICGEM spells them."""
+
+
+def tide_system_in(text: object) -> str:
+    """The one that the text starts with, in any usual spelling; empty if it names none."""
+    letters = re.sub("[^a-z]", "", str(text).lower())
+    return next((each for each in TIDE_SYSTEMS if letters.startswith(each.replace("_", ""))), "")
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,8 @@ class Model:
     radius: float
     sigma: Array | None = None
     name: str = ""
+    tide_system: str = ""
+    """One of `TIDE_SYSTEMS`, or empty if none is stated."""
 
     @property
     def lmax(self) -> int:

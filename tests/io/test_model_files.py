@@ -11,7 +11,7 @@ from model_files import GM, RADIUS, rough_model
 
 from shreg.errors import InputError, ShregWarning
 from shreg.io.models import read_model
-from shreg.io.models.gfc import write_gfc
+from shreg.io.models.gfc import parse_gfc, write_gfc
 from shreg.sphere.models import Model
 
 GFC = """\
@@ -137,7 +137,7 @@ def test_the_header_that_pyshtools_writes_gives_the_constants(path):
 def test_a_gzip_that_outgrows_memory_is_refused(path, monkeypatch):
     monkeypatch.setattr("shreg.running.limits.machine_memory", lambda: 10**7)
     with pytest.raises(InputError, match=r"model\.gfc: Reading it needs about"):
-        read(path, gzip.compress(b"\n" * 10**7, 1))
+        read(path, gzip.compress(b"2 0 0 0\n" * 10**6, 1))
 
 
 def test_missing_rows_are_not_passed_over(path):
@@ -167,7 +167,7 @@ def test_every_number_is_read_back_exactly(path, table):
         cilm, gm, radius, sigma = pyshtools.shio.read_icgem_gfc(str(path), errors="formal")
     assert (gm, radius) == (GM / 3, RADIUS / 3)
     assert np.array_equal(np.concatenate([cilm, sigma]), table)
-    assert np.array_equal(read_model(path).cilm, table[:2])
+    assert np.array_equal(parse_gfc(path.read_bytes(), "").cilm, table[:2])
 
 
 @given(st.text())

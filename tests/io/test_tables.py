@@ -207,7 +207,7 @@ def test_blocks_join_up_and_count_lines(read, monkeypatch):
 def test_gzip_that_expands_beyond_memory(read, monkeypatch, line):
     monkeypatch.setattr(limits, "machine_memory", lambda: 20_000_000)
     # Blank lines may be refused as no table first, depending on how far ahead Python's gzip reads.
-    with pytest.raises(InputError, match="memory" if line.strip() else "memory|no rows of numbers"):
+    with pytest.raises(InputError, match="memory" if line.strip() else "memory|blank lines"):
         read(gzip.compress(line * (1_000_000 // len(line))) * 1000)
 
 

@@ -121,6 +121,7 @@ def observe(model: ModelSource, **keywords: Any) -> xr.DataArray | Flight:
     field = _field(read, planet, request.full, lmax)
     source = f"shreg {VERSION}, from {field.name or 'a model'} to degree {field.lmax}"
     attrs = {
+        **({"tide_system": read.tide_system} if read.tide_system else {}),
         "long_name": f"simulated {quantity.name}, {'with' if request.full else 'without'} the normal field",
         "units": quantity.unit,
         "observable": quantity.name,

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import os
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import xarray as xr
 
-from shreg.errors import InputError
-from shreg.io.models import bare_table, gfc, objects, shadr, toolkit
+from shreg.errors import InputError, recorded_warnings, warn
+from shreg.io.models import bare_table, gfc, gsm, objects, shadr, stokes, toolkit
+from shreg.io.models.plausibility import require_stokes
 from shreg.io.models.time_variable import Epoch, to_datetime
 from shreg.io.netcdf_input import is_netcdf, read_netcdf
-from shreg.io.text import BLOCK, byte_blocks, require_short_lines
+from shreg.io.text import bounded_blocks, require_short_lines
 from shreg.running.limits import require_memory
 from shreg.sphere.bodies import Body, find_body
 from shreg.sphere.models import Model
@@ -38,6 +40,17 @@ def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | Non
     body, moment = body or find_body(), None if epoch is None else to_datetime(epoch)
     if isinstance(source, Model):
         return source
+    with recorded_warnings(quietly=True) as remarks:  # a refusal makes them pointless
+        model = _read(source, body, moment)
+    name = Path(source).name if isinstance(source, str | os.PathLike) else model.name
+    model = stokes.checked(model, name)
+    require_stokes(model, name)
+    for message in remarks:
+        warn(message)
+    return model
+
+
+def _read(source: ModelSource, body: Body, moment: datetime | None) -> Model:
     if isinstance(source, xr.Dataset | xr.DataArray):
         return objects.from_xarray(source, body, f"the {type(source).__name__}")
     if is_pyshtools(source, "SHGravCoeffs", "SHCoeffs"):
@@ -59,6 +72,8 @@ def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | Non
         require_short_lines(text.decode("latin-1"))
     if gfc.is_gfc(text):
         return gfc.parse_gfc(text, path.name, moment)
+    if gsm.is_gsm(text):
+        return gsm.parse_gsm(text, path.name)
     if shadr.is_shadr(text):
         return shadr.parse_shadr(text, path.name)
     if toolkit.is_dov(text):
@@ -67,7 +82,8 @@ def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | Non
         return bare_table.parse_table(text, path.name, body)
     raise InputError(
         f"{path.name} is not a gravity model that shreg reads. It needs an ICGEM .gfc file, whose header "
-        "ends with 'end_of_head', a PDS SHADR table, rows of 'n m C S', pyshtools' NetCDF, dov or "
+        "ends with 'end_of_head', a PDS SHADR table, a GRACE GSM file, "
+        "rows of 'n m C S', pyshtools' NetCDF, dov or "
         "bshc, or a shreg result."
     )
 
@@ -76,7 +92,7 @@ def _content(path: Path) -> bytes:
     """Gunzipped where it is gzip, and without a byte-order mark."""
     pieces, size = [], 0
     with naming_file(path.name):
-        for data, share in byte_blocks(path, BLOCK):
+        for data, share in bounded_blocks(path):
             pieces.append(data)
             size += len(data)
             require_memory(MEMORY_PER_BYTE * size / share, "Reading it", "Cut the model at a lower degree.")

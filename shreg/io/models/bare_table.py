@@ -2,86 +2,74 @@
 
 import re
 
-import numpy as np
-
-from shreg.errors import InputError, warn
-from shreg.io.models import stokes
+from shreg.errors import warn
+from shreg.io.models import constants, stokes
 from shreg.running.limits import LARGEST_DEGREE
 from shreg.sphere.arrays import Array
-from shreg.sphere.bodies import BODIES, SAME_BODY, Body, body_of_mass, find_body
-from shreg.sphere.models import Model
+from shreg.sphere.bodies import Body, find_body
+from shreg.sphere.models import Model, tide_system_in
 
 _INDEX = rb"\d{1,9}(?:\.0*(?![\de])|\.\d*e\+0\d)?[ \t,;]+"
 _ROW = re.compile(rb"^[ \t]*" + _INDEX * 2 + rb"[-+.\d]", re.MULTILINE | re.IGNORECASE)
 LONGEST_HEAD = 100_000
 """Bytes. Far more than any titles take, and little enough that another kind of file is refused at once."""
-_SAME_FLATTENING = 0.02
-"""How near a planet's C₂₀ is to its ellipsoid's. The Earth's is within 0.001%."""
+_TIDE = re.compile(rb"tide[-_ ]?system\W+(.*)", re.IGNORECASE)
 
 
 def is_table(text: bytes) -> bool:
     return _ROW.search(text, endpos=LONGEST_HEAD) is not None
 
 
-def read_head(text: bytes) -> tuple[int, tuple[float, float] | None]:
-    """Where the rows start below any titles, and GM and the radius if a line of numbers there gives them."""
-    head, constants = 0, None
+def read_head(text: bytes, body: Body) -> bytes:
+    """The titles and constants above the rows."""
+    size = 0
     for line in text[:LONGEST_HEAD].split(b"\n"):
-        if stated := _constants(line):
-            constants = stated
-        elif _ROW.match(line):
+        if _ROW.match(line) and not _has_constants(stokes.leading_numbers(line), body):
             break
-        head += len(line) + 1
-    return head, constants
+        size += len(line) + 1
+    return text[:size]
 
 
 def parse_table(text: bytes, name: str, body: Body) -> Model:
-    head, constants = read_head(text)
-    rows = stokes.read_rows(text[head:], LARGEST_DEGREE, name, text.count(b"\n", 0, head) + 1)
+    head = read_head(text, body)
+    rows = stokes.read_rows(text[len(head) :], LARGEST_DEGREE, name, head.count(b"\n") + 1)
     lmax = int(rows[:, 0].max(initial=0))
     stokes.require_room(lmax, f"{name}: the degree")
     cilm, sigma = stokes.tabulate(rows, lmax, name)
-    if not constants and not (rows[:, 0] == 0).any():
+    stated = constants.in_titles(head, body, name)
+    if stated[0] is None and not (rows[:, 0] == 0).any():
         cilm[0, 0, 0] = 0  # with no GM either, nothing states a mass
-    return as_model(cilm, sigma, constants, body, name)
+    tide = _TIDE.search(head)
+    return as_model(
+        cilm, sigma, stated, body, name, tide_system_in(tide[1].decode("latin-1") if tide else "")
+    )
 
 
 def as_model(
-    cilm: Array, sigma: Array | None, constants: tuple[float, float] | None, body: Body, name: str
+    cilm: Array,
+    sigma: Array | None,
+    stated: constants.Constants,
+    body: Body,
+    name: str,
+    tide_system: str = "",
 ) -> Model:
-    """From coefficients of no stated normalisation, with GM and the radius or else the body's.
-
-    It warns of the body's unless the user has chosen both.
-    """
-    model = stokes.checked(cilm, sigma, *constants or (body.gm, body.radius), name)
-    if constants:
-        body = find_body(body_of_mass(model.gm) or body.name)
+    """With the body's GM or radius for any that is not stated. It warns unless the user has chosen those."""
+    gm, radius = stated
+    body = constants.lender(gm, body)
     usual = find_body(body.name)
-    c20, normal = (each.to_degree(2).cilm[0, 2, 0] for each in (model, body.normal_field()))
-    if abs(c20 - np.sqrt(5) * normal) < _SAME_FLATTENING * abs(normal):
-        raise InputError(
-            f"{name}: C20 is {c20:.5g}, which is unnormalised, or Schmidt's. Give 4π-normalised coefficients."
-        )
-    if np.isclose(cilm[0, 0, 0], np.sqrt(4 * np.pi)):  # which also tells for a body without flattening
-        raise InputError(f"{name}: C00 is √4π, which is orthonormal. Give 4π-normalised coefficients.")
-    if not constants and (body.gm == usual.gm or body.radius == usual.radius):
-        warn(
-            f"{name} states no constants, so it is taken to have GM {body.gm:.10g} m³/s² and radius "
-            f"{body.radius:.10g} m. Give others with --gm and --reference-radius."
-        )
-    return model
+    if (gm is None and body.gm == usual.gm) or (radius is None and body.radius == usual.radius):
+        lent = {"GM": f"GM {body.gm:.10g} m³/s²", "radius": f"radius {body.radius:.10g} m"}
+        lacking = [key for key, value in zip(lent, stated, strict=True) if value is None]
+        flags = ["--gm" if key == "GM" else "--reference-radius" for key in lacking]
+        what, others = ("constants", "others") if len(lacking) > 1 else (lacking[0], "another")
+        taken = " and ".join(lent[key] for key in lacking)
+        remedy = f"Give {others} with {' and '.join(flags)}."
+        warn(f"{name} states no {what}, so it is taken to have {taken}. {remedy}")
+    gm, radius = body.gm if gm is None else gm, body.radius if radius is None else radius
+    return Model(cilm, gm, radius, sigma, name, tide_system)
 
 
-def _constants(line: bytes) -> tuple[float, float] | None:
-    """GM and the radius in SI units, if the line starts with a known body's, in m or km and either order."""
-    try:
-        first, second, *_ = stokes.numbers(line)
-    except ValueError:
-        return None
-    for gm, radius in ((first, second), (second, first)):
-        for metres in (1.0, 1e3):
-            for known in BODIES.values():
-                ratios = gm * metres**3 / known.geocentric_grav_const, radius * metres / known.semimajor_axis
-                if all(abs(ratio - 1) <= SAME_BODY for ratio in ratios):
-                    return gm * metres**3, radius * metres
-    return None
+def _has_constants(values: list[float], body: Body) -> bool:
+    """Whole numbers of km, or a degree and an order before them, make a line of constants look like a row."""
+    too_large = max(values[:2], default=0) > LARGEST_DEGREE
+    return too_large or (any(values[:2]) and bool(constants.of_known_body(values, body)))

@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from shreg.errors import InputError
-from shreg.io.models import stokes, time_variable
+from shreg.io.models import constants, stokes, time_variable
+from shreg.io.models.gfc_header import Header
 from shreg.results.text import to_ascii
-from shreg.sphere.models import Model
+from shreg.sphere.models import Model, tide_system_in
 
 _END_OF_HEAD = re.compile(rb"^[ \t]*end_of_head.*\n?", re.MULTILINE)
 
@@ -26,31 +27,19 @@ def is_gfc(text: bytes) -> bool:
 def parse_gfc(text: bytes, name: str, epoch: datetime | None = None) -> Model:
     """The model in a file's bytes, at the epoch if it varies. `name` is the file's, for messages."""
     head, body = _END_OF_HEAD.split(text, maxsplit=1)
-    lines = (line.split() for line in head.rpartition(b"begin_of_head")[2].splitlines())
-    header = {words[0].decode("latin-1").lower(): words[1] for words in lines if len(words) > 1}
-
-    def one_of(key: str, *allowed: str) -> str:
-        found = header.get(key, allowed[0].encode()).decode("latin-1")
-        if found.lower() not in allowed:
-            raise InputError(f"{name}: its {key} is {found!r}, but shreg reads only {' or '.join(allowed)}.")
-        return found.lower()
-
-    one_of("product_type", "gravity_field")
-    normalised = one_of("norm", "fully_normalized", "unnormalized") == "fully_normalized"
-
-    def positive(key: str, or_zero: bool = False) -> float:
-        try:
-            (value,) = stokes.numbers(header[key])
-        except (KeyError, ValueError):
-            value = np.nan
-        if not (0 < value < np.inf or (or_zero and value == 0)):
-            raise InputError(f"{name}: the header needs a line with '{key}' and a positive number.")
-        return value
-
-    gm = positive("gravity_constant" if "gravity_constant" in header else "earth_gravity_constant")
-    radius, lmax = positive("radius"), int(positive("max_degree", or_zero=True))
+    header = Header(head, name)
+    if (product := header.word("product_type")).lower() not in ("", "gravity_field"):
+        raise InputError(f"{name}: its product_type is {product!r}, but shreg reads only gravity_field.")
+    normalised = header.is_normalised()
+    gm = header.number("earth_gravity_constant", "gravity_constant", per_km=1e9)
+    radius, lmax = header.number("radius", per_km=1e3), int(header.number("max_degree", or_zero=True))
+    if (planet := constants.of_known_body([gm, radius])) and (gm, radius) not in planet:
+        raise InputError(
+            f"{name}: GM {gm:.10g} and radius {radius:.10g} are a planet's only if km are meant, but the "
+            "format has m³/s² and m. Correct the header."
+        )
     stokes.require_room(lmax, f"{name}: max_degree")
-    title = header.get("modelname", b"").decode("latin-1") or name
+    title = header.word("modelname") or name
     body, first_line, varying = body.lower(), head.count(b"\n") + 2, np.zeros((0, 6))
     if any(key in body for key in time_variable.KEYS) and (row := time_variable.ROW.search(body)):
         if epoch is None:
@@ -59,15 +48,14 @@ def parse_gfc(text: bytes, name: str, epoch: datetime | None = None) -> Model:
                 f"{name}, line {line}: the model varies with time, since it has {row[1].decode()} rows. "
                 "Give the date at which to evaluate it, such as --epoch 2010-06-15."
             )
-        intervals = header.get("format", b"").lower() == b"icgem2.0"
-        varying = time_variable.rows_at(epoch, body, lmax, intervals, name, first_line)
+        varying = time_variable.rows_at(epoch, body, lmax, header.has_intervals(), name, first_line)
         body, title = time_variable.ROW.sub(b"", body), f"{title} at {epoch.isoformat(' ', 'minutes')}"
     rows = stokes.read_rows(body.replace(b"gfc", b""), lmax, name, first_line)
     if len(varying):
         superseded = np.isin(rows[:, :2] @ [lmax + 1, 1], varying[:, :2] @ [lmax + 1, 1])
         rows = np.concatenate([rows[~superseded], varying])
     cilm, sigma = stokes.tabulate(rows, lmax, name, normalised)
-    return Model(cilm, gm, radius, sigma, title)
+    return Model(cilm, gm, radius, sigma, title, tide_system_in(header.text("tide_system")))
 
 
 def write_gfc(path: Path, model: Model, comments: Iterable[str] = ()) -> None:
@@ -81,7 +69,7 @@ def write_gfc(path: Path, model: Model, comments: Iterable[str] = ()) -> None:
         "max_degree": model.lmax,
         "errors": "no" if model.sigma is None else "formal",
         "norm": "fully_normalized",
-        "tide_system": "unknown",
+        "tide_system": tide_system_in(model.tide_system) or "unknown",
     }
     titles = "".join(f"{title:>25}" for title in ("C", "S", "sigma C", "sigma S")[: len(table)])
     # Free text comes first, since readers find keywords anywhere in the header and keep the last.

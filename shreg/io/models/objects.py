@@ -12,7 +12,7 @@ from shreg.io.models.bare_table import as_model
 from shreg.results.conversions import to_model
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
-from shreg.sphere.models import Model
+from shreg.sphere.models import Model, tide_system_in
 
 
 def from_pyshtools(source: Any, body: Body, name: str = "") -> Model:
@@ -62,10 +62,10 @@ def from_xarray(source: xr.Dataset | xr.DataArray, body: Body, name: str) -> Mod
         return values
 
     sigma = table("sigcnm") if "sigcnm" in dataset else None
-    return _model(table("cnm"), sigma, attrs.get("gm"), attrs.get("re"), body, attrs.get("modelname", name))
+    model = _model(table("cnm"), sigma, attrs.get("gm"), attrs.get("re"), body, attrs.get("modelname", name))
+    return replace(model, tide_system=tide_system_in(attrs.get("tidesystem", attrs.get("tide_system"))))
 
 
 def _model(cilm: Array, sigma: Array | None, gm: Any, radius: Any, body: Body, name: str) -> Model:
-    if gm is None or radius is None:
-        return as_model(cilm, sigma, None, body, name)
-    return stokes.checked(cilm, sigma, float(gm), float(radius), name)
+    gm, radius = (None if each is None else float(each) for each in (gm, radius))
+    return as_model(cilm, sigma, (gm, radius), body, name)

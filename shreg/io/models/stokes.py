@@ -1,8 +1,11 @@
 """Rows of `degree order C S [σC σS]`, which every text format of a model shares."""
 
 import io
+import math
+import re
+from array import array
 from collections.abc import Iterator
-from typing import NoReturn
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaln
@@ -18,9 +21,15 @@ LARGEST_UNNORMALISED = 140
 """Not far above, unnormalised coefficients underflow."""
 
 
-def numbers(text: bytes) -> list[float]:
-    """The numbers on a line, before any comment. Raises ValueError if anything else is there."""
-    return [float(word) for word in text.translate(_PLAIN).partition(b"#")[0].split()]
+def leading_numbers(text: bytes) -> list[float]:
+    """The numbers on a line before any words. A damaged number, such as 1.5x, ends them with NaN."""
+    found = []
+    for word in text.translate(_PLAIN).partition(b"#")[0].split():
+        try:
+            found.append(float(word))
+        except ValueError:
+            return [*found, np.nan] if re.match(rb"[-+]?\.?\d", word) else found
+    return found
 
 
 def require_room(lmax: int, subject: str) -> None:
@@ -40,9 +49,9 @@ def read_rows(text: bytes, lmax: int, name: str, first_line: int) -> Array:
     try:
         rows = np.loadtxt(io.BytesIO(text.translate(_PLAIN)), ndmin=2, encoding="latin-1")
     except ValueError:
-        _refuse(text, lmax, name, first_line)
+        return _line_by_line(text, lmax, name, first_line)
     if not valid(rows, lmax) or len(np.unique(rows[:, 0] * (lmax + 1) + rows[:, 1])) < len(rows):
-        _refuse(text, lmax, name, first_line)
+        return _line_by_line(text, lmax, name, first_line)
     return rows[:, :6] if rows.shape[1] >= 6 else np.pad(rows[:, :4], [(0, 0), (0, 2)])
 
 
@@ -66,13 +75,14 @@ def tabulate(rows: Array, lmax: int, name: str, normalised: bool = True) -> tupl
     return table[:2], table[2:] if len(table) > 2 else None
 
 
-def checked(cilm: Array, sigma: Array | None, gm: float, radius: float, name: str) -> Model:
-    """A model, if its numbers are real and finite. A change of phase leaves sigmas negative."""
+def checked(model: Model, name: str) -> Model:
+    """The model, if its numbers are real and finite. A change of phase leaves sigmas negative."""
+    cilm, sigma = model.cilm, model.sigma
     if not all(np.isrealobj(each) and np.isfinite(each).all() for each in (cilm, sigma) if each is not None):
         raise InputError(f"{name} has coefficients or sigmas that are not finite, or not real. Replace them.")
-    if not (0 < gm < np.inf and 0 < radius < np.inf):
-        raise InputError(f"{name}: GM {gm} and radius {radius} must be positive.")
-    return Model(cilm, gm, radius, abs(sigma) if sigma is not None and sigma.any() else None, name)
+    if not (0 < model.gm < np.inf and 0 < model.radius < np.inf):
+        raise InputError(f"{name}: GM {model.gm} and radius {model.radius} must be positive.")
+    return replace(model, sigma=abs(sigma) if sigma is not None and sigma.any() else None)
 
 
 def valid(rows: Array, lmax: int) -> bool:
@@ -86,14 +96,18 @@ def quote(line: bytes) -> str:
     return repr(" ".join(line.decode("latin-1").split())[:80])
 
 
+def log_normalising(n: Array | int, m: Array) -> Array:
+    """log √((n + m)! / ((2 − δₘ₀)(2n + 1)(n − m)!))"""
+    return (gammaln(n + m + 1) - gammaln(n - m + 1) - np.log((2 - (m == 0)) * (2 * n + 1))) / 2
+
+
 def _normalising(n: Array, m: Array, name: str) -> Array:
-    """√((n + m)! / ((2 − δₘ₀)(2n + 1)(n − m)!))"""
     if n.max() > LARGEST_UNNORMALISED:
         raise InputError(
             f"{name} is unnormalised to degree {n.max()}, but such numbers hold only to degree "
             f"{LARGEST_UNNORMALISED}. Use the fully normalised version of the model."
         )
-    return np.exp((gammaln(n + m + 1) - gammaln(n - m + 1)) / 2) / np.sqrt((2 - (m == 0)) * (2 * n + 1))
+    return np.exp(log_normalising(n, m))
 
 
 def _lines(text: bytes, first_line: int) -> Iterator[tuple[int, bytes]]:
@@ -103,24 +117,25 @@ def _lines(text: bytes, first_line: int) -> Iterator[tuple[int, bytes]]:
             yield number, line
 
 
-def _refuse(text: bytes, lmax: int, name: str, first_line: int) -> NoReturn:
-    """Find the first row at fault, which the fast reader does not tell."""
-    width, seen = 0, set()
+def _line_by_line(text: bytes, lmax: int, name: str, first_line: int) -> Array:
+    """For rows that end in words or lack their sigmas, and to name the first row at fault."""
+    rows, width, seen = array("d"), 0, set()
     for number, line in _lines(text, first_line):
-        try:
-            row = numbers(line)
-        except ValueError:
-            row = [np.nan]
+        row = leading_numbers(line)
         width = width or len(row)
-        if len(row) != width or not valid(np.array([row]), lmax):
+        # Sigmas come in pairs, and a short row that ends the file without a line feed was cut off.
+        whole = len(row) == width or (len(row) % 2 == 0 and line.endswith(b"\n"))
+        sound = whole and len(row) >= 4 and all(map(math.isfinite, row))
+        if not (sound and 0 <= row[1] <= row[0] <= lmax and row[0] % 1 == row[1] % 1 == 0):
             raise InputError(
-                f"{name}, line {number}: expected a degree up to {lmax}, an order, C and S, with as many "
-                f"columns as the other rows, but found {quote(line)}."
+                f"{name}, line {number}: expected a degree up to {lmax}, an order, C, S and both sigmas or "
+                f"neither, but found {quote(line)}."
             )
-        if (row[0], row[1]) in seen:
+        if (place := row[0] * (lmax + 1) + row[1]) in seen:
             raise InputError(
                 f"{name}, line {number}: degree {row[0]:g} and order {row[1]:g} come a second time. "
                 "Give one model in a file."
             )
-        seen.add((row[0], row[1]))
-    raise InputError(f"{name}: the coefficients are not rows of degree, order, C and S.")
+        seen.add(place)
+        rows.extend(row[:6] if len(row) >= 6 else [*row[:4], 0, 0])
+    return np.array(rows).reshape(-1, 6)

@@ -73,7 +73,7 @@ def _term(match: re.Match[bytes], line: int, lmax: int, intervals: bool, name: s
     key = match[1]
     count = 2 if intervals else int(key == b"gfct")
     try:
-        row = stokes.numbers(match[2])
+        row = stokes.leading_numbers(match[2])
         period = row.pop() if key in _WAVES else 1.0
         dates = [_stamp(row.pop()) for _ in range(count)][::-1]
         if len(row) in (4, 6, 8) and stokes.valid(np.array([row]), lmax) and period > 1e-9:

@@ -15,7 +15,7 @@ from typing import Any
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.io.models import bare_table, objects, stokes
+from shreg.io.models import bare_table, constants, objects, stokes
 from shreg.sphere.bodies import Body
 from shreg.sphere.models import Model
 
@@ -62,20 +62,23 @@ def parse_dov(text: bytes, name: str, body: Body) -> Model:
     from pyshtools.shio import read_dov
 
     head = start.start() if (start := _ZONAL.search(text)) else 0
-    rows, (_, constants) = text[head:], bare_table.read_head(text)
+    rows = text[head:]
     degrees = [int(each) for each in _DEGREE.findall(rows)] or [0]
     first, lmax = degrees[0], max(degrees)
+    stated: constants.Constants
     if header := _HEADER.search(text[:head]):
-        constants, lmax = (float(header[2]), float(header[1])), int(header[3])
+        stated, lmax = (float(header[2]), float(header[1])), int(header[3])
+    else:
+        stated = constants.in_titles(text[:head], body, name)
     stokes.require_room(lmax, f"{name}: the degree")
     if len(degrees) != (count := (lmax + 1) ** 2 - first**2) or not rows.rstrip(b" \t").endswith(b"\n"):
         raise InputError(f"{name} needs {count:,} whole lines for degree {lmax}. Was it cut off?")
     errors = len(rows.partition(b"\n")[0].replace(b",", b" ").split()) > 3
     options = {"lmax": lmax, "error": errors, "encoding": "latin-1"}
     cilm, *rest = _read(read_dov, lambda copy: copy.write_bytes(rows), name, **options)
-    if first > 0 and constants:
+    if first > 0 and stated[0]:
         cilm[0, 0, 0] = 1  # the header's mass
-    return bare_table.as_model(cilm, rest[0] if errors else None, constants, body, name)
+    return bare_table.as_model(cilm, rest[0] if errors else None, stated, body, name)
 
 
 def parse_bshc(data: bytes, name: str, body: Body) -> Model:
@@ -89,7 +92,7 @@ def parse_bshc(data: bytes, name: str, body: Body) -> Model:
             f"{name} has {len(data):,} bytes, but bshc to degree {lmax} has {size:,}. Was it cut off?"
         )
     cilm, _ = _read(read_bshc, lambda copy: copy.write_bytes(data), name)
-    return bare_table.as_model(cilm, None, None, body, name)
+    return bare_table.as_model(cilm, None, (None, None), body, name)
 
 
 def _read(reader: Callable[..., Any], write: Callable[[Path], object], name: str, **options: Any) -> Any:
