@@ -1,5 +1,8 @@
 """Bring satellite gravity data down to the surface."""
 
+from shreg.running import start_up as _start_up  # noqa: F401  (it must come before the slow imports)
+
+# isort: split
 from shreg import bounds, filters, symbols, weights
 from shreg import report as report
 from shreg.api import accessor as _accessor  # noqa: F401  (importing it registers `.shreg` with xarray)

@@ -3,16 +3,19 @@
 import argparse
 import logging
 import shlex
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from shreg.cli import info, invert, plot, simulate
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
 from shreg.results.version import VERSION
+from shreg.running.signals import SIGNALLED, Stopped, end_start_up, orderly_stop
 
 COMMANDS = {"invert": invert, "info": info, "plot": plot, "simulate": simulate}
-FAILED, INTERRUPTED = 1, 130
+FAILED, INTERRUPTED = 1, SIGNALLED + signal.SIGINT
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,12 +24,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     flags = vars(_parser().parse_args(words))
     command = COMMANDS[flags.pop("command")]
     try:
-        with plain_warnings():
+        end_start_up()
+        with orderly_stop(), plain_warnings():
             command.run(history=shlex.join(["shreg", *words]), **flags)
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Stopped) as cause:
         logging.disable()  # what Dask has to say of its cancelled tasks
-        say("interrupted", sys.stderr)
-        return INTERRUPTED
+        with suppress(OSError):  # after SIGHUP there is no terminal
+            say("interrupted", sys.stderr)
+        return cause.args[0] if isinstance(cause, Stopped) else INTERRUPTED
     except (InputError, OSError, MemoryError) as error:
         say(f"error: {_explain(error)}", sys.stderr)
         return FAILED

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from shreg.errors import InputError
+from shreg.running.signals import orderly_stop
 
 FileName: TypeAlias = str | os.PathLike[str]
 
@@ -35,6 +36,12 @@ def check_output(output: FileName, suffixes: Collection[str], inputs: Iterable[F
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file that takes the path's place if the block succeeds, and is removed if it fails."""
+    with orderly_stop(), _replacing(path) as temporary:
+        yield temporary
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
     target = _through_links(path)
     # Beside the target, since only a rename within one file system is atomic. Not from `tempfile`,
     # whose files only their owner can read.

@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+_POINTERS = ("bounds", "climatology", "ancillary_variables", "formula_terms", "grid_mapping", "cell_measures")
+"""The attributes by which CF names other variables."""
+
 
 def for_saving(dataset: xr.Dataset) -> xr.Dataset:
     """A shallow copy with monotonic coordinates, the range of each map, and the grid's registration."""
@@ -31,7 +34,7 @@ def for_saving(dataset: xr.Dataset) -> xr.Dataset:
 
 def with_plain_coordinates(dataset: xr.Dataset) -> xr.Dataset:
     """A shallow copy whose further coordinates, such as a stack's, have CF's types and a name."""
-    dataset = dataset.copy()
+    dataset = without_loose_ends(dataset)
     for name, each in list(dataset.coords.items()):
         values, attrs, encoding = each.to_index() if name in dataset.indexes else None, dict(each.attrs), {}
         if isinstance(values, pd.PeriodIndex):
@@ -46,6 +49,34 @@ def with_plain_coordinates(dataset: xr.Dataset) -> xr.Dataset:
         if encoding or attrs != each.attrs:
             dataset.coords[name] = xr.Variable(each.dims, each.values, attrs, each.encoding | encoding)
     return dataset
+
+
+def without_loose_ends(dataset: xr.Dataset) -> xr.Dataset:
+    """A shallow copy in which no attribute names a variable that was left behind with the input."""
+    dataset = dataset.copy()
+    for variable in dataset.variables.values():
+        for held in (variable.attrs, variable.encoding):
+            for key in held.keys() & _POINTERS:
+                names = [word for word in str(held[key]).split() if not word.endswith(":")]
+                if not all(name in dataset.variables for name in names):
+                    del held[key]
+    return dataset
+
+
+def with_warning_as_variable(result: xr.Dataset) -> xr.Dataset:
+    """A stack's warnings are computed and written with its slices, as a variable.
+
+    Only `noise` names them as a coordinate: enough for xarray, and the maps stay plain for CDO and GMT.
+    """
+    if "warning" not in result.coords:
+        return result
+    result = result.reset_coords("warning").copy()
+    for variable in result.variables.values():
+        variable.encoding.pop("coordinates", None)
+    if "noise" in result:
+        others = [str(name) for name in result["noise"].coords if name not in result.dims]
+        result.variables["noise"].attrs["coordinates"] = " ".join([*others, "warning"])
+    return result
 
 
 def _in_one_piece(dataset: xr.Dataset) -> xr.Dataset:

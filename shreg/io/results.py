@@ -9,7 +9,7 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.io.atomic import FileName, check_output, replacing
-from shreg.io.cf import for_saving, with_plain_coordinates
+from shreg.io.cf import for_saving, with_plain_coordinates, with_warning_as_variable
 from shreg.io.models.gfc import write_gfc
 from shreg.io.netcdf_output import netcdf_failures, valid_text
 from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
@@ -40,6 +40,7 @@ def save_result(result: xr.Dataset, output: FileName, inputs: Iterable[FileName]
             raise InputError(f"The output {output} would overwrite the input. Choose another name.")
         if Path(result.encoding.get("source", "")).resolve() == path.resolve():
             result.load()  # what is still unread would later come from the new file
+    result = with_warning_as_variable(result)
     if path.suffix.lower() == ".gfc":
         return _save_models(result, path, inputs)
     if path.suffix.lower() == ".nc":

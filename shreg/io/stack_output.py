@@ -13,6 +13,7 @@ from shreg.errors import InputError
 from shreg.io.netcdf_output import require_disk
 from shreg.running.cluster import active_client, require_extra
 from shreg.running.progress import progress
+from shreg.running.signals import orderly_stop
 from shreg.running.threads import threads
 
 
@@ -77,6 +78,7 @@ def check_zarr(path: Path) -> None:
         raise InputError(f"Cannot write {path}: it exists, and is no Zarr store. Choose another name.")
 
 
+@orderly_stop()
 def save_zarr(result: xr.Dataset, path: Path) -> None:
     """Whole or not at all."""
     check_zarr(path)

@@ -2,17 +2,18 @@
 
 import logging
 import pickle
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from numbers import Integral
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from shreg.errors import InputError, ShregWarning, warn
+from shreg.running.signals import Stopped, orderly_stop, starting_processes
 
 PATIENCE = 4
 """Seconds to wait for a scheduler to answer, and then for it to have a worker."""
@@ -61,7 +62,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[None]:
             stack.enter_context(_joined(stack.enter_context(_local(workers)) if workers else scheduler))
         try:
             yield
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, Stopped):
             # Dask would log a traceback for each task that is cancelled.
             logging.disable(logging.CRITICAL)
             stack.close()
@@ -70,20 +71,24 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[None]:
 
 
 @contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Processes that are started within this ignore Ctrl-C, and are shut down in good order instead."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
+def _local(workers: int) -> Iterator[Any]:
+    """Dask's scratch files go in a folder of this process's, since a worker that is killed leaves its own."""
+    import dask
+
+    with orderly_stop(), ExitStack() as stack:
+        place = dask.config.get("temporary-directory", None)
+        if place:
+            Path(place).mkdir(parents=True, exist_ok=True)
+        folder = stack.enter_context(
+            TemporaryDirectory(prefix="shreg-", dir=place, ignore_cleanup_errors=True)
+        )
+        stack.enter_context(dask.config.set({"temporary-directory": folder}))
+        with starting_processes():
+            cluster = stack.enter_context(_new_cluster(workers))
+        yield cluster
 
 
-@_deaf_to_interrupts()
-def _local(workers: int) -> Any:
+def _new_cluster(workers: int) -> Any:
     from distributed import LocalCluster
 
     # Dask's own limit shares the memory out evenly, and would kill a worker that shreg's check let through.

@@ -21,8 +21,21 @@ _most: ContextVar[int | None] = ContextVar("shreg_threads", default=None)
 def threads() -> int:
     """How many threads a transform uses: every core, unless OMP_NUM_THREADS says fewer."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    asked = os.environ.get("OMP_NUM_THREADS", "").strip()
+    # OpenMP allows a list, whose first number is for the outermost level. Anything else asks for nothing.
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return _most.get() or (min(int(asked), cores) if asked.isdecimal() else 0) or cores
+
+
+@contextmanager
+def plain_thread_count() -> Iterator[None]:
+    """Within this, an OMP_NUM_THREADS that is set is the single number that shreg takes it to mean."""
+    if (given := os.environ.get("OMP_NUM_THREADS")) is not None:
+        os.environ["OMP_NUM_THREADS"] = str(threads())
+    try:
+        yield
+    finally:
+        if given is not None:
+            os.environ["OMP_NUM_THREADS"] = given
 
 
 @contextmanager

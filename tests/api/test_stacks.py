@@ -214,3 +214,22 @@ def test_other_kinds_of_coordinate_are_saved(time, tmp_path):
     result.shreg.save("out.gfc")
     assert np.array_equal(xr.load_dataset("out.nc").noise, result.noise)
     assert len(list(tmp_path.glob("out_*.gfc"))) == 5
+
+
+@pytest.mark.parametrize(("lazy", "name"), [(False, "a.nc"), (True, "a.nc"), (True, "a.zarr")])
+def test_slices_can_be_subtracted_and_no_attribute_points_at_nothing(lazy, name):
+    if lazy:
+        pytest.importorskip("dask")
+        pytest.importorskip("zarr")
+    data = STACK[:2].assign_coords(time=STACK.time[:2].assign_attrs(bounds="time_bnds").variable)
+    result = shreg.invert(data.chunk(time=1) if lazy else data)
+    result.shreg.save(name)
+    saved = xr.load_dataset(name)
+    saved.shreg.save("again.nc")
+    for each in (result, saved, xr.load_dataset("again.nc")):
+        change = each.isel(time=1) - each.isel(time=0)
+        np.testing.assert_array_equal(change.geoid_height, np.diff(each.geoid_height, axis=0)[0])
+        assert each["warning"].dims == each["orbit"].dims == ("time",)
+        assert {"warning", "orbit"} <= set(each.coords)
+        assert "bounds" not in each.time.attrs
+    assert data.time.attrs["bounds"] == "time_bnds"

@@ -13,6 +13,7 @@ from shreg.api.stacks.sharing import shared_filters
 from shreg.api.stacks.slicing import Stack, extra_dims, is_empty
 from shreg.choice.rules.ladders import MOST_RUNGS
 from shreg.errors import InputError, recorded_warnings, warn
+from shreg.io.cf import without_loose_ends
 from shreg.results.slices import all_warnings
 from shreg.running import limits
 from shreg.running.cluster import active_client, tell_client
@@ -50,7 +51,8 @@ def invert_any(data: Any, job: Job, shared: bool) -> xr.Dataset:
         for name, each in array.coords.items()
         if each.size == 1 and each.dtype.kind == "M"
     }
-    return result.assign_coords({name: each for name, each in dates.items() if name not in result.variables})
+    dates = {name: each for name, each in dates.items() if name not in result.variables}
+    return without_loose_ends(result.assign_coords(dates))
 
 
 def _invert_stack(stack: Stack, job: Job, shared: bool) -> xr.Dataset:
@@ -79,9 +81,10 @@ def _invert_stack(stack: Stack, job: Job, shared: bool) -> xr.Dataset:
     carried = {
         name: each.variable.compute()
         for name, each in stack.data.coords.items()
-        if each.dims and set(each.dims) <= set(stack.dims) and name not in model.variables
+        if each.dims and set(each.dims) <= set(stack.dims) and name not in {*model.variables, *like}
     }
     result = model.drop_vars(like, errors="ignore").assign(variables).assign_coords(carried)
+    result = result.set_coords("warning")  # arithmetic on a Dataset fails on a variable of text
     result.attrs |= {"parameters": "shared" if shared else "by slice"}
     if lazy:
         return result
