@@ -40,6 +40,7 @@ def orderly_stop() -> Iterator[None]:
 @contextmanager
 def starting_processes() -> Iterator[None]:
     """Those started within this ignore Ctrl-C. A signal to end waits until they can be shut down."""
+    _start_resource_tracker()
     held: list[int] = []
     endings = [each for each in ENDINGS if callable(signal.getsignal(each))]
     with _handling([signal.SIGINT], signal.SIG_IGN), _handling(endings, lambda each, _: held.append(each)):
@@ -62,6 +63,18 @@ def end_start_up() -> None:
     """From here on there may be files to remove, so Ctrl-C raises as usual."""
     if signal.getsignal(signal.SIGINT) is _leave:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _start_resource_tracker() -> None:
+    """Python shields the process that removes its semaphores from Ctrl-C and SIGTERM, but not from SIGHUP."""
+    if hasattr(signal, "pthread_sigmask"):
+        from multiprocessing import resource_tracker
+
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+        try:
+            resource_tracker.ensure_running()
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _is_command() -> bool:

@@ -2,6 +2,7 @@ import os
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ def test_a_model_comes_back_through_both_commands(folder):
 
 
 def test_the_body_travels_in_the_file(folder):
-    write_gfc(Path("moon.gfc"), rough_model().rescaled(4.9028e12, RADIUS).rescaled(4.9028e12, 1737151))
+    write_gfc(Path("moon.gfc"), replace(rough_model(), gm=4.9028e12, radius=1737151))
     assert shreg("simulate moon.gfc --body moon --observable sst --altitude 50km --lmax 4 -o moon.nc") == 0
     assert shreg("invert moon.nc -o out.nc") == 0
     assert xr.load_dataset("out.nc").attrs["body"] == "moon"

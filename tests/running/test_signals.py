@@ -73,7 +73,7 @@ if __name__ == "__main__":
 
 
 @pytest.mark.parametrize(
-    ("name", "flags"), [("SIGTERM", ["-o", "a.gfc", "--workers", "1"]), ("SIGHUP", ["-o", "a.nc"])]
+    ("name", "flags"), [("SIGHUP", ["-o", "a.gfc", "--workers", "1"]), ("SIGTERM", ["-o", "a.nc"])]
 )
 def test_a_signal_to_end_leaves_nothing(tmp_path, name, flags):
     if "--workers" in flags:
