@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from shreg.sphere.bodies import BODIES
 from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.reading.surface import Metres
 
 _LENGTH = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|m|)", re.IGNORECASE)
 
@@ -18,7 +19,7 @@ def length(text: str) -> float:
     number, unit = match.groups()
     if not unit:
         raise argparse.ArgumentTypeError(f"{number} needs its unit: write {number}km or {number}m")
-    return float(number) * (1e3 if unit.lower() == "km" else 1)
+    return Metres(float(number) * (1e3 if unit.lower() == "km" else 1))
 
 
 def one_of(names: Iterable[str]) -> str:
@@ -36,9 +37,9 @@ def add_observation(parser: argparse.ArgumentParser, description: str) -> argpar
     )
     level = group.add_mutually_exclusive_group()
     for flag, meaning in (
-        ("--height", "above the body's ellipsoid; latitudes are geodetic"),
-        ("--altitude", "above the reference sphere; latitudes are geocentric"),
-        ("--radius", "from the centre of mass; latitudes are geocentric"),
+        ("--height", "above the body's ellipsoid; latitudes are geodetic by default"),
+        ("--altitude", "above the reference sphere; latitudes are geocentric by default"),
+        ("--radius", "from the centre of mass; latitudes are geocentric by default"),
     ):
         level.add_argument(flag, type=length, metavar="LENGTH", help=meaning)
     group.add_argument("--body", metavar=one_of(BODIES), help="default: earth")

@@ -29,8 +29,10 @@ def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.D
     maps = disturbing_maps(solution.coefficients, body, surface, longitude)
     errors = map_errors(variances.maps, body, surface)
     variables: dict[str, xr.Variable] = {}
+    # A map that is taken from the result still says all that is needed to invert it.
+    place = {"body": body.name, "surface": surface.name, "reference_radius": body.radius}
     for name, labels in QUANTITIES.items():
-        variables |= with_error(name, xr.Variable(GRID, maps[name], labels), errors[name])
+        variables |= with_error(name, xr.Variable(GRID, maps[name], labels | place), errors[name])
 
     cilm, zonal = to_cilm(solution.coefficients), normal.model.cilm[0, : solution.lmax + 1, 0]
     cilm[0, : len(zonal), 0] += zonal

@@ -14,10 +14,10 @@ from shreg.sphere.bodies import Body
 
 MGAL = 1e-5
 QUANTITIES = {
-    "potential": {"long_name": "disturbing potential", "units": "m2 s-2"},
+    "potential": {"long_name": "disturbing potential", "units": "m2 s-2", "observable": "potential"},
     "geoid_height": {"long_name": "geoid height", "units": "m"},
-    "gravity_disturbance": {"long_name": "gravity disturbance", "units": "mGal"},
-    "gravity_anomaly": {"long_name": "gravity anomaly", "units": "mGal"},
+    "gravity_disturbance": {"long_name": "gravity disturbance", "units": "mGal", "observable": "sst"},
+    "gravity_anomaly": {"long_name": "gravity anomaly", "units": "mGal", "observable": "anomaly"},
 }
 
 

@@ -65,7 +65,7 @@ def find_normal_content(survey: Survey, body: Body) -> NormalContent:
 
     if survey.track:
         _require_one_kind(survey, full)
-    kind, sign = "anomalous", stated.sign or 1
+    kind, sign = "anomalous", stated.sign or stated.usual_sign
     if abs(share) > 0.2:
         found = 1 if share > 0 else -1
         if stated.spin is None and _spins(
@@ -83,24 +83,31 @@ def find_normal_content(survey: Survey, body: Body) -> NormalContent:
     else:
         for found in (-sign, sign):
             rest = found * means - _centrifugal(spin, observable, sampling)
-            if _spread(rest - flattening) < _spread(rest) * (1 if found == (stated.sign or 1) else 0.5):
+            if _spread(rest - flattening) < _spread(rest) * (
+                1 if found == (stated.sign or stated.usual_sign) else 0.5
+            ):
                 kind, sign = "massless", found
     if stated.sign not in (None, sign):
         raise InputError(
             f"The sign is said to be {stated.sign}, but the {'mass' if kind == 'full' else 'flattening'} in "
             f"the data shows that it is {sign}. Give --sign {sign}, or check --observable."
         )
-    if kind == "anomalous" and stated.sign is None and stated.from_pyshtools and observable.name == "sst":
+    presumed = kind == "anomalous" and stated.sign is None
+    if presumed and sign < 0:
+        warn(
+            "The data are taken to be +∂V/∂r, as pyshtools' radial is, but they have been changed since it "
+            "wrote them. Give --sign 1 if they were negated, and --sign -1 if not."
+        )
+    elif presumed and stated.from_pyshtools and observable.name == "sst":
         warn("The data are taken to be −∂V/∂r. If they are pyshtools' .rad, which is +∂V/∂r, give --sign -1.")
 
     model = models.get(kind, normal.plus(normal, -1).to_degree(0))
     held = normal.plus(stated.normal, -1) if stated.normal and kind == "anomalous" else model
     remarks = [DESCRIPTIONS[kind]]
     if sign < 0:
-        remarks.append(
-            f"the negative of {observable.formula}, {'as stated' if stated.sign else 'going by its mean'}"
-        )
-    elif kind == "anomalous" and stated.sign is None:
+        clue = "as stated" if stated.sign else "going by its title" if presumed else "going by its mean"
+        remarks.append(f"the negative of {observable.formula}, {clue}")
+    elif presumed:
         remarks.append("taken to be positive above a mass")
     if spin:
         remarks.append("its centrifugal term is removed")

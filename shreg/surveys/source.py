@@ -23,6 +23,8 @@ class Conventions:
 
     sign: int | None = None
     """−1 if the input is the negative of its observable."""
+    usual_sign: int = 1
+    """What its maker writes, for where neither a statement nor the data settle the sign."""
     spin: float | None = None
     """The angular velocity of the centrifugal term that the input holds."""
     normal: Model | None = None

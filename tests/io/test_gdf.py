@@ -155,3 +155,24 @@ def test_real_grid_is_its_model_less_the_normal_field_on_the_ellipsoid(shared_da
     normal = known.values(NORMAL, "sgg", lat, data.lon.values, radius, gm=data.normal_gm)
     # Leaving out the zero-degree term would show as 2e-6 E.
     np.testing.assert_allclose(data, full - normal, atol=1e-7, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        {"gmrefpot": "3.986005E+14 m**3/s**2", "flatrefpot": 1 / 298.257222101},
+        {"radiusrefpot": "6378388.0 m", "flatrefpot": 1 / 297},
+        {"gmrefpot": 4.9028e12, "radiusrefpot": "1738000.0 m", "flatrefpot": 0, "height_over_ell": "50000 m"},
+    ],
+)
+def test_harmonicas_copy_keeps_the_reference_system(tmp_path, system):
+    harmonica = pytest.importorskip("harmonica")
+    limits = {"latlimit_north": 90, "latlimit_south": -90, "longlimit_west": 0, "longlimit_east": 360}
+    header = limits | {"number_of_gridpoints": ZEROS.size, "tide_system": "mean_tide", "max_used_degree": 10}
+    names = "\n\nlongitude latitude second_r_derivative\n[deg.] [deg.] [Eotvos]\n"
+    text = gdf(field(TRUTH, "sgg"), **header, **system).replace("\n\nlongitude latitude value\n", names)
+    (path := tmp_path / "grid.gdf").write_text(text)
+    copies = shreg.open_observations(path), harmonica.load_icgem_gdf(path)
+    own, theirs = (shreg.invert(each, **EXACT) for each in copies)
+    np.testing.assert_allclose(theirs.coefficients, own.coefficients, atol=1e-14)
+    assert (theirs.body, theirs.tide_system, own.tide_system) == (own.body, "mean_tide", "mean_tide")

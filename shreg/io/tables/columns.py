@@ -5,28 +5,40 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from shreg.errors import InputError
+from shreg.surveys.reading.angles import GEOCENTRIC, GEODETIC
+from shreg.surveys.reading.components import component
+from shreg.surveys.reading.naming import words
 from shreg.surveys.reading.units import LENGTH, parse_unit
 
 SKIP = "-"
 EXAMPLE = "lon,lat,height[km],gzz[E]"
 
-_KIND = r"((geo(detic|centric|graphic)|gd|gc)_?)?"
+_KIND = rf"({GEODETIC}|{GEOCENTRIC}|north|south|east|west)"
+_BEFORE, _AFTER = rf"({_KIND}_?)*", rf"(_({_KIND}|[nsew])?)*"
+_ABOVE = r"_(above|over)_(the_)?(reference_|mean_)?(ellipsoid|wgs_?84|grs_?80|sphere|geoid|sea_level|msl)"
 _NAMES = {
-    "lat": rf"{_KIND}lat(itude)?s?(_{_KIND})?|breite",
-    "lon": rf"{_KIND}(lon(g|gitude)?s?|lng)|lam(bda)?|λ|länge",
-    "colatitude": r"co_?lat(itude)?",
-    "altitude": r"alt(itude)?",
+    "lat": rf"{_BEFORE}lat(itude)?s?{_AFTER}|breite",
+    "lon": rf"{_BEFORE}(lon(g|gitude)?s?|lng){_AFTER}|lam(bda)?|λ|länge",
+    "colatitude": rf"{_BEFORE}co_?lat(itude)?",
+    "altitude": rf"(geodetic_|ellipsoidal_)?alt(itude)?({_ABOVE})?",
     "radius": r"r|radius|geocentric_(radius|distance)",
-    "height": r"height|(h|height)_?(over_)?ell(ipsoid)?|ell(ipsoidal)?_?(h|height)",
+    "height": rf"(geodetic_)?height({_ABOVE})?|(h|height)_?(over_)?ell(ipsoid)?|ell(ipsoidal)?_?(h|height)",
 }
+_QUALIFIER = re.compile(rf"{_KIND}|(?<![^_])[nsewxy](?![^_])|above|over_(?!ell)")
+"""What a label may say that its column's standard name does not."""
+_REMARK = re.compile(
+    rf"(?<![^_])({_KIND}(wards?)?|[nsew]|positive|negative|from|to|in|epsg_4326|0|90|180|360)(?![^_])"
+)
+"""What brackets may hold beside the unit of an angle."""
 _AUXILIARY = re.compile(
     r"(\w+_)?(time|timestamp|date|epoch|mjd|jd|utc|id|index|flags?|sigma|std|stdev|err|error|uncertainty"
-    r"|weights?)|(time|sigma|std|err|error)_\w+|t|n|no|nr|sd|σ|gps|year|month|day|orbit|track|quality|noise"
+    r"|weights?|areas?)|(time|sigma|std|err|error)_\w+|t|n|no|nr|sd|σ|gps|year|month|day|orbit|track|quality|noise"
     r"|column_\d+",
     re.IGNORECASE,
 )
 _ANGLE = re.compile(
-    r"(?P<degrees>(decimal[_ ])?deg(rees?)?\.?|°|dd)[_ ]?([ne]|north|east)?|rad(ians?)?", re.I
+    r"(?P<degrees>(decimal[_ ])?deg(rees?)?\.?|°|dd)[_ ]?([nsew]|north|south|east|west)?|rad(ians?)?",
+    re.I,
 )
 
 
@@ -34,6 +46,8 @@ _ANGLE = re.compile(
 class Column:
     name: str
     units: str = ""
+    long_name: str = ""
+    """The label as it came, where it says more than the name."""
 
     @property
     def is_position(self) -> bool:
@@ -52,8 +66,12 @@ def parse_label(label: str) -> Column:
         name, units = bracketed[1], bracketed[2].strip()
     else:
         for mark in re.finditer(r"\s+in\s+|\s*/\s*|[_\s]+", name):
-            # A small e or n is a direction.
-            if mark.start() and (rest := name[mark.end() :]) not in ("e", "eu") and is_unit(rest):
+            rest = name[mark.end() :]
+            # A small e is a direction, and so is the ne of g_ne.
+            is_axes = rest in ("e", "eu") or (
+                rest.lower() in ("ne", "ue") and not component(name[: mark.start()])
+            )
+            if mark.start() and not is_axes and is_unit(rest):
                 name, units = name[: mark.start()], rest
                 break
     return Column(re.sub(r"[\s/]+", "_", name.rstrip(".:")), units)
@@ -93,7 +111,9 @@ def standardised(columns: Sequence[Column]) -> tuple[list[Column], list[str]]:
             name = "height"
             notes.append("'h' taken as the height above the ellipsoid")
         if name in ("lat", "lon", "colatitude"):
-            column = replace(column, units=_angle_units(column.units))
+            column = _as_angle(column)
+        elif name in _NAMES and _QUALIFIER.search(words(column.name)):
+            column = replace(column, long_name=column.name)
         found.append(replace(column, name=name))
     return found, notes
 
@@ -112,8 +132,12 @@ def _standard_name(name: str) -> str:
     return next((key for key, pattern in _NAMES.items() if re.fullmatch(pattern, name, re.I)), name)
 
 
-def _angle_units(units: str) -> str:
-    """Brackets may also hold a remark, as in 'Latitude (WGS84)'."""
-    if angle := _ANGLE.fullmatch(units):
-        return "degrees" if angle["degrees"] else "radians"
-    return units if is_length(Column("", units)) or re.search("sec|min|gon", units) else ""
+def _as_angle(column: Column) -> Column:
+    """Brackets may also hold remarks, as in 'Latitude (WGS84)'. What is not understood stays the unit."""
+    text = re.sub(r"(?i)(°|\bdeg(?:rees?)?)(?=[nsew]\b)|°", " deg ", column.units)
+    label, unit = words(column.name, text), words(_REMARK.sub("", words(text)))
+    if angle := _ANGLE.fullmatch(unit):
+        unit = "degrees" if angle["degrees"] else "radians"
+    elif unit:
+        unit = "degrees" if re.fullmatch("d+_?mm?(_?ss?)?", unit) else column.units
+    return Column(column.name, unit, label.replace("_", " ") if _QUALIFIER.search(label) else "")

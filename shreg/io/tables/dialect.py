@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from shreg.errors import InputError
+from shreg.io.tables.sexagesimal import holds_angles, in_decimals
 
 COMMENTS = ("#", "%", "!", "//", ">")
 MISSING = frozenset(
@@ -29,9 +30,13 @@ class Dialect:
     separator: str = " "
     decimal: str = "."
     thousands: str = ""
+    sexagesimal: bool = False
+    """Whether angles come with minutes and seconds, or with the letter of their hemisphere."""
 
     def split(self, line: str) -> list[str]:
         """The cells of a row, without quotes or a comment after them."""
+        if self.sexagesimal:
+            line = in_decimals(line, self.separator)
         if "#" in line and '"' not in line:
             line = re.sub(r"\s#(?!N/A|NV).*", "", line)
         if '"' in line:
@@ -68,17 +73,21 @@ def is_blank(line: str) -> bool:
     return line.lstrip(' \t"').startswith(COMMENTS) or not line.strip(' \t\f\xa0,;|"-=+_`')
 
 
-def find_separator(lines: list[str], candidates: tuple[str, ...] = SEPARATORS) -> str:
+def find_dialect(lines: list[str], separators: tuple[str, ...] = SEPARATORS) -> Dialect:
     """The one that gives the most numbers in rows of equal length."""
+    # Angles come first, since their colons would also pass for separators.
+    angular = [
+        Dialect(each, sexagesimal=True) for each in separators if each != ":" and holds_angles(lines, each)
+    ]
 
-    def numbers(separator: str) -> int:
+    def numbers(dialect: Dialect) -> int:
         by_width: Counter[int] = Counter()
-        for cells in map(Dialect(separator).split, lines):
+        for cells in map(dialect.split, lines):
             count = sum(map(is_number, cells))
             by_width[len(cells)] += count if count >= 2 else 0
         return max(by_width.values(), default=0)
 
-    return max(candidates, key=numbers)
+    return max([each for each in angular if numbers(each)] or map(Dialect, separators), key=numbers)
 
 
 def with_marks(dialect: Dialect, columns: list[list[str]]) -> Dialect:

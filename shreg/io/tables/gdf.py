@@ -1,13 +1,9 @@
-"""Reading the grids of ICGEM's calculation service.
-
-The functionals are defined in Barthelmes (2013), Scientific Technical Report STR09/02. Those taken
-here lie at `height_over_ell` above the header's ellipsoid, at geodetic latitudes.
-"""
+"""Reading the grids of ICGEM's calculation service."""
 
 import re
+from functools import partial
 from pathlib import Path
 
-import boule
 import numpy as np
 import xarray as xr
 
@@ -17,25 +13,9 @@ from shreg.io.tables.header import LONGEST_PREAMBLE, MODEL
 from shreg.io.tables.rows import COPIES, Layout, read_columns
 from shreg.io.text import first_lines
 from shreg.running import limits
-from shreg.sphere.bodies import BODIES, SAME_BODY
-from shreg.surveys.reading.gridding import as_grid, noted
+from shreg.surveys.reading import icgem
+from shreg.surveys.reading.gridding import as_grid
 
-FUNCTIONALS = {
-    "second_r_derivative": "sgg",
-    "gravity_disturbance_sa": "sst",
-    "gravity_anomaly_sa": "anomaly",
-    "potential_ell": "potential",
-}
-"""The observable that each is. All but the potential have the normal field removed."""
-SAME_ELLIPSOID = 1e-3
-"""In metres, for either semi-axis. GRS80 and WGS84 differ by 0.1 mm."""
-
-_NORMAL = {
-    "normal_gm": "gmrefpot",
-    "normal_radius": "radiusrefpot",
-    "normal_flattening": "flatrefpot",
-    "normal_omega": "omegarefpot",
-}
 _KEPT = ("modelname", "max_used_degree", "tide_system", "refsysname")
 Header = dict[str, tuple[str, int]]
 """The text after each keyword, and its line."""
@@ -54,7 +34,6 @@ def read_gdf(path: Path) -> xr.Dataset:
     rows, columns = (int(_number(header, key)) for key in ("latitude_parallels", "longitude_parallels"))
     limits.require_grid(rows, columns, "The grid in the header")
     limits.require_memory(COPIES * 24 * rows * columns, "The grid in the header", "Use a coarser grid.")
-    body = _body(header)
     layout = Layout(Dialect(), header["end_of_head"][1] + 1, 3, (0, 1, 2), required=(0, 1))
     lon, lat, values = read_columns(path, layout)
     if len(values) != rows * columns:
@@ -62,24 +41,15 @@ def read_gdf(path: Path) -> xr.Dataset:
             f"The header promises {rows:,} × {columns:,} = {rows * columns:,} rows, but {len(values):,} "
             f"follow line {header['end_of_head'][1]}. The file is cut off or edited; fetch it again."
         )
-    if "gapvalue" in header:
-        values[values == _number(header, "gapvalue")] = np.nan
-    attrs = {"observable": FUNCTIONALS[functional], "units": _text(header, "unit"), "body": body}
     points = xr.Dataset(
-        {functional: ("point", values, attrs)},
+        {functional: ("point", values, {"units": _text(header, "unit")})},
         {"lat": ("point", lat, {"units": "degrees_north"}), "lon": ("point", lon, {"units": "degrees_east"})},
         {key: header[key][0] for key in _KEPT if key in header},
     )
-    grid = _placed(as_grid(noted(points, f"ICGEM's {functional}")), header, body)
-    if functional == "potential_ell":
-        return grid
-    normal = {name: _number(header, key) for name, key in _NORMAL.items() if key in header}
-    if header.get("zero_degree_term", ("included",))[0].split()[:1] != ["included"]:
-        # The model's own mass was removed. The header lacks it, and the body's is the nearest known.
-        normal["normal_gm"] = float(BODIES[body].geocentric_grav_const)
-        grid = noted(grid, f"no zero-degree term, so the mass is taken as that of {body}")
-    grid[functional].attrs.update(normal)
-    return grid
+    grid = as_grid(points)
+    data = grid[functional].assign_attrs(grid.attrs)
+    texts = {key: text for key, (text, _) in header.items()}
+    return icgem.described(data, texts, partial(_number, header)).to_dataset()
 
 
 def _header(lines: list[str]) -> Header:
@@ -116,11 +86,7 @@ def _functional(header: Header) -> str:
     if "functional" not in header and any(key.endswith("gravity_constant") for key in header):
         raise InputError(MODEL)
     functional = _text(header, "functional").split()[0]
-    if functional not in FUNCTIONALS:
-        raise InputError(
-            f"The functional is {functional}, which is neither the potential nor a radial derivative of it. "
-            f"Compute the grid at ICGEM as one of {', '.join(FUNCTIONALS)}."
-        )
+    icgem.observable_of(functional)
     for key, expected in (("grid_format", "long_lat_value"), ("long_lat_unit", "degree")):
         if key in header and header[key][0] != expected:
             raise InputError(
@@ -128,37 +94,3 @@ def _functional(header: Header) -> str:
                 "Read the rows as a table, with --columns."
             )
     return functional
-
-
-def _body(header: Header) -> str:
-    gm, radius = _number(header, "gmrefpot"), _number(header, "radiusrefpot")
-    for name, body in BODIES.items():
-        if max(abs(gm / body.geocentric_grav_const - 1), abs(radius / body.semimajor_axis - 1)) <= SAME_BODY:
-            return name
-    raise InputError(
-        f"GM {gm:.6g} m³/s² and radius {radius:.7g} m are those of none of {', '.join(BODIES)}. "
-        "Read the rows as a table, with --columns, --gm and --reference-radius."
-    )
-
-
-def _placed(grid: xr.Dataset, header: Header, body: str) -> xr.Dataset:
-    """With a height if the ellipsoid is the body's, and else with geocentric latitudes and radii."""
-    height, radius, flattening = (
-        _number(header, k) for k in ("height_over_ell", "radiusrefpot", "flatrefpot")
-    )
-    if _text(header, "height_over_ell").split()[1:2] == ["km"]:
-        height *= 1e3
-    if not 0 <= flattening < 1:
-        raise InputError(f"Line {header['flatrefpot'][1]} gives a flattening of {flattening:g}. Mend it.")
-    own, metres = BODIES[body], {"units": "m"}
-    apart = max(abs(radius - own.semimajor_axis), radius * abs(flattening - own.flattening))
-    if apart <= SAME_ELLIPSOID:
-        return grid.assign_coords(height=((), height, metres))
-    if not flattening:
-        return grid.assign_coords(radius=((), radius + height, metres))
-    shape = boule.Ellipsoid("file", radius, flattening, own.geocentric_grav_const, 0.0)
-    _, lat, distance = shape.geodetic_to_spherical((None, grid.lat.values, np.full(grid.lat.shape, height)))
-    grid = grid.assign_coords(
-        lat=(grid.lat.dims, lat, grid.lat.attrs), radius=(grid.lat.dims, distance, metres)
-    )
-    return noted(grid, f"latitudes made geocentric, since the file's ellipsoid is not that of {body}")

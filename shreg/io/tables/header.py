@@ -5,15 +5,21 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from shreg.errors import InputError
 from shreg.io.tables.columns import EXAMPLE, SKIP, Column, given_columns, has_position, is_unit, parse_label
-from shreg.io.tables.dialect import MISSING, Dialect, find_separator, is_blank, is_number, with_marks
+from shreg.io.tables.dialect import MISSING, Dialect, find_dialect, is_blank, is_number, with_marks
 from shreg.io.tables.rows import Layout
 
 SAMPLE = 400
 """Lines that settle the dialect and which columns hold numbers: few enough to try every dialect on."""
 LONGEST_PREAMBLE = 5_000
 """Lines before the first row. Far more than a header takes, so a file with no table is soon refused."""
+COUNT_LINES = 10
+"""How far below a line of counts the names of the columns may come."""
+WIDEST_TABLE = 20
+"""Columns without names. More are the meridians of a matrix."""
 MODEL = "This is a model of coefficients, not observations. Use it with `shreg simulate` or --reference."
 
 
@@ -24,13 +30,16 @@ def find_table(lines: list[str], columns: str | Sequence[str] | None) -> tuple[L
     if len(sample) < 20:
         sample = [line for line in lines[: LONGEST_PREAMBLE + SAMPLE] if not is_blank(line)][:SAMPLE]
     stated = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE) if lines else None
-    dialect = Dialect(stated[1] if stated else find_separator(sample[-100:]))
+    dialect = find_dialect(sample[-100:], (stated[1],)) if stated else find_dialect(sample[-100:])
     rows = _usual_rows(sample, dialect, lines)
     width = len(rows[0])
     numeric = [index for index in range(width) if _holds_numbers([row[index] for row in rows])]
     if len(numeric) < 2:
         raise InputError("This is not a table of observations: fewer than two columns hold numbers.")
     start = _first_row(lines, dialect, numeric, width)
+    if counts := _lines_of_counts(lines, start, dialect, rows):
+        lines = [""] * counts + lines[counts:]
+        start = _first_row(lines, dialect, numeric, width)
     header, labels = _header(lines[:start], dialect, rows, strict=columns is None)
     if header is not None and has_position(labels):
         start = next((i for i in range(header + 1, start) if _is_row(lines[i], dialect, width)), start)
@@ -41,6 +50,12 @@ def find_table(lines: list[str], columns: str | Sequence[str] | None) -> tuple[L
     given = None if columns is None else given_columns(columns)
     while width > (len(given) if given else 3) and width - 1 in empty:
         width -= 1
+    if not has_position(labels) and len(given or ()) != width and _is_matrix(rows, numeric, dialect):
+        raise InputError(
+            f"This is a matrix, with {width} values to a line and no columns of latitude and longitude. "
+            "Make it a grid first, as `gmt xyz2grd FILE -ZTLa -R... -I... -Ggrid.nc` does."
+        )
+    _refuse_hemisphere_columns(rows)
     if given is not None:
         if len(given) != width:
             raise InputError(
@@ -106,6 +121,38 @@ def _first_row(lines: list[str], dialect: Dialect, numeric: list[int], width: in
         ):
             return index if first is None else first
     raise InputError(f"No table starts in the first {LONGEST_PREAMBLE:,} lines. Remove the text before it.")
+
+
+def _lines_of_counts(lines: list[str], start: int, dialect: Dialect, rows: list[list[str]]) -> int:
+    """Up to where the numbers from `start` on are no rows, since the header comes below them."""
+    if has_position(_header(lines[:start], dialect, rows, strict=False)[1]):
+        return 0
+    header, labels = _header(lines[: start + COUNT_LINES], dialect, rows, strict=False)
+    if header is not None and has_position(labels):
+        return header
+    # GROOPS writes its line of counts even where it names no columns.
+    return 2 if lines[0].startswith("groops") else 0
+
+
+def _is_matrix(rows: list[list[str]], numeric: list[int], dialect: Dialect) -> bool:
+    """Whether it is too wide for a table, or has five or more columns that are all of one size."""
+    if not 5 <= len(numeric) <= WIDEST_TABLE:
+        return len(numeric) > WIDEST_TABLE
+    try:
+        sizes = np.median([[abs(dialect.number(row[i])) for i in numeric] for row in rows], axis=0)
+    except ValueError:
+        return False
+    # Longitudes are typically twice latitudes, and the other columns of a table are like neither.
+    return bool(sizes.max() < 1.8 * sizes.min())
+
+
+def _refuse_hemisphere_columns(rows: list[list[str]]) -> None:
+    for index, cells in enumerate(map(set, zip(*rows, strict=True)), 1):
+        if cells & {"S", "W"} and (cells <= {"N", "S", ""} or cells <= {"E", "W", ""}):
+            raise InputError(
+                f"Column {index} holds the letters of hemispheres. Join each to its angle, as in 30.5S, "
+                "or make south and west negative."
+            )
 
 
 def _is_row(line: str, dialect: Dialect, width: int) -> bool:

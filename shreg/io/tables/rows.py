@@ -97,7 +97,7 @@ def require_rows(count: float, width: int) -> None:
 
 def _at_once(text: str, layout: Layout) -> Array | None:
     dialect, width = layout.dialect, layout.width
-    if dialect.thousands or _SUMMARY.search(text[-2_000:]):
+    if dialect.thousands or dialect.sexagesimal or _SUMMARY.search(text[-2_000:]):
         return None
     if any(mark[0] in text for mark in COMMENTS):
         text = _COMMENT_LINES.sub("", text)

@@ -1,5 +1,6 @@
 """Reading observations from a text table."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +10,11 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.io.tables.columns import EXAMPLE, Column, has_position, standardised
+from shreg.io.tables.dialect import Dialect, is_number
 from shreg.io.tables.header import find_table
 from shreg.io.tables.long_table import parts, read_variables
 from shreg.io.tables.rows import Layout
+from shreg.io.tables.sexagesimal import has_letters
 from shreg.io.text import first_lines
 from shreg.surveys.reading.gridding import noted
 from shreg.surveys.reading.naming import listed
@@ -21,14 +24,19 @@ _ANGLES = ("lat", "lon", "colatitude")
 _POSITION = (*_ANGLES, *KINDS)
 _VERTICAL = ("h", "z", "elevation", "elev")
 """Names that do not say from where they are measured."""
+_BACKWARDS = re.compile(r"\b(s|w|south\w*|west\w*)\b")
 
 
 def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dataset:
     """The columns of numbers over the dimension 'point'. The attribute 'reading' says what was inferred."""
-    layout, labels = find_table(first_lines(path), columns)
+    lines = first_lines(path)
+    layout, labels = find_table(lines, columns)
     named, notes = standardised(labels)
+    if layout.dialect.sexagesimal and has_letters(lines[layout.first_line - 1 :], layout.dialect.separator):
+        # The cells' own letters have given the signs.
+        named = [replace(each, long_name=_BACKWARDS.sub("", each.long_name)) for each in named]
     if has_position(labels):
-        named = _distinct(named, layout)
+        named = _distinct(named, layout, columns is not None)
         angles = tuple(i for i, each in zip(layout.used, named, strict=True) if each.name in _ANGLES)
         values = read_variables(path, replace(layout, required=angles))
     else:
@@ -38,6 +46,8 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
         notes = [f"columns taken as {', '.join(column.name for column in named)}, going by their ranges"]
     if layout.dialect.decimal == ",":
         notes.append("decimal commas")
+    if layout.dialect.sexagesimal:
+        notes.append("angles made decimal, with south and west negative")
     if layout.dialect.thousands:
         notes.append(f"'{layout.dialect.thousands}' between thousands")
     if layout.unread:
@@ -46,7 +56,8 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
     if not others:
         raise InputError(
             f"No column of numbers is left for the observations (found: {listed(c.name for c in named)}). "
-            f"Name the columns with --columns, as in {EXAMPLE}."
+            + ("Give the observations a name of their own" if columns else "Name the columns with --columns")
+            + f", as in {EXAMPLE}."
         )
     blank = [column for column, numbers in zip(named, values, strict=True) if _is_blank(numbers)]
     measured = [column for column in others if not column.is_auxiliary] or others
@@ -58,21 +69,31 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
         if column.name.lower() in _VERTICAL and column not in measured
     ]
     for column, numbers in zip(named, values, strict=True):
-        numbers.attrs = {"units": column.units} if column.units else {}
+        attrs = {"units": column.units, "long_name": column.long_name}
+        numbers.attrs = {key: text for key, text in attrs.items() if text}
+        if column.name == "height":
+            numbers.attrs |= _groops_ellipsoid(lines)
     dataset = xr.Dataset({column.name: numbers for column, numbers in zip(named, values, strict=True)})
     return noted(dataset.set_coords([column.name for column in named if column not in measured]), *notes)
 
 
-def _distinct(columns: list[Column], layout: Layout) -> list[Column]:
+def _groops_ellipsoid(lines: list[str]) -> dict[str, float]:
+    """Its line of counts gives the semi-axes of the ellipsoid that the heights are above."""
+    counts = Dialect().split(lines[1]) if lines[0].startswith("groops griddedData") else []
+    if len(counts) != 5 or not all(map(is_number, counts)):
+        return {}
+    return {"semi_major_axis": Dialect().number(counts[2]), "semi_minor_axis": Dialect().number(counts[3])}
+
+
+def _distinct(columns: list[Column], layout: Layout, given: bool) -> list[Column]:
     names = [column.name or f"column_{i + 1}" for column, i in zip(columns, layout.used, strict=True)]
     if len(columns) == 3 and not columns[2].name:
         names[2] = "value"
     if twice := {name for name in names if names.count(name) > 1}:
-        raise InputError(
-            f"More than one column is {listed(sorted(twice))}. Name each with --columns, '-' to skip one."
-        )
+        remedy = "Give each its own name" if given else "Name each with --columns"
+        raise InputError(f"More than one column is {listed(sorted(twice))}. {remedy}, or '-' to skip one.")
     names = ["point_id" if name == "point" else name for name in names]
-    return [Column(name, column.units) for name, column in zip(names, columns, strict=True)]
+    return [replace(column, name=name) for name, column in zip(names, columns, strict=True)]
 
 
 def _require_three(named: list[Column], layout: Layout, columns: str | Sequence[str] | None) -> None:

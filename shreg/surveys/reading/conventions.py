@@ -1,19 +1,30 @@
-"""What the metadata say of the sign, the centrifugal term and the normal field."""
+"""What the metadata say of the sign, the centrifugal term, the normal field and the tides."""
+
+import re
 
 import xarray as xr
 
 from shreg.errors import InputError
 from shreg.sphere.bodies import Body, level_ellipsoid
+from shreg.surveys.functionals import Functional
+from shreg.surveys.reading.components import component
 from shreg.surveys.reading.habits import from_pyshtools
-from shreg.surveys.reading.naming import number
+from shreg.surveys.reading.naming import attribute, number, words
 from shreg.surveys.source import Conventions
 
+_TIDE_SYSTEMS = {"zero_tide": "zero", "tide_free": "free|non_?tidal", "mean_tide": "mean"}
 
-def find_conventions(data: xr.DataArray, body: Body | None, sign: int | None) -> Conventions:
+
+def find_conventions(
+    data: xr.DataArray, body: Body | None, sign: int | None, functional: Functional
+) -> Conventions:
     """`sign` is the user's, which overrides the attribute."""
     stated = number(data, "sign") if sign is None else sign
     if stated not in (None, 1, -1):
         raise InputError(f"--sign must be 1 or -1, not {stated!r}.")
+    upwards = attribute(data, "positive").lower() == "up" or component(str(data.name)) == "u"
+    if stated is None and functional.name == "sst" and upwards:
+        stated = -1
     gm, radius, flattening, spin = (
         number(data, f"normal_{each}") for each in ("gm", "radius", "flattening", "omega")
     )
@@ -23,8 +34,16 @@ def find_conventions(data: xr.DataArray, body: Body | None, sign: int | None) ->
     degree = number(data, "max_used_degree")
     return Conventions(
         sign=None if stated is None else int(stated),
+        usual_sign=-1 if number(data, "usual_sign") == -1 else 1,
         spin=number(data, "spin"),
         normal=normal,
         from_pyshtools=from_pyshtools(data),
         model_degree=None if degree is None else int(degree),
     )
+
+
+def tide_system(data: xr.DataArray) -> str:
+    """In ICGEM's words; empty where it is not known."""
+    stated = words(attribute(data, "tide_system"))
+    found = [name for name, pattern in _TIDE_SYSTEMS.items() if re.search(pattern, stated)]
+    return found[0] if len(found) == 1 else ""

@@ -10,26 +10,29 @@ from numpy.typing import ArrayLike
 
 from shreg.errors import InputError
 from shreg.sphere.arrays import Array
-from shreg.surveys.reading.naming import attribute, listed, quoted
+from shreg.surveys.reading.angles import GEOCENTRIC, GEODETIC, latitude_kind, require_angles, to_degrees
+from shreg.surveys.reading.naming import attribute, listed, quoted, words
 from shreg.surveys.reading.rounding import rounding_error
 
 _COLATITUDE = r"co_?lat(itude)?"
+_KIND = f"({GEODETIC}|{GEOCENTRIC})"
 # What marks a coordinate, from the surest sign to the weakest. Case is ignored.
 _LATITUDE = (
     ("name", r"lat(itude)?s?"),
     ("standard_name", "latitude"),
-    ("name", r"(spherical|geocentric|geodetic)_lat(itude)?|lat(itude)?_(sph|gc)"),
+    ("name", rf"{_KIND}_(co_?)?lat(itude)?|(co_?)?lat(itude)?_{_KIND}"),
     ("name", _COLATITUDE),
-    ("units", r"degrees?[_ ]?n(orth)?"),
-    ("long_name", r"(geo\w+ )?latitude"),
+    ("units", r"degrees?[_ ]?(n(orth)?|s(outh)?)"),
+    ("long_name", rf"({_KIND} )?latitude"),
     ("long_name", _COLATITUDE),
     ("name", "y"),
 )
 _LONGITUDE = (
     ("name", r"lon(g|gitude)?s?"),
     ("standard_name", "longitude"),
-    ("units", r"degrees?[_ ]?e(ast)?"),
-    ("long_name", "longitude"),
+    ("name", rf"({_KIND}|east|west)_lon(gitude)?|lon(gitude)?_({_KIND}|e(ast)?|w(est)?)"),
+    ("units", r"degrees?[_ ]?(e(ast)?|w(est)?)"),
+    ("long_name", rf"(({_KIND}|east|west) )?longitude"),
     ("name", "x"),
 )
 
@@ -42,6 +45,8 @@ class Angle:
     degrees: xr.Variable
     rounding: float
     """How far a grid's axis may be from the values that were meant, in degrees."""
+    kind: str | None = None
+    """Of a latitude: 'geodetic' or 'geocentric', where its labels say."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +119,9 @@ def locate(data: xr.DataArray) -> Located:
                 f"Only one file at a time may be a stack: join them along '{dim}' first."
             )
     is_grid = _are_axes(lat, lon)
-    return Located(data, _latitude(_angle(names[0], lat, is_grid), lat), _angle(names[1], lon, is_grid))
+    require_angles(data, (names[0], lat), (names[1], lon))
+    north, east = _angle(names[0], lat, "latitude", is_grid), _angle(names[1], lon, "longitude", is_grid)
+    return Located(data, _latitude(north, lat), east)
 
 
 def _find(
@@ -146,19 +153,9 @@ def _separated(lat: xr.Variable, lon: xr.Variable) -> tuple[xr.Variable, xr.Vari
     return lat, lon
 
 
-def _angle(name: Hashable, variable: xr.Variable, is_axis: bool) -> Angle:
-    units = attribute(variable, "units")
-    if re.fullmatch(r"rad(ians?)?", units, re.IGNORECASE):
-        in_degrees = 180 / np.pi
-    elif re.fullmatch(
-        r"(1|((decimal|arc)[_ ]?)?deg(rees?)?|°)?[_ ]?(n(orth)?|e(ast)?)?", units, re.IGNORECASE
-    ):
-        in_degrees = 1.0
-    else:
-        raise InputError(
-            f"The coordinate '{name}' is in {units!r}, but must be in degrees north or east, or in radians. "
-            "Convert a projected grid to latitude and longitude first."
-        )
+def _angle(name: Hashable, variable: xr.Variable, word: str, is_axis: bool) -> Angle:
+    factor = to_degrees(name, variable, word)
+    in_degrees = abs(factor)
     if variable.dtype.kind not in "fiu":
         raise InputError(f"The coordinate '{name}' is of type {variable.dtype}, but must hold numbers.")
     values = np.asarray(variable.values, float)
@@ -169,14 +166,18 @@ def _angle(name: Hashable, variable: xr.Variable, is_axis: bool) -> Angle:
         raise InputError(
             f"The coordinate '{name}' reaches {np.abs(values).max():g}, which is no angle. Drop those points."
         )
-    return Angle(name, xr.Variable(variable.dims, values * in_degrees), rounding)
+    degrees = values * factor
+    if factor < 0:
+        # 0° to 360° west becomes 360° to 0° east.
+        degrees += 360 if word == "longitude" and degrees.min() < -180 else 0
+    return Angle(name, xr.Variable(variable.dims, degrees), rounding)
 
 
 def _latitude(angle: Angle, source: xr.Variable) -> Angle:
     """From a latitude or a colatitude, which must lie between the poles."""
     given = angle.degrees.values
     labels = (str(angle.name), attribute(source, "long_name"), attribute(source, "standard_name"))
-    from_pole = any(re.fullmatch(_COLATITUDE, label, re.IGNORECASE) for label in labels)
+    from_pole = re.search(rf"(?<![^_]){_COLATITUDE}(?![^_])", words(*labels))
     degrees = 90 - given if from_pole else given
     # A pole in rounded radians, such as 1.571, lies a little beyond the pole.
     if np.abs(degrees).max() > 90 + max(angle.rounding, 1e-5):
@@ -185,4 +186,5 @@ def _latitude(angle: Angle, source: xr.Variable) -> Angle:
             f"{'0° to 180°' if from_pole else '±90°'}. Check that it is not swapped with the longitude; "
             "an angle from the north pole must be named 'colatitude'."
         )
-    return Angle(angle.name, xr.Variable(angle.degrees.dims, np.clip(degrees, -90, 90)), angle.rounding)
+    clipped = xr.Variable(angle.degrees.dims, np.clip(degrees, -90, 90))
+    return Angle(angle.name, clipped, angle.rounding, latitude_kind(angle.name, source))

@@ -1,6 +1,7 @@
 """Names of variables and files, as they are looked up and as messages give them."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,13 +19,18 @@ def attribute(data: xr.DataArray | xr.Variable, name: str) -> str:
     return "" if value is None else str(value).strip()
 
 
-def number(data: xr.DataArray | xr.Dataset, name: str) -> float | None:
+def number(data: xr.DataArray | xr.Dataset | xr.Variable, name: str) -> float | None:
     """An attribute as a finite number, if it is one."""
     try:
         value = float(data.attrs[name])
     except (KeyError, TypeError, ValueError):
         return None
     return value if math.isfinite(value) else None
+
+
+def words(*labels: object) -> str:
+    """In lower case and joined by '_', whatever parted them."""
+    return "_".join(re.findall(r"[^\W_]+", " ".join(map(str, labels)).lower()))
 
 
 def quoted(data: xr.DataArray) -> str:

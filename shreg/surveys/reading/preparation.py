@@ -17,7 +17,7 @@ from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.reading import habits
 from shreg.surveys.reading.arrangement import as_points, as_rings
-from shreg.surveys.reading.conventions import find_conventions
+from shreg.surveys.reading.conventions import find_conventions, tide_system
 from shreg.surveys.reading.coordinates import locate
 from shreg.surveys.reading.cubature import DEFAULT_NAME, find_weights
 from shreg.surveys.reading.naming import attribute, file_name, naming_file, quoted
@@ -125,10 +125,10 @@ def _prepared(body: Body | None, reading: Reading, start: int, pooled: bool, arr
     file = file_name(array)
     with naming_file(file):
         located = locate(_loaded(array))
-        conventions = find_conventions(array, body, reading.sign)
         quantity = (plain_numbers if body is None else find_quantity)(
             array, reading.observable, reading.units
         )
+        conventions = find_conventions(array, body, reading.sign, quantity.functional)
         lengths = {kind: getattr(reading, kind) for kind in KINDS}
         surface = find_surface(located, body, lengths, reading.reference_radius)
         sigma = None if reading.noise is None else find_sigma(located, reading.noise, quantity)
@@ -143,6 +143,7 @@ def _prepared(body: Body | None, reading: Reading, start: int, pooled: bool, arr
         "variable": name,
         "units": quantity.units,
         "source": file,
+        "tide_system": tide_system(array),
         "noise_variable": reading.noise if isinstance(reading.noise, str) else "",
     }
     what = f"'{name}': {quantity.description}" if name else quantity.description
@@ -168,6 +169,8 @@ def _named(sample: Survey, arrays: list[xr.DataArray]) -> Survey:
     files = f" in {len(arrays)} files" if len(arrays) > 1 else ""
     scale, unit = (1e3, " km") if sample.functional != AS_GIVEN else (1, "")
     where = f"at a radius of {track.lowest / scale:.7g} to {track.highest / scale:.7g}{unit}"
+    if latitudes := sample.source.provenance.get("input_latitudes"):
+        where += f" ({latitudes} latitudes)"
     provenance = {key: value for key, value in sample.source.provenance.items() if not key.startswith(KINDS)}
     provenance |= {
         "source": ", ".join(filter(None, map(file_name, arrays))),

@@ -7,14 +7,19 @@ import xarray as xr
 
 from shreg.errors import InputError, MissingError
 from shreg.surveys.functionals import AS_GIVEN, OBSERVABLES, Functional, find_observable
+from shreg.surveys.reading.components import component, is_horizontal
 from shreg.surveys.reading.naming import attribute, quoted
 from shreg.surveys.reading.units import parse_unit
 
 _BY_DIMENSION = {(2 - each.derivative, -2): each for each in OBSERVABLES.values() if each.name != "anomaly"}
 _KINDS = ("potential", "acceleration", "gradient")
 """By the order of the derivative."""
-_ANOMALY = r"(gravity|free.?air).anomal"
-_NOT_RADIAL = r"^[gtvu]_?(xx|yy|xy|xz|yz|nn|ee|en|ne|nz|ez|x|y|e|n|north(ing)?|east(ing)?)$"
+_ANOMALY = r"(gravity|free.?air).anomal|^(anomaly|faa) "
+_REDUCED = r"bouguer|isostatic"
+_COMPONENT_IN_PROSE = (
+    r"\b[gtvuw]?_?[xyz]{2}\b|\b(north|east)(ward)? (component|gravity|acceleration|gradient)"
+)
+"""Only what no sentence holds by chance."""
 _EXAMPLES = "E, mE, s-2, mGal, m/s2 or m2/s2"
 
 
@@ -35,6 +40,7 @@ def plain_numbers(data: xr.DataArray, observable: str | None, units: str | None)
 
 def find_quantity(data: xr.DataArray, observable: str | None, units: str | None) -> Quantity:
     """From the keywords, else from the attributes. The unit alone settles the observable."""
+    _require_radial(data)
     stated = observable if observable is not None else attribute(data, "observable")
     wanted = find_observable(stated) if observable is not None else OBSERVABLES.get(str(stated).lower())
     if stated and wanted is None:
@@ -58,10 +64,10 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
     labels = f"{data.name} {attribute(data, 'long_name')} {attribute(data, 'standard_name')}"
     if wanted is None and found.name == "sst" and re.search(_ANOMALY, labels, re.IGNORECASE):
         found, clue = OBSERVABLES["anomaly"], "name"
-    if wanted is None and re.search(_NOT_RADIAL, str(data.name), re.IGNORECASE):
+    if wanted is None and (reduced := re.search(_REDUCED, labels, re.IGNORECASE)):
         raise MissingError(
-            f"By its name, {quoted(data)} is no radial derivative. Choose another with --variable, or if it "
-            f"is one, say so with --observable {found.name}.",
+            f"{quoted(data)} is labelled '{reduced[0]}', so masses have been taken out of it. To invert what "
+            "is left, say what it is with --observable anomaly, sst or sgg.",
             "observable",
         )
     if wanted is not None and wanted.derivative != found.derivative:
@@ -75,3 +81,17 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
     found = wanted or found
     description = f"{found.name} ({found.formula}{origin}) in {unit.label or unit.udunits}"
     return Quantity(found, unit.in_si, unit.udunits, description)
+
+
+def _require_radial(data: xr.DataArray) -> None:
+    """--observable is no way round this, since people give it for whatever gradient they have."""
+    prose = " ".join(attribute(data, key) for key in ("long_name", "standard_name", "units"))
+    mention = re.search(_COMPONENT_IN_PROSE, prose, re.IGNORECASE)
+    label = str(data.name or "")
+    if mention and component(label) is None:
+        label = mention[0]
+    if is_horizontal(axes := component(label)):
+        raise InputError(
+            f"Going by '{label}', {quoted(data)} is the {axes} component, which is no radial derivative. "
+            "Use the radial one, such as Tzz. If this is it, correct the label, in a table with --columns."
+        )

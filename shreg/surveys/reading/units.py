@@ -61,10 +61,14 @@ _NAMES = {
 }
 _REWRITES = [
     (r"\\mu\s*", "μ"),
-    (r"\\(mathrm|textrm|text|rm)|\\\"|[${}()\[\]]", ""),
+    (r"\\(mathrm|textrm|text|rm)|\\\"|[${}]", ""),
+    (r"\[", "("),
+    (r"\]", ")"),
     (r"\\(cdot|times|[,;! ])|[·⋅×~_]", " "),
     (r"[−–]", "-"),
     (r"\*\*", "^"),
+    (r"\^\s*\(([-+]?\d+)\)", r"^\1"),
+    (r"^\(([^()]*)\)$", r"\1"),
     (r"\bMm\b", "1e6 m"),  # the one spelling whose case matters
     (r"(?i)\bper\b", "/"),
     (r"(?i)\b(m|milli|u|μ|micro)[- ]+(?=gal|e)", r"\1"),  # a prefix, and not a metre
@@ -75,29 +79,49 @@ _REWRITES = [
     (r"(?<![\d.])10(\^|(?=-))", "1e"),
     (r"(?i)(?<=\s)x(?=\s)", " "),
 ]
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
 _FACTOR = re.compile(
-    r"[\s.*]*?(?P<divide>/)?\s*"
-    r"(?:(?P<number>\d+(?:\.\d*)?(?:e[-+]?\d+)?)|(?P<name>[a-zμ]+)(?:\^?(?P<power>[-+]?\d))?(?!\d))"
+    r"(?:\s|\*|\.(?!\d))*(?P<divide>/)?\s*"
+    r"(?:(?P<number>(?:\d+(?:\.\d*)?|(?<![\w)])\.\d+)(?:e[-+]?\d+)?)|(?P<name>[a-zμ]+)|(?P<group>\())"
 )
+_POWER = re.compile(r"\^?([-+]?\d)(?!\.?\d)")
+_CLOSE = re.compile(r"\s*\)")
+DEEPEST_GROUP = 8
+"""Of brackets within brackets. No unit needs more, and recursion must end."""
 
 
 def parse_unit(text: object) -> Unit | None:
     """The unit that a text spells, in any case and also in LaTeX, or None."""
-    plain, position = _plain(str(text)), 0
-    scale, metres, seconds = 1.0, 0, 0
-    while position < len(plain):
-        factor = _FACTOR.match(plain, position)
-        if factor is None:
-            return None
-        unit = Unit(float(factor["number"]), 0, 0) if factor["number"] else _NAMES.get(factor["name"])
-        if unit is None or not 1e-100 < unit.in_si < 1e100:
-            return None
-        power = int(factor["power"] or 1) * (-1 if factor["divide"] else 1)
+    plain = _plain(str(text))
+    unit, end = _product(plain, 0, 0)
+    if unit is None or end < len(plain):
+        return None
+    # Products of powers of ten are off in the last bit, and equal units must compare equal.
+    return Unit(float(f"{unit.in_si:.14g}"), *unit.dimension)
+
+
+def _product(plain: str, position: int, depth: int) -> tuple[Unit | None, int]:
+    """Of the factors from a position on, and where they end. As in UDUNITS, '/' divides by one factor."""
+    start, scale, metres, seconds = position, 1.0, 0, 0
+    while factor := _FACTOR.match(plain, position):
+        position = factor.end()
+        if factor["group"] and depth < DEEPEST_GROUP:
+            unit, position = _product(plain, position, depth + 1)
+            if (close := _CLOSE.match(plain, position)) is None:
+                return None, position
+            position = close.end()
+        else:
+            unit = Unit(float(factor["number"]), 0, 0) if factor["number"] else _NAMES.get(factor["name"])
+        if unit is None or not 1e-30 < unit.in_si < 1e30:
+            return None, position
+        power = -1 if factor["divide"] else 1
+        if raised := _POWER.match(plain, position):
+            power, position = power * int(raised[1]), raised.end()
+        if not factor["number"] and plain[position : position + 1].isdigit():
+            return None, position
         scale *= unit.in_si**power
         metres, seconds = metres + power * unit.metres, seconds + power * unit.seconds
-        position = factor.end()
-    # Products of powers of ten are off in the last bit, and equal units must compare equal.
-    return Unit(float(f"{scale:.14g}"), metres, seconds) if plain and 0 < scale < math.inf else None
+    return (Unit(scale, metres, seconds) if position > start and 0 < scale < math.inf else None), position
 
 
 def unit_label(units: object) -> str:
@@ -108,6 +132,7 @@ def unit_label(units: object) -> str:
 
 def _plain(text: str) -> str:
     """Lower case, without accents, superscripts or markup."""
+    text = _SUPERSCRIPT.sub(r"^\g<0>", text)
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).strip()
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)

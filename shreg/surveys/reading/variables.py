@@ -13,6 +13,8 @@ from shreg.surveys.reading.surface import surface_kind
 
 _NOT_INHERITED = ("conventions", "coordinates", "long_name", "standard_name", "actual_range")
 """Global attributes that would be wrong on a variable."""
+_OF_A_RESULT = ("body", "tide_system", "surface", "reference_radius")
+"""The global attributes of a result that hold for its maps. The others describe what it was made from."""
 
 
 def candidates(dataset: xr.Dataset, helpers: Sequence[str] = ()) -> list[Hashable]:
@@ -63,6 +65,8 @@ def select_variable(
     left = {name, *(each for each in found if data[name].ndim > 1 and not _is_error(each))}
     chosen = data.set_coords([other for other in data.data_vars if other not in left])[name].copy(deep=False)
     inherited = {key: value for key, value in data.attrs.items() if str(key).lower() not in _NOT_INHERITED}
+    if "format_version" in data.attrs and "coefficients" in data:
+        inherited = {key: value for key, value in inherited.items() if key in _OF_A_RESULT}
     chosen.attrs = chosen.attrs | {
         key: v for key, v in inherited.items() if not attribute(chosen, key.lower())
     }
