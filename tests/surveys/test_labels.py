@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import warnings
+from pathlib import Path
 
 import known
 import numpy as np
@@ -40,7 +41,7 @@ def grid(lat=LAT, lon=LON, north=None, east=None, names=("lat", "lon"), **coords
 
 
 def table(head, row, **keywords):
-    with open("table.txt", "w") as file:
+    with Path("table.txt").open("w") as file:
         file.write(head + "".join(f"{row(x, y, pattern(y, x))}\n" for y in LAT for x in LON))
     return shreg.open_observations("table.txt", **keywords)
 
@@ -207,6 +208,7 @@ def test_kilometres_given_as_metres():
     {
         **{"Vxx": "xx", "Txx_E": "xx", "gravity_gradient_xz": "xz", "g_ne": "ne", "Vx": "x", "g_e": "e"},
         **{"g_northing": "n", "eastward_gravity": "e", "Tzz_E": "zz", "g_z": "z", "Tzz-Tyy": "yy"},
+        **{"d2V/dx2": "xx", "dVdy": "y", "gravityGradientXZ": "xz", "Tzz_nE": "zz"},
     }.items(),
 )
 def test_components(name, axes):

@@ -159,6 +159,7 @@ def test_height_is_above_wgs84_at_exact_geodetic_latitudes():
         "variable": "gzz",
         "units": "1e-9 s-2",
         "height": 225e3,
+        "input_latitudes": "geodetic",
     }
 
 
@@ -269,7 +270,7 @@ REFUSED = {
     "no units": (grid().drop_attrs(deep=False), {}, "--units"),
     "unknown units": (grid(), {"units": "m"}, "'m'.*--units"),
     "unknown observable": (grid().assign_attrs(observable="gxx"), {}, "'gxx'.*--observable"),
-    "no height": (grid().drop_vars("radius"), {}, "--altitude.*--radius.*--height"),
+    "no height": (grid().drop_vars("radius"), {}, "--height.*--altitude.*--radius"),
     "two heights": (grid(), {"altitude": 1e5, "height": 1e5}, "--altitude and --height"),
     "two heights in the file": (grid().assign_coords(height=1e5), {}, "'radius', 'height'"),
     "length without unit": (grid().assign_coords(radius=6633), {}, "6633.*no unit.*--radius"),

@@ -81,17 +81,16 @@ def require_angles(
             f"{found}, as radians do. If so, set their 'units' to 'radians', or give --columns with "
             f"lon[rad],lat[rad]. {_STATE_DEGREES}"
         )
-    # Nothing but the letters x and y says that these are angles.
-    unnamed = not _says(words(attribute(lon[1], "long_name") or lon[0]), r"lon\w*") and not attribute(
-        lon[1], "standard_name"
-    )
-    is_axes = lat[1].dims != lon[1].dims
-    if (is_axes and _counts(x) and _counts(y)) or (unnamed and _from_zero(x) and _from_zero(y)):
+    if 300 < np.ptp(x) <= 360 and np.abs(y).max() <= 90:
+        return  # once round the globe
+    unnamed = not _says(_labels(*lon), r"lon\w*|lam(bda)?") or _says(_labels(*lon), "x")
+    is_axes, from_corner = lat[1].dims != lon[1].dims, _from_zero(x) and _from_zero(y)
+    if (is_axes and _counts(x) and _counts(y)) or (unnamed and from_corner):
         raise InputError(
             f"{found}, as the pixels of an image or the lengths on a projected map do. "
             f"Give the grid its latitudes and longitudes. {_STATE_DEGREES}"
         )
-    if unnamed and np.ptp(x) < 180:
+    if (unnamed or from_corner) and np.ptp(x) < 180:
         warn(f"{found}. They are taken for a region in degrees, which is wrong for a projected map.")
 
 
@@ -136,5 +135,5 @@ def _counts(axis: np.ndarray) -> bool:
 
 
 def _from_zero(values: np.ndarray) -> bool:
-    """Within a cell of it, on a grid of ten or more."""
-    return bool(0 <= values.min() <= np.ptp(values) / 10)
+    """Within half a cell of it, on a grid of ten or more."""
+    return bool(0 <= values.min() <= np.ptp(values) / 18)

@@ -20,7 +20,10 @@ def component(name: str) -> str | None:
     The letters are x, y, n and e for the horizontal axes, and z, r, u and d for the vertical.
     """
     # A capital E after a mark is the eötvös.
-    plain = re.sub(r"[\W_]+", "_", re.sub(r"(?<=\w\w)[\W_]+(E|EU|mE)\W*$", "", name)).lower()
+    plain = re.sub(r"(?<=\w\w)[\W_]+([mn]?E|EU)\W*$", "", name)
+    plain = re.sub(r"[\W_]+|(?<=[a-z]{2})(?=[A-Z])", "_", plain).lower()
+    if derivative := re.match(r"d2?[vtuw]_?d([xyzr])(?:_?d([xyzr])|(2))?(?![^_])", plain):
+        return derivative[1] + (derivative[1] if derivative[3] else derivative[2] or "")
     for pattern, letter in _AXES.items():
         plain = re.sub(rf"(?<![^_])({pattern})(?![^_])", letter, plain)
     plain = re.sub(rf"^([neu](?:_[neu])?)_({_SYMBOL})(?![^_])", r"\2_\1", plain)
