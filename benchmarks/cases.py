@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import map_coordinates
 
 import shreg
 from shreg.sphere.arrays import Array
@@ -18,6 +19,9 @@ from shreg.surveys.samplings import Rings
 
 SHAPES = ("straight", "bent", "kinked", "buried")
 NOISES = ("white", "white", "sloping", "band-limited", "white, model cut")
+NOISES += ("resampled", "aliased", "red, low", "none")
+"""The last four: a clean model interpolated to another grid; one that runs beyond its grid, low over the
+ground; red noise on gradients there; and only the rounding of single precision."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,11 @@ class Case:
         share, real, ring = random.uniform(0.1, 1.25), random.random() < 2 / 3, random.random() < 0.5
         model = models.get(body) if real else None
         lmax = min(lmax, model.lmax) if model else lmax
+        lmax = min(lmax, 200) if noise == "resampled" else lmax
+        if noise in ("aliased", "red, low"):
+            # So low that the height weakens the last degree by a factor of only e² to e⁵.
+            observable, height = "sgg", random.uniform(2, 5) / lmax * find_body(body).radius
+            share = np.clip(share, 0.5, 0.9)
         # Beyond about 25 e-foldings the signal is lost in the rounding, whatever the noise.
         reach = 25 / np.log1p(height / find_body(body).radius)
         crossing = max(int(share * min(lmax, reach)), 4)
@@ -95,19 +104,37 @@ class Case:
         near = slice(max(last - 2, 2), last + 3)
         signal = np.sqrt((truth.cilm**2).sum(axis=(0, 2)) / modes(self.lmax))[near].mean()
         level = signal * np.exp(log_response[last]) * 1e-3 ** ((self.crossing - last) / (0.25 * self.lmax))
+        if self.noise == "resampled":
+            return self._resampled(random)
+        if self.noise == "none":
+            return self._observed(truth, round(self.lmax * random.choice([1, 1.3]))).astype("f4")
+        if self.noise == "aliased":
+            return self._observed(truth, round(self.lmax * random.uniform(0.5, 0.8)))
         finer = self.noise in ("band-limited", "white, model cut")
         rows = round(self.lmax * (random.uniform(1.1, 1.6) if finer else 1))
         if self.noise.startswith("white"):
             data = self._observed(truth, rows)
             return data + random.normal(0, level * np.sqrt(data.size) / observable.unit_in_si, data.shape)
-        slope = random.uniform(-1.5, 2.5)
+        slope = random.uniform(-1.5, -0.5 if self.noise == "red, low" else 2.5)
         rms = level * (np.maximum(degree, 1) / last) ** (slope / 2) / np.exp(log_response)
         noise = to_cilm(draw(np.ones(self.lmax + 1), random)) * rms[:, None]
         return self._observed(Model(truth.cilm + noise, truth.gm, truth.radius), rows)
 
-    def _observed(self, model: Model, lmax: int) -> xr.DataArray:
+    def _resampled(self, random: np.random.Generator) -> xr.DataArray:
+        """From cell corners by a bilinear or bicubic spline, and stored in single precision."""
+        rows, order = round(self.lmax * random.uniform(2.5, 5)), int(random.choice([1, 3]))
+        fine = self._observed(self.truth, 0, np.linspace(90, -90, rows + 1), np.arange(2 * rows) * 180 / rows)
+        like = self._observed(self.truth, round(self.lmax * random.uniform(1.1, 1.6)))
+        places = np.meshgrid(
+            (90 - like["lat"].values) * rows / 180, like["lon"].values * rows / 180, indexing="ij"
+        )
+        # Over the poles and round again, so that both axes are periodic.
+        torus = np.vstack([fine.values, np.roll(fine.values[-2:0:-1], rows, axis=1)])
+        return like.copy(data=map_coordinates(torus, places, order=order, mode="grid-wrap").astype("f4"))
+
+    def _observed(self, model: Model, lmax: int, *axes: Array) -> xr.DataArray:
         body, observable = find_body(self.body), OBSERVABLES[self.observable]
-        lat, lon = shreg.gauss_legendre(lmax)
+        lat, lon = axes or shreg.gauss_legendre(lmax)
         spherical, radius = lat, np.full(len(lat), body.radius + self.height)
         if self.on_ellipsoid:
             spherical, radius = body.geocentric(lat, self.height)
@@ -124,10 +151,10 @@ class Case:
 class Yardstick:
     """Errors over the oracle's: the best factor for each degree, chosen knowing the truth."""
 
-    def __init__(self, truth: Model, raw: xr.Dataset) -> None:
+    def __init__(self, case: Case, raw: xr.Dataset) -> None:
         """`raw` is the inversion with no filter."""
         observed = raw["coefficients"].values
-        self.truth, self.symbol = truth.to_degree(observed.shape[1] - 1).cilm, raw["symbol"].values
+        self.truth, self.symbol = case.truth.to_degree(observed.shape[1] - 1).cilm, raw["symbol"].values
         self.signal, self.cross, self.power = (
             np.einsum("pkm,pkm->k", *pair)
             for pair in ((self.truth,) * 2, (self.truth, observed), (observed,) * 2)
@@ -135,10 +162,14 @@ class Yardstick:
         degree = np.arange(len(self.symbol))
         self.norms = np.array([(degree + 1.0) ** 2, np.ones(len(degree))]) * (degree >= 2)
         self.best = self.cross / np.maximum(self.power, 1e-300)
+        if case.noise == "resampled":  # or the oracle would undo the spline's damping, which no file states
+            self.best = np.minimum(self.best, 1)
+        self.negligible = 1e-8 * self.signal * (case.noise == "none")
+        """Errors below 10⁻⁴ of a clean field are rounding, and count alike."""
         self.least = self._by_degree(observed * self.best[:, None])
 
     def _by_degree(self, cilm: Array) -> Array:
-        return ((cilm - self.truth) ** 2).sum(axis=(0, 2))
+        return ((cilm - self.truth) ** 2).sum(axis=(0, 2)) + self.negligible
 
     def ratios(self, result: xr.Dataset) -> Array:
         """The RMS error in gravity and in potential, over the oracle's."""

@@ -18,7 +18,7 @@ from shreg.surveys.case import Rings
 from shreg.choice.regularisation import regularise
 from shreg.choice.settings import Settings
 from shreg.choice.spectra.evidence import learn
-from shreg.choice.terrain import adapt
+from shreg.choice.terrain.adaptation import find_terrain
 from shreg.io.models import read_model
 from shreg.solvers.cubature import GridCubature
 from shreg.sphere.arrays import Array, Coefficients
@@ -71,7 +71,7 @@ def measure(truth: Coefficients, case: Case, seed: int) -> Array:
     spectra, _ = learn(solver.spectrum(), log_symbol)
     chosen = regularise(solver, spectra, log_symbol, Settings())
     start = time.perf_counter()
-    local = adapt(chosen, solver.solve(chosen.damping))
+    local = find_terrain(chosen, solver.solve(chosen.damping), adapt=True)
     seconds = time.perf_counter() - start
 
     data, to_gravity = solver.estimate(lmax), (degree + 1) * (degree >= 2) / np.exp(log_response)
@@ -82,7 +82,7 @@ def measure(truth: Coefficients, case: Case, seed: int) -> Array:
     )
     terms = modes(lmax) * to_gravity**2
     longitude = np.arange(grid.columns) * 2 * np.pi / grid.columns
-    ratio = local.variance_ratio(np.log(terms + 1e-300), grid.colatitude, longitude)
+    ratio = local.variance_ratios(np.log(terms + 1e-300)[None], grid.colatitude, longitude)[0]
     variance = terms @ (spectra.noise / (1 + chosen.damping)) * ratio
     rms = [np.sqrt(grid.mean(each**2) / grid.mean(oracle**2)) for each in (plain, ours)]
     covered = 100 * grid.mean(ours**2 < 1.96**2 * variance)

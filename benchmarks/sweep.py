@@ -7,7 +7,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from cases import Case, Yardstick
+from cases import NOISES, Case, Yardstick
 
 import shreg
 from shreg.choice.settings import RULES
@@ -18,6 +18,7 @@ from shreg.sphere.arrays import Array
 @dataclass(frozen=True)
 class Score:
     name: str
+    noise: str
     scores: dict[str, Array]
     """Each rule's errors over the oracle's, in gravity and in potential."""
     asked: bool
@@ -31,11 +32,11 @@ def score(case: Case, rules: list[str]) -> Score:
         warnings.simplefilter("ignore", shreg.ShregWarning)
         raw = shreg.invert(case.data, alpha=0, lambda_=0, weights="inverse-symbol", surface="sphere")
         results = {rule: shreg.invert(case.data, rule=rule, surface="sphere") for rule in rules}
-    yardstick = Yardstick(case.truth, raw)
+    yardstick = Yardstick(case, raw)
     scores = {rule: yardstick.ratios(result) for rule, result in results.items()}
     scores |= {"best truncation": yardstick.best_truncation(), "best Tikhonov": yardstick.best_tikhonov()}
     asked = "cannot separate" in results[rules[0]].attrs["warnings"]
-    return Score(str(case), scores, asked, min(case.crossing, case.lmax) >= 40)
+    return Score(str(case), case.noise, scores, asked, min(case.crossing, case.lmax) >= 40)
 
 
 def _figure(ratio: float) -> str:
@@ -76,6 +77,12 @@ def main() -> None:
     )
     print_table("Asked for --noise", [case.scores for case in cases if case.asked])
     rule = options.rules[0]
+    kinds = {kind: [case for case in cases if case.noise == kind] for kind in dict.fromkeys(NOISES)}
+    print(f"\n{rule} by kind of noise: cases, those that asked, and in gravity the median, 95% and worst.\n")
+    for kind, group in kinds.items():
+        figures = np.percentile([case.scores[rule][0] for case in group] or [np.nan], [50, 95, 100])
+        count = sum(case.asked for case in group)
+        print(f"| {kind} | {len(group)} | {count} | {', '.join(map(_figure, figures))} |")
     for asked in (False, True):
         print(
             f"\nThe worst of {rule} where it {'asked' if asked else 'did not ask'}, in gravity and potential:"

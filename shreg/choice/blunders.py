@@ -102,7 +102,7 @@ def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tupl
     return learned, found
 
 
-def warn_of_heavy_tails(fit: Fit, survey: Survey) -> None:
+def has_heavy_tails(fit: Fit, survey: Survey) -> bool:
     """Blunders stand alone or are huge, unlike what is left of the field over rough terrain."""
     sample = _thinned(survey)
     sizes = Screen(fit.prediction, fit.noise_left, _NONE).sizes(sample)[1]
@@ -116,16 +116,12 @@ def warn_of_heavy_tails(fit: Fit, survey: Survey) -> None:
     variance = data.residual / max(data.white_residual, 1e-9) * np.sum(sample.weights)
     missed = sample.size < survey.size and variance > 9 * max(squares, scale**2 * sample.count)
     huge = sizes[sizes > 4 * THRESHOLD * scale]
-    if (
+    return bool(
         missed
         or huge @ huge > 0.3 * squares
         or alone.size > max(3e-4 * sample.count, 2)
         or alone @ alone > 0.1 * squares
-    ):
-        warn(
-            "The residuals have heavy tails: some values lie far from the rest, as blunders do, and "
-            "spoil the field. Use --robust to down-weight them, or --residuals to see them."
-        )
+    )
 
 
 def _weighted(values: Array, survey: Survey) -> Array:

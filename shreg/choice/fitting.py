@@ -10,12 +10,13 @@ from shreg.choice.continuation import Continuation
 from shreg.choice.regularisation import Regularisation, regularise
 from shreg.choice.settings import Settings
 from shreg.choice.spectra import evidence
-from shreg.errors import warn
+from shreg.choice.spectra.likelihood import StaticField
 from shreg.solvers import pick_solver
 from shreg.solvers.protocol import Solver
 from shreg.solvers.spectra import Spectra
 from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.coefficients import modes
+from shreg.sphere.degree_variances import LAWS
 from shreg.sphere.models import Model
 from shreg.surveys.reduction import Reduced
 from shreg.surveys.survey import Prediction
@@ -75,16 +76,17 @@ def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) ->
     size = lmax + 1 if isinstance(noise, np.ndarray) else len(continuation.log_symbol)
     in_si = survey.stated_noise if noise is None else noise * survey.source.unit_in_si
     data, log_symbol = solver.spectrum().up_to(size - 1), continuation.log_symbol[:size]
-    spectra, doubt = evidence.learn(data, log_symbol, in_si, known.lmax if known else 0)
+    law = LAWS.get(reduced.body.name) if reduced.body and not known else None
+    static = law and StaticField(law, continuation.log_scale)
+    spectra, doubt = evidence.learn(data, log_symbol, in_si, known.lmax if known else 0, static)
     if known:
         spectra = _with_its_errors(spectra, known, continuation.log_response)
     return Learned(reduced, solver, continuation, spectra, doubt)
 
 
 def choose(learned: Learned, settings: Settings) -> Regularisation:
-    if learned.doubt and settings.rests_on_spectra:
-        warn(learned.doubt)
-    return regularise(learned.solver, learned.spectra, learned.log_symbol, settings)
+    filters = regularise(learned.solver, learned.spectra, learned.log_symbol, settings)
+    return replace(filters, doubt=learned.doubt) if settings.rests_on_spectra else filters
 
 
 def solve(learned: Learned, filters: Regularisation) -> Fit:

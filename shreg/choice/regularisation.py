@@ -32,6 +32,8 @@ class Regularisation:
     choice: Choice
     damping: Spectrum
     """For the solver. It runs beyond M where the weights do, so that those degrees do not leak in."""
+    doubt: str = ""
+    """About the spectra, where the choice rests on them."""
 
     @property
     def collocation(self) -> Spectrum:

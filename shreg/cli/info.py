@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(source: str, history: str, columns: str | None = None, **flags: Any) -> None:
     try:
-        data = open_observations(source, columns=columns)
+        data = open_observations(source, flags.pop("variable", None), columns=columns)
     except InputError as error:
         say(labelled({"File": source} | _model(source, error)))
         return

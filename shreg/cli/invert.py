@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,7 +18,7 @@ from shreg.cli.flags import add_reading, length, one_of
 from shreg.cli.terminal import say
 from shreg.errors import InputError, ShregWarning, warn
 from shreg.io.atomic import check_output
-from shreg.io.observations import open_observations
+from shreg.io.observations import open_group
 from shreg.io.results import check_result_name, open_result, save_result
 from shreg.results.slices import all_warnings
 from shreg.results.summary import summarise
@@ -111,10 +112,10 @@ def run(
         check_output(report, SUFFIXES, inputs)
     if len({Path(source).resolve() for source in sources}) < len(sources):
         raise InputError("A file is named twice, so its points would count twice. Name each once.")
-    # The choice is left to `invert` where another grid of the file holds the noise.
-    variable = None if isinstance(flags.get("noise"), str) else flags.pop("variable", None)
-    reading = Reading(**{name: flags.get(name) for name in ("observable", "variable", "cubature", "noise")})
-    data = [observed(open_observations(source, variable, columns=columns), reading) for source in sources]
+    reading = Reading(**{name: flags.get(name) for name in ("observable", "cubature", "noise")})
+    variable = flags.pop("variable", None)
+    groups = (open_group(source, variable, columns) for source in sources)
+    data = [observed(dataset, replace(reading, variable=name)) for dataset, name in groups]
     if report and sum(each.size for each in data) <= MOST_REPORTED and not extra_dims(data[0]):
         flags["residuals"] = True
 

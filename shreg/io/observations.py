@@ -61,16 +61,25 @@ def open_observations(
     >>> data = shreg.open_observations("goce.nc")  # doctest: +SKIP
     >>> result = data.shreg.invert(observable="sgg")  # doctest: +SKIP
     """
+    dataset, variable = open_group(path, variable, columns)
+    if variable is None and len(candidates(dataset)) != 1:
+        return dataset
+    with naming_file(str(Path(path).expanduser())):
+        return select_variable(dataset, variable)
+
+
+def open_group(
+    path: str | PathLike[str], variable: str | None, columns: str | Sequence[str] | None
+) -> tuple[xr.Dataset, str | None]:
+    """All that lies beside a variable, and its name there."""
     file = Path(path).expanduser()
     with naming_file(str(file)):
         dataset = _read(file, variable, columns)
-        variable = variable if variable is None or variable in dataset else variable.rpartition("/")[2]
-        if variable in dataset.coords and variable not in dataset.dims:
-            dataset = dataset.reset_coords(variable)
-        dataset.encoding["source"] = str(file.resolve())
-        if variable is None and len(candidates(dataset)) != 1:
-            return dataset
-        return select_variable(dataset, variable)
+    variable = variable if variable is None or variable in dataset else variable.rpartition("/")[2]
+    if variable in dataset.coords and variable not in dataset.dims:
+        dataset = dataset.reset_coords(variable)
+    dataset.encoding["source"] = str(file.resolve())
+    return dataset, variable
 
 
 def _read(path: Path, variable: str | None, columns: str | Sequence[str] | None) -> xr.Dataset:

@@ -69,7 +69,7 @@ def _describe(quantity: str, body: Body | None, full: bool) -> dict[str, str]:
     if body is None:
         return {"long_name": "solution", "units": "1"}
     if quantity not in OBSERVABLES:
-        return dict(QUANTITIES[quantity])
+        return QUANTITIES[quantity] | {"body": body.name}
     name = QUANTITIES.get(quantity, {}).get("long_name", f"{quantity} of the disturbing field")
     return {
         "long_name": f"{quantity} of the field that came in" if full else name,

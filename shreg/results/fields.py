@@ -42,8 +42,8 @@ def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.D
         variables[name].attrs |= constants
 
     degrees: dict[str, Array] = {"resolution": np.array(solution.filters.resolved_degree)}
-    if solution.local:
-        degrees["local_resolution"] = solution.local.resolved_degree(surface.colatitude, longitude)
+    if solution.terrain and solution.terrain.adapted:
+        degrees["local_resolution"] = solution.terrain.resolved_degree(surface.colatitude, longitude)
     for name, degree in degrees.items():
         distance = np.pi * body.radius / np.maximum(degree, 1)
         variables[name] = variable(
@@ -64,7 +64,7 @@ def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.D
 def abstract_field(solution: Solution) -> xr.Dataset:
     """The paper's x, on the input's grid or points."""
     sampling, axes, x = solution.survey.sampling, solution.survey.source.axes, solution.coefficients
-    if axes is None and (solution.local or solution.learned.solver.name != "cubature"):
+    if axes is None and (solution.terrain or solution.learned.solver.name != "cubature"):
         axes = _default_axes(solution.lmax)
     if axes is not None:
         colatitude, longitude = np.radians(90 - axes.exact_lat), np.radians(axes.exact_lon)
@@ -87,8 +87,8 @@ def abstract_field(solution: Solution) -> xr.Dataset:
     variables |= _coefficients(
         to_cilm(x), variances.coefficients, "spherical harmonic coefficients of the solution"
     )
-    if solution.local:
-        degree = solution.local.resolved_degree(colatitude, longitude)
+    if solution.terrain and solution.terrain.adapted:
+        degree = solution.terrain.resolved_degree(colatitude, longitude)
         variables["local_resolved_degree"] = variable(GRID, degree, "last resolved degree")
     if axes is not None:
         variables |= _exact_axes(axes)

@@ -67,9 +67,11 @@ def map_geometry(lmax: int, body: Body, surface: Surface, longitude: Array) -> M
 
 
 def map_errors(variances: Array, body: Body, surface: Surface) -> dict[str, Array]:
-    """The standard deviations of the maps, from the variances of `view_of_maps`."""
+    """The standard deviations of the maps, in the place of the variances of `map_geometry`."""
     radius = surface.radius[:, None]
-    potential, disturbance, anomaly = np.sqrt(variances) * (body.gm / radius)
-    geoid, to_mgal = potential / surface.gravity[:, None], radius * MGAL
-    errors = (potential, geoid, disturbance / to_mgal, anomaly / to_mgal)
+    potential, disturbance, anomaly = np.sqrt(variances, out=variances)
+    potential *= body.gm / radius
+    for gravity in (disturbance, anomaly):
+        gravity *= body.gm / radius**2 / MGAL
+    errors = (potential, potential / surface.gravity[:, None], disturbance, anomaly)
     return dict(zip(QUANTITIES, errors, strict=True))

@@ -8,9 +8,9 @@ from shreg.choice.blunders import Blunders
 from shreg.choice.fitting import Fit, Learned
 from shreg.choice.regularisation import Regularisation
 from shreg.choice.settings import Settings
-from shreg.choice.terrain import Local, adapt
+from shreg.choice.terrain.adaptation import Terrain, find_terrain
 from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
-from shreg.sphere.arrays import Array, Coefficients
+from shreg.sphere.arrays import Coefficients
 from shreg.sphere.coefficients import from_cilm, modes, resize
 from shreg.surveys.survey import Prediction, Survey
 
@@ -22,7 +22,8 @@ class Solution:
     settings: Settings
     learned: Learned
     filters: Regularisation
-    local: Local | None
+    terrain: Terrain | None
+    """None for the user's own symbol, unless the smoothing follows it."""
     blunders: Blunders | None
     coefficients: Coefficients
     """Of the disturbing field, or of the paper's x."""
@@ -50,21 +51,22 @@ class Solution:
         found = problem.solver.variances(
             ErrorSources(self.filters.damping, problem.spectra, log_downward), geometry
         )
-        if self.local is None:
+        if self.terrain is None:
             return found
         log_terms = np.log(geometry.factors**2 * modes(self.lmax) + 1e-300) + 2 * log_downward
-        ratios: list[Array] = [
-            self.local.variance_ratio(terms, geometry.colatitude, geometry.longitude) for terms in log_terms
-        ]
-        return Variances(found.coefficients, found.maps * ratios)
+        ratios = self.terrain.variance_ratios(log_terms, geometry.colatitude, geometry.longitude)
+        ratios *= found.maps
+        return Variances(found.coefficients, ratios)
 
 
 def restore(fit: Fit, settings: Settings, blunders: Blunders | None) -> Solution:
     """Continue the fit down to the surface, and add the reference model back."""
     reduced = fit.learned.reduced
-    local = adapt(fit.filters, fit.coefficients) if settings.local else None
-    at_height = local.coefficients if local else resize(fit.coefficients, reduced.lmax)
+    terrain = None
+    if reduced.body or settings.local:
+        terrain = find_terrain(fit.filters, fit.coefficients, adapt=settings.local)
+    at_height = terrain.coefficients if terrain else resize(fit.coefficients, reduced.lmax)
     coefficients = fit.learned.continuation.downward(at_height)
     if reduced.reference:
         coefficients += resize(from_cilm(reduced.reference.cilm), reduced.lmax)
-    return Solution(settings, fit.learned, fit.filters, local, blunders, coefficients)
+    return Solution(settings, fit.learned, fit.filters, terrain, blunders, coefficients)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.fft import next_fast_len
 
 from shreg.sphere import transforms
@@ -50,13 +51,21 @@ class Grid:
         return self.synthesise(transforms.analyse(values, "GL", len(degree) - 1) * kernel)
 
     def sample(self, values: Array, colatitude: Array, longitude: Array) -> Array:
-        """[ring, longitude], by linear interpolation, which cannot overshoot."""
-        row = np.interp(colatitude, self.colatitude, np.arange(len(values)))
-        column = np.asarray(longitude) * values.shape[1] / (2 * np.pi)
-        return _between(_between(values, row).T, column).T
+        """[…, ring, longitude], by linear interpolation, which cannot overshoot."""
+        *leading, rings, columns = values.shape
+        down = _between(np.interp(colatitude, self.colatitude, np.arange(rings)), rings)
+        along = _between(np.asarray(longitude) * columns / (2 * np.pi), columns)
+        rows = (along @ values.reshape(-1, columns).T).T
+        stacked = sparse.kron(sparse.eye_array(int(np.prod(leading))), down, "csr") @ np.ascontiguousarray(
+            rows
+        )
+        return stacked.reshape(*leading, len(colatitude), len(longitude))
 
 
-def _between(rows: Array, index: Array) -> Array:
+def _between(index: Array, size: int) -> sparse.csr_array:
+    """The matrix that interpolates a periodic axis."""
     below = np.floor(index).astype(int)
-    share = (index - below)[:, None]
-    return (1 - share) * rows[below % len(rows)] + share * rows[(below + 1) % len(rows)]
+    shares, nodes = np.column_stack([1 - (index - below), index - below]), (below[:, None] + [0, 1]) % size
+    return sparse.csr_array(
+        (shares.ravel(), nodes.ravel(), 2 * np.arange(len(index) + 1)), (len(index), size)
+    )

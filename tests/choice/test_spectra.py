@@ -1,5 +1,6 @@
 """The default rule against the oracle: the best factor for each degree, chosen knowing the truth."""
 
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -8,11 +9,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import map_coordinates
 
 import shreg
 from shreg.choice.spectra.evidence import learn
 from shreg.io.models import read_model
 from shreg.solvers.spectra import DataSpectrum
+from shreg.sphere.degree_variances import LAWS
 
 LMAX, CROSSING, HEIGHT = 90, 55, 400e3
 ORBIT = known.RADIUS + HEIGHT
@@ -102,14 +105,61 @@ def test_pure_noise_is_removed_and_asks_for_its_level():
     assert np.sum((found * RESPONSE[:, None]) ** 2) < 1 / data.size
 
 
-def test_a_flat_spectrum_asks_for_the_noise_and_takes_the_answer():
-    """Kaula's law makes gradients near the ground as flat as noise."""
-    data = known.grid(TRUTH, "sgg", *known.gauss(LMAX), known.RADIUS + 10e3)
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("altitude", [10e3, 250e3])
+def test_clean_gradients_of_a_planet_are_not_asked_about(seed, altitude):
+    """Kaula's law makes them as flat as noise near the ground."""
+    truth = known.kaula(40, seed)
+    result = invert(known.grid(truth, "sgg", *known.gauss(40), known.RADIUS + altitude))
+    assert not result.attrs["warnings"]
+    np.testing.assert_allclose(result.coefficients, truth, atol=1e-15)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("lmax", [25, 45])
+def test_a_model_that_was_resampled_keeps_its_signal_and_ends_where_it_did(lmax, order):
+    truth, (lat, lon), rows = known.kaula(lmax), known.centres(lmax + 12), 6 * lmax
+    fine = known.values(truth, "sgg", *known.corners(rows), known.RADIUS + 100e3)[:, :-1]
+    torus = np.vstack([fine, np.roll(fine[-2:0:-1], rows, axis=1)])
+    places = np.meshgrid((90 - lat) * rows / 180, lon * rows / 180, indexing="ij")
+    values = map_coordinates(torus, places, order=order, mode="grid-wrap")
+    result = invert(known.labelled(values, "sgg", lat, lon, radius=known.RADIUS + 100e3))
+    assert (result.resolved_degree, result.attrs["warnings"]) == (lmax, "")
+    assert known.gravity_error(result.coefficients.values, truth) < 0.02 * known.gravity_error(
+        0 * truth, truth
+    )
+
+
+def earthlike(lmax):
+    return known.kaula(lmax, slope=0) / 1e-5 * np.exp(LAWS["earth"].log_variance(lmax) / 2)[:, None]
+
+
+def test_a_grid_too_coarse_for_its_model_has_one_warning_and_honest_errors():
+    truth = earthlike(120)
+    data = known.grid(truth, "sgg", *known.corners(60), known.RADIUS).assign_attrs(max_used_degree="120")
+    with pytest.warns(shreg.ShregWarning, match="runs to degree 120, but its grid holds only 59") as said:
+        result = invert(data)
+    error = result.coefficients.values - truth[:, :60, :60]
+    assert len(said) == 1
+    assert 0.5 < np.linalg.norm(error[:, 3:]) / np.linalg.norm(result.coefficients_std[:, 3:]) < 2
+
+
+def test_the_laws_are_those_of_the_real_planets(shared_data):
+    for body, name in {"earth": "GOCE_TIM_R6.txt.gz", "mars": "gmm3_120_sha.tab.gz"}.items():
+        with warnings.catch_warnings(action="ignore"):
+            cilm = read_model(shared_data / "models" / name).cilm[:, :81]
+        ratio = (cilm**2).sum(axis=(0, 2)) / (2 * np.arange(81) + 1) / np.exp(LAWS[body].log_variance(80))
+        assert ratio[11:].reshape(7, 10).mean(axis=1) == pytest.approx(1, abs=0.3)
+
+
+def test_a_spectrum_as_flat_as_no_planets_asks_for_the_noise_and_takes_the_answer():
+    truth = known.kaula(LMAX, slope=0.5) / 100
+    data = known.grid(truth, "potential", *known.gauss(LMAX), known.RADIUS + 10e3)
     with pytest.warns(shreg.ShregWarning, match="cannot separate signal from noise.*--noise"):
         invert(data)
     result = invert(data, noise=0)
     assert not result.attrs["warnings"]
-    np.testing.assert_allclose(result.coefficients, TRUTH, atol=1e-16)
+    np.testing.assert_allclose(result.coefficients, truth, atol=1e-16)
 
 
 def test_a_stated_level_is_held():

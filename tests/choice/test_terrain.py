@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from types import SimpleNamespace
 
+import known
 import numpy as np
 import pytest
 
-from shreg.choice.terrain import adapt
+import shreg
+from shreg.choice.terrain.adaptation import find_terrain
 from shreg.choice.terrain.grain import Grain, slope
 from shreg.choice.terrain.posterior import signal_in
 from shreg.io.models import read_model
 from shreg.solvers.spectra import Spectra
+from shreg.sphere import transforms
 from shreg.sphere.coefficients import degree_power, draw, from_cilm, modes, resize, to_cilm
 from shreg.sphere.working_grid import Grid
 
@@ -63,7 +66,9 @@ class Case:
         ones = np.ones(self.lmax + 1)
         spectra = Spectra(log_signal=2 * self.log_response, noise=ones, white=0.0, coloured=ones)
         problem = SimpleNamespace(solver=self, spectra=spectra, lmax=self.lmax)
-        return adapt(SimpleNamespace(problem=problem, damping=self.damping), self.solve(self.damping))
+        return find_terrain(
+            SimpleNamespace(problem=problem, damping=self.damping), self.solve(self.damping), True
+        )
 
     def error(self, coefficients):
         return self.grid.synthesise(coefficients / self.response - self.truth)
@@ -143,7 +148,7 @@ def test_the_resolution_is_where_the_local_signal_meets_the_noise():
 def test_the_interval_covers_95_percent(field):
     case = Case(field, 50)
     local, terms = case.local(), modes(80) / case.response**2
-    ratio = local.variance_ratio(np.log(terms), case.grid.colatitude, longitudes(case.grid))
+    ratio = local.variance_ratios([np.log(terms)], case.grid.colatitude, longitudes(case.grid))[0]
     variance = terms @ (1 / (1 + case.damping)) * ratio
     assert 0.92 < case.grid.mean(case.error(local.coefficients) ** 2 < 1.96**2 * variance) < 0.98
 
@@ -172,7 +177,7 @@ def test_with_nothing_to_vary_the_solution_is_the_global_one(crossing):
     case = Case(patchy(30), crossing)
     local, where = case.local(), (np.linspace(0, np.pi, 3), np.linspace(-7, 7, 4))
     np.testing.assert_array_equal(local.coefficients, case.solve(case.damping))
-    np.testing.assert_allclose(local.variance_ratio(np.zeros(31), *where), np.ones((3, 4)))
+    np.testing.assert_allclose(local.variance_ratios(np.zeros((1, 31)), *where)[0], np.ones((3, 4)))
     np.testing.assert_allclose(local.resolved_degree(*where), np.clip(crossing, 0, 30))
 
 
@@ -192,3 +197,21 @@ def test_real_planets_beat_the_oracle(shared_data, name, lmax):
     rms, largest = Case(truth, 0.7 * lmax).against_oracle()
     assert rms < 0.92
     assert largest < 0.9
+
+
+def test_by_default_the_errors_hold_in_the_mountains():
+    """A belt and a massif, four times as rough as the plains."""
+    lmax, (lat, lon) = 120, known.gauss(120)
+    east, north = np.meshgrid(lon, lat)
+    mountains = (np.abs(north - 20 * np.sin(np.radians(east))) < 5) | (np.hypot(north - 50, east - 90) < 14)
+    grid, white = Grid(lmax), draw(np.ones(lmax + 1), np.random.default_rng(3))
+    rough = transforms.synthesise(white, grid.colatitude, lon.size) * np.where(mountains, 4, 1)
+    truth = to_cilm(grid.analyse(rough)) * (5e-6 / np.maximum(np.arange(lmax + 1), 2) ** 2)[:, None]
+    truth[:, :3] = 0
+    data = known.noisy(known.grid(truth, "sgg", lat, lon, known.RADIUS + 400e3), 0.007)
+    result = shreg.invert(data, surface="sphere")
+    error = result.gravity_disturbance.values - known.values(truth, "sst", lat, lon, known.RADIUS)
+    inside = np.abs(error) < 1.96 * result.gravity_disturbance_std.values
+    assert 60 < result.resolved_degree < 110
+    assert inside[mountains].mean() > 0.8  # even errors cover 0.6
+    assert 0.93 < inside[~mountains].mean() < 0.995

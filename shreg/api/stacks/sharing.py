@@ -14,7 +14,7 @@ from shreg.choice.fitting import Learned, choose, learn
 from shreg.choice.regularisation import Regularisation
 from shreg.choice.rules.protocol import Choice, Problem
 from shreg.choice.settings import Settings
-from shreg.errors import InputError, recorded_warnings
+from shreg.errors import InputError, recorded_warnings, warn
 from shreg.solvers import pick_solver
 from shreg.solvers.protocol import Solver
 from shreg.solvers.spectra import DataSpectrum
@@ -65,6 +65,8 @@ def shared_filters(stack: Stack, first: xr.DataArray, job: Job) -> SharedFilters
     means: dict[str, Any] = {str(name): each.values[()] for name, each in spectra.items()}
     pooled = cast(Solver, _Pooled(solver, DataSpectrum(**means)))
     chosen = choose(learn(reduced, job.settings, pooled), job.settings)
+    if chosen.doubt:
+        warn(chosen.doubt)
     problem = chosen.problem
     return SharedFilters(problem.log_weights, problem.alphas, problem.lambdas, chosen.choice, chosen.damping)
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from shreg.choice.spectra import known_noise
 from shreg.choice.spectra.doubt import doubt
-from shreg.choice.spectra.likelihood import Setting
+from shreg.choice.spectra.likelihood import Setting, StaticField
 from shreg.choice.spectra.sample import Sample
 from shreg.choice.spectra.search import Candidate, search
 from shreg.choice.spectra.verdict import Verdict
 from shreg.running.threads import single_blas_thread
 from shreg.solvers.spectra import FIRST, DataSpectrum, Spectra
-from shreg.sphere.arrays import Spectrum
+from shreg.sphere.arrays import Array, Spectrum
 
 SIGNIFICANT = (10.8, 5.4)
 """Power over noise that chance gives degrees 0 and 1 once in a thousand times."""
@@ -23,7 +23,11 @@ FEWEST_MODES = 0.5
 
 
 def learn(
-    data: DataSpectrum, log_symbol: Spectrum, noise: float | Spectrum | None = None, rising_until: int = 0
+    data: DataSpectrum,
+    log_symbol: Spectrum,
+    noise: float | Spectrum | None = None,
+    rising_until: int = 0,
+    static: StaticField | None = None,
 ) -> tuple[Spectra, str]:
     """The spectra, and a doubt about them for the user, or "".
 
@@ -41,26 +45,51 @@ def learn(
     log_known = np.log(known_power)
     # Where white noise is in sight it is all the noise, and what remains of a reference may be any shape.
     in_sight = noise is not None or bool((data.power < 2 * known_power)[FIRST : sample.band + 1].any())
-    if sample.usable.any():
-        rising_until *= in_sight
-        setting = Setting(sample, 2 * log_symbol, log_known, known.spread, np.log(data.gain), rising_until)
-        with single_blas_thread():
-            candidates = search(setting, coloured=noise is None)
-    else:
-        candidates = [Candidate(0.0, False, log_known + np.array([[-30], [-3000], [0]]))]
-
-    verdict = Verdict.of(candidates, sample.band, in_sight and known.spread < 1)
-    log_signal, log_coloured, log_fitted = verdict.accepted
+    setting = Setting(
+        sample, 2 * log_symbol, log_known, known.spread, np.log(data.gain), rising_until * in_sight, static
+    )
+    # What interpolation or rounding leaves beyond a model's end says nothing of the noise before it.
+    last = sample.band if noise is None and sample.ends_at_cliff else sample.lmax
+    verdict = _verdict(setting.up_to(last), noise is None, in_sight)
+    log_signal, log_coloured, log_fitted = _with_tail(verdict.accepted, sample, log_known)
     white = known.white * (float(np.exp(np.median(log_fitted - log_known))) if noise is None else 1.0)
     # A spline may run anywhere through degrees that it was not fitted to.
     ceiling = np.log(data.power.max() + sample.floor) + 5
     rest = np.exp(np.minimum(log_coloured, ceiling)) + known.coloured
     power = rest + white * data.white
-    log_signal = np.minimum(log_signal, ceiling)
+    log_signal = _falling_once_hidden(np.minimum(log_signal, ceiling), power, log_symbol, rising_until)
     log_signal += _log_chance_of_signal(log_signal, white * data.white + known.coloured, data)
     log_signal = _with_exceptions(log_signal, power, data, sample, log_symbol)
     spectra = Spectra(log_signal, power / data.gain, float(white), rest / data.gain)
     return spectra, doubt(verdict, spectra, sample, log_symbol, in_sight) if noise is None else ""
+
+
+def _verdict(setting: Setting, coloured: bool, in_sight: bool) -> Verdict:
+    if setting.sample.usable.any():
+        with single_blas_thread():
+            candidates = search(setting, coloured)
+    else:
+        candidates = [Candidate(0.0, False, False, setting.white + np.array([[-30], [-3000], [0]]))]
+    return Verdict.of(candidates, setting.sample.band, in_sight and setting.white_spread < 1)
+
+
+def _with_tail(components: Array, sample: Sample, log_known: Spectrum) -> Array:
+    """Beyond the last degree that was fitted all is noise, except on the way down a tapered end."""
+    size = components.shape[1]
+    if size > sample.lmax:
+        return components
+    white = log_known[size:] + components[2, -1] - log_known[size - 1]
+    power, floor = sample.log_power[size:], sample.tail()
+    coloured = np.where(floor > white + 0.5, floor, -3000)
+    return np.hstack([components, [np.where(power > floor + 3, power, floor - 30), coloured, white]])
+
+
+def _falling_once_hidden(log_signal: Spectrum, noise: Spectrum, log_symbol: Spectrum, start: int) -> Spectrum:
+    """Under the noise the surface spectrum may not climb, or a far-fetched hypothesis is amplified."""
+    last = int(np.flatnonzero(log_signal > np.log(0.1 * noise)).max(initial=FIRST))
+    last = min(max(last, start), len(noise) - 1)
+    most = log_signal[last] + 2 * (log_symbol - log_symbol[last]) + 1
+    return np.where(np.arange(len(noise)) > last, np.minimum(log_signal, most), log_signal)
 
 
 def _log_chance_of_signal(log_signal: Spectrum, known: Spectrum, data: DataSpectrum) -> float:

@@ -11,8 +11,8 @@ may step at an edge. The parameters are fitted by Gauss–Newton and integrated 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -20,6 +20,7 @@ from scipy.linalg import lapack
 from shreg.choice.spectra.sample import Edge, Sample
 from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Spectrum
+from shreg.sphere.degree_variances import KaulaLaw
 
 KAULA_SLOPE = -4.0
 """Of the log variance of a surface coefficient against log degree. That of the noise has a mean of 0."""
@@ -27,6 +28,8 @@ SLOPE_SPREAD = 1.5
 """How far the overall slope of either may be from its mean: the planets' lie between −3 and −5."""
 BEND_LENGTH = 0.6
 """In log degree, over which a bend in the slope persists: about an octave."""
+STATIC_LENGTH = 2.0
+"""In log degree, over which a model's departure from its planet's law persists: most is in the level."""
 RISE_ALLOWED = 0.25
 """A surface spectrum must fall. Slopes above zero cost as if they had this standard deviation."""
 HUBER = 2.5
@@ -37,11 +40,23 @@ HUBER = 2.5
 class Hypothesis:
     """How much each spline's slope may bend, and which of them steps at each edge."""
 
-    signal_bend: float
+    signal_bend: float | None
+    """None where the signal is the planet's static field, whose spectrum is known."""
     noise_bend: float | None
     """None where there is no coloured noise."""
     signal_steps: frozenset[Edge] = frozenset()
     noise_steps: frozenset[Edge] = frozenset()
+    aliased: bool = False
+    """Whether what no degree explains is signal beyond the grid, and so overstates the white noise."""
+
+
+@dataclass(frozen=True)
+class StaticField:
+    """What the data would hold of a planet's static field, if that is what they measure."""
+
+    law: KaulaLaw
+    log_scale: float
+    """Of the symbol, to the data's unit."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +73,11 @@ class Setting:
     gain: Spectrum
     rising_until: int
     """Up to this degree the surface spectrum may rise, as the error of a reference model does."""
+    static: StaticField | None = None
+
+    def up_to(self, lmax: int) -> Setting:
+        cut = {name: getattr(self, name)[: lmax + 1] for name in ("response", "white", "gain")}
+        return replace(self, sample=self.sample.up_to(lmax), **cut)
 
 
 @dataclass(frozen=True)
@@ -189,20 +209,38 @@ class Likelihood:
             (self.size, hypothesis.noise_bend, 0.0, 6.0, hypothesis.noise_steps),
         )
         for first, bend, slope, level_spread, steps in splines:
-            if bend is None:
+            slopes = slice(first + 1, first + self.slopes.stop)
+            if bend is None and first:
                 mean[first] = -3000
                 continue
-            mean[first], diagonal[first] = guess[first], level_spread**-2
-            slopes = slice(first + 1, first + self.slopes.stop)
-            mean[slopes], free[slopes] = slope, True
-            precision[slopes, slopes], slopes_log_det = _slope_precision(self.knots, bend)
-            log_det += slopes_log_det
+            if bend is None:
+                own = slice(slopes.stop)
+                mean[own], precision[own, own], own_log_det = self._static_prior
+            else:
+                own, mean[first], diagonal[first] = slopes, guess[first], level_spread**-2
+                mean[own], (precision[own, own], own_log_det) = slope, _slope_precision(self.knots, bend)
+            free[own], log_det = True, log_det + own_log_det
             for index, edge in enumerate(self.edges, slopes.stop):
                 if edge in steps:
                     mean[index], diagonal[index] = edge.jump + 3 * np.sign(edge.jump), 5.0**-2
-        diagonal[-1] = self.setting.white_spread**-2
+        mean[-1], diagonal[-1] = (-1, 1) if hypothesis.aliased else (0, self.setting.white_spread**-2)
         precision += np.diag(diagonal)
         return mean, precision, log_det + np.log(diagonal[diagonal > 0]).sum(), free | (diagonal > 0)
+
+    @cached_property
+    def _static_prior(self) -> tuple[Array, Array, float]:
+        """Of the signal's level and slopes, from that of its values at the knots."""
+        static, sample, knots = self.setting.static, self.setting.sample, np.array(self.knots)
+        assert static is not None
+        law = static.law.log_variance(sample.lmax) + 2 * static.log_scale
+        mean = np.interp(knots, np.log(np.arange(1, sample.lmax + 1)), law[1:])
+        spread = static.law.log_spread(knots)
+        covariance = np.outer(spread, spread) * np.exp(-np.abs(knots - knots[:, None]) / STATIC_LENGTH)
+        values = np.eye(len(knots))
+        level = [np.interp(np.log(sample.band), knots, each) for each in values]
+        change = np.vstack([level, np.diff(values, axis=0) / np.diff(knots)[:, None]])
+        covariance = change @ covariance @ change.T
+        return change @ mean, np.linalg.inv(covariance), -float(np.linalg.slogdet(covariance)[1])
 
     def _cost(self, parameters: Array, mean: Array, precision: Array) -> tuple[float, tuple[Array, Array]]:
         total, shares = _shares(self._components(parameters, self._basis, self._offsets))

@@ -15,6 +15,8 @@ ROUNDING = 1e-15
 """The transforms' own error in a coefficient, over the RMS of the data."""
 MOST_EDGES = 3
 """The ends of a model, of its noise and of a reference. Each doubles the hypotheses."""
+FEWEST_DEGREES = 8
+"""Before a cliff that ends a model. One that comes sooner is a remnant of some normal field."""
 CLIFF = -4.0
 """A fall in log power that only the end of a model makes."""
 
@@ -48,6 +50,22 @@ class Sample:
     def band(self) -> int:
         """The last degree before the first cliff."""
         return min((edge.degree for edge in self.edges if edge.jump < CLIFF), default=self.lmax)
+
+    @property
+    def ends_at_cliff(self) -> bool:
+        """Whether the data are a model that ends at `band`, and never come back."""
+        returns = any(edge.degree > self.band and edge.jump > -CLIFF for edge in self.edges)
+        return FEWEST_DEGREES <= self.band < self.lmax and not returns
+
+    def tail(self) -> Spectrum:
+        """The smooth log power beyond `band`, with that at the foot of the cliff on the way down it."""
+        power, usable = self.log_power[self.band + 1 :], self.usable[self.band + 1 :]
+        foot = int(np.argmax(usable)) if usable.any() else len(power) - 1
+        return np.pad(_running_median(power[foot:], 5), (foot, 0), "edge")
+
+    def up_to(self, lmax: int) -> Sample:
+        kept, edges = slice(lmax + 1), tuple(edge for edge in self.edges if edge.degree < lmax)
+        return Sample(self.log_power[kept], self.variance[kept], self.usable[kept], self.floor, edges)
 
     @classmethod
     def of(cls, data: DataSpectrum) -> Sample:

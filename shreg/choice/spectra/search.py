@@ -1,7 +1,8 @@
 """Which hypotheses about signal and noise the data favour."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -9,9 +10,15 @@ from shreg.choice.spectra.likelihood import Fit, Hypothesis, Likelihood, Setting
 from shreg.choice.spectra.sample import Edge
 from shreg.sphere.arrays import Array
 
-SIGNAL_BENDS = {0.3: 0.0, 1.0: 0.0, 3.0: -1.0, 9.0: -3.0}
+SIGNAL_BENDS = {None: -4.0, 0.3: 0.0, 1.0: 0.0, 3.0: -1.0, 9.0: -3.0}
 NOISE_BENDS = {None: 0.0, 0.05: -1.0, 1.0: -2.0, 4.0: -3.0, 12.0: -4.0}
-"""The standard deviation of a spline's slope, with its log prior odds."""
+"""The standard deviation of a spline's slope, with its log prior odds.
+
+The static field's offset the sharpness of its level: a clean field of about its strength must not pass for
+that field plus noise.
+"""
+ALIASED = -3.0
+"""The log prior odds of a grid that is too coarse for the field. Only a known signal can reveal it."""
 CROSSINGS = (0.25, 0.6, 1.0)
 """Where in the band the search first lets coloured noise overtake the signal: each has its own optimum."""
 
@@ -20,6 +27,7 @@ CROSSINGS = (0.25, 0.6, 1.0)
 class Candidate:
     log_odds: float
     coloured: bool
+    static: bool
     components: Array
     """[signal, coloured, white; degree], as logs."""
 
@@ -39,6 +47,9 @@ def search(setting: Setting, coloured: bool) -> list[Candidate]:
             climb.try_out(
                 Hypothesis(1.0, 0.05, frozenset(edges), falls), climb.likelihood.start(share * band)
             )
+    for noise_bend in (None, 0.05)[: 1 + coloured] if setting.static else ():
+        steps = frozenset() if noise_bend is None else falls
+        climb.try_out(Hypothesis(None, noise_bend, frozenset(edges), steps), climb.likelihood.start(band))
     best = climb.to_the_top()
 
     # A model that ends where noise is near the signal leaves too small a step to be seen at first.
@@ -64,8 +75,8 @@ class _Climb:
 
     def to_the_top(self, keeping: Edge | None = None) -> Fit:
         """Climbs with and without coloured noise, since a stiff signal spline would make noise up."""
-        for white in (True, False):
-            while fits := [fit for fit in self.fits if (fit.hypothesis.noise_bend is None) == white]:
+        for kind in product((True, False), repeat=2):
+            while fits := [fit for fit in self.fits if _kind(fit.hypothesis) == kind]:
                 best, tried = max(fits, key=self._log_odds), {fit.hypothesis for fit in fits}
                 untried = [each for each in self._neighbours(best.hypothesis, keeping) if each not in tried]
                 if not untried:
@@ -79,7 +90,12 @@ class _Climb:
         likely = [fit for fit in self.fits if self._log_odds(fit) > least]
         odds, components = self._log_odds, self.likelihood.components
         return [
-            Candidate(odds(fit), fit.hypothesis.noise_bend is not None, components(fit.parameters))
+            Candidate(
+                odds(fit),
+                fit.hypothesis.noise_bend is not None,
+                fit.hypothesis.signal_bend is None,
+                components(fit.parameters),
+            )
             for fit in likely
         ]
 
@@ -91,22 +107,33 @@ class _Climb:
             fit.log_evidence
             + SIGNAL_BENDS[hypothesis.signal_bend]
             + NOISE_BENDS[hypothesis.noise_bend]
+            + ALIASED * hypothesis.aliased
             - place
         )
 
     def _neighbours(self, hypothesis: Hypothesis, keeping: Edge | None) -> Iterator[Hypothesis]:
-        for bend in _beside(list(SIGNAL_BENDS), hypothesis.signal_bend):
+        for bend in _beside(SIGNAL_BENDS, hypothesis.signal_bend):
             yield replace(hypothesis, signal_bend=bend)
+        if self.coloured and hypothesis.signal_bend is None:
+            yield replace(hypothesis, aliased=not hypothesis.aliased)
         edges = [edge for edge in self.likelihood.edges if edge != keeping]
         for edge in edges:
             yield replace(hypothesis, signal_steps=hypothesis.signal_steps ^ {edge})
         if hypothesis.noise_bend is not None:
-            for bend in _beside([bend for bend in NOISE_BENDS if bend is not None], hypothesis.noise_bend):
+            for bend in _beside(NOISE_BENDS, hypothesis.noise_bend):
                 yield replace(hypothesis, noise_bend=bend)
             for edge in edges:
                 yield replace(hypothesis, noise_steps=hypothesis.noise_steps ^ {edge})
 
 
-def _beside(bends: list[float], bend: float) -> list[float]:
+def _kind(hypothesis: Hypothesis) -> tuple[bool, bool]:
+    """Whether the noise is white, and whether the signal is the static field."""
+    return hypothesis.noise_bend is None, hypothesis.signal_bend is None
+
+
+def _beside(odds: Mapping[float | None, float], bend: float | None) -> list[float]:
+    if bend is None:
+        return []
+    bends = [each for each in odds if each is not None]
     index = bends.index(bend)
     return bends[max(index - 1, 0) : index] + bends[index + 1 : index + 2]

@@ -1,5 +1,1 @@
-"""Smoothing that follows the terrain: light where the field is rough, heavy where it is smooth."""
-
-from shreg.choice.terrain.adaptation import Local, adapt
-
-__all__ = ["Local", "adapt"]
+"""The roughness of the field, which the errors follow always and the smoothing on request."""

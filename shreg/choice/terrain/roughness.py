@@ -50,22 +50,28 @@ def first_guess(data: Coefficients, share: Spectrum, noise: Array, present: Arra
     """The signal's variance over its mean, from the local power in the resolved degrees.
 
     The map of log power is itself Wiener-filtered, with that of an even field as its noise. So only
-    the scales at which the roughness varies by more than chance are left, and perhaps none.
+    the scales at which the roughness varies by more than chance are left, and perhaps none. `grid` may be
+    coarser than the data.
     """
-    scale = finest_scale(share)
+    scale, fine = finest_scale(share), Grid(len(share) - 1)
     # Long waves say less of the roughness at the limit of resolution than short ones.
-    band = share**0.75 * np.sqrt(np.minimum(np.arange(grid.lmax + 1) * scale, 1))
-    band /= np.sqrt(band**2 @ modes(grid.lmax))
-    of_signal = band**2 * share @ modes(grid.lmax)
+    band = share**0.75 * np.sqrt(np.minimum(np.arange(fine.lmax + 1) * scale, 1))
+    band /= np.sqrt(band**2 @ modes(fine.lmax))
+    of_signal = band**2 * share @ modes(fine.lmax)
     of_noise = (1 - of_signal) * noise
+
+    def square(field: Coefficients) -> Array:
+        values = fine.synthesise(field)
+        values *= values
+        return values if fine == grid else grid.synthesise(grid.analyse(values))
 
     def log_power(power: Array) -> Coefficients:
         return grid.analyse(np.log(np.maximum(grid.blur(power, WIDTH * scale), 0) + 0.01))
 
-    power = grid.synthesise(data * band) ** 2 / (of_signal + of_noise)
+    power = square(data * band) / (of_signal + of_noise)
     power *= grid.mean(present) / max(grid.mean(power * present), 1e-300)
     found = log_power(power * present + 1 - present)
-    chance = log_power(grid.synthesise(draw(band**2, np.random.default_rng(0))) ** 2)
+    chance = log_power(square(draw(band**2, np.random.default_rng(0))))
     power = np.exp(grid.synthesise(found * _beyond_chance(found, chance)))
     power *= (of_signal + of_noise) / grid.mean(power)
     # A smooth floor, since a power below the noise's is chance and not the absence of signal.

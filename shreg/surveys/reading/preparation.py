@@ -24,7 +24,7 @@ from shreg.surveys.reading.naming import attribute, file_name, naming_file, quot
 from shreg.surveys.reading.quantity import find_quantity, plain_numbers
 from shreg.surveys.reading.surface import KINDS, find_surface
 from shreg.surveys.reading.uncertainty import find_sigma, is_per_point
-from shreg.surveys.reading.values import in_si
+from shreg.surveys.reading.values import in_si, masked
 from shreg.surveys.reading.variables import select_variable
 from shreg.surveys.source import Source
 from shreg.surveys.survey import Survey
@@ -91,7 +91,7 @@ def observed(data: Any, reading: Reading) -> xr.DataArray:
         variable = habits.usual_variable(data, reading.observable)
     helpers = [each for each in (reading.cubature, reading.noise) if isinstance(each, str)]
     with naming_file(file_name(data)):
-        return habits.translated(select_variable(data, variable, helpers))
+        return habits.translated(select_variable(masked(data), variable, helpers))
 
 
 def _parts(
