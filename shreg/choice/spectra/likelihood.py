@@ -119,7 +119,8 @@ class Likelihood:
         def binned(values: Array) -> Array:
             return np.add.reduceat(values[..., used] * weights, starts, axis=-1) / total
 
-        self._y, self._root, self._degree = binned(sample.log_power), np.sqrt(total), binned(degree)
+        self._y, self._root = binned(sample.log_power), np.sqrt(total)
+        self._degree = binned(degree).round(9)  # or rounding would decide on which side of itself one lies
         self._basis, self._offsets = binned(self.basis.T).T, binned(self.offsets)
 
     def components(self, parameters: Array) -> Array:
