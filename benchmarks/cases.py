@@ -18,7 +18,7 @@ from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.samplings import Rings
 
 SHAPES = ("straight", "bent", "kinked", "buried")
-NOISES = ("white", "white", "sloping", "band-limited", "white, model cut")
+NOISES: tuple[str, ...] = ("white", "white", "sloping", "band-limited", "white, model cut")
 NOISES += ("resampled", "aliased", "red, low", "none")
 """The last four: a clean model interpolated to another grid; one that runs beyond its grid, low over the
 ground; red noise on gradients there; and only the rounding of single precision."""

@@ -77,7 +77,7 @@ def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) ->
     in_si = survey.stated_noise if noise is None else noise * survey.source.unit_in_si
     data, log_symbol = solver.spectrum().up_to(size - 1), continuation.log_symbol[:size]
     law = LAWS.get(reduced.body.name) if reduced.body and not known else None
-    static = law and StaticField(law, continuation.log_scale)
+    static = StaticField(law, continuation.log_scale) if law else None
     spectra, doubt = evidence.learn(data, log_symbol, in_si, known.lmax if known else 0, static)
     if known:
         spectra = _with_its_errors(spectra, known, continuation.log_response)
