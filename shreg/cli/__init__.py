@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from shreg.cli import info, invert, plot, simulate
+from shreg.cli.flags import with_negative_values_joined
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
 from shreg.results.version import VERSION
@@ -21,7 +22,7 @@ FAILED, INTERRUPTED = 1, SIGNALLED + signal.SIGINT
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. Wrong usage exits with 2, as argparse does."""
     words = list(sys.argv[1:] if argv is None else argv)
-    flags = vars(_parser().parse_args(words))
+    flags = vars(_parser().parse_args(with_negative_values_joined(words)))
     command = COMMANDS[flags.pop("command")]
     try:
         end_start_up()

@@ -22,6 +22,18 @@ def length(text: str) -> float:
     return Metres(float(number) * (1e3 if unit.lower() == "km" else 1))
 
 
+def with_negative_values_joined(words: Iterable[str]) -> list[str]:
+    """argparse takes -80/-30/-60/15 and -400m for flags, unless an = joins them to their own."""
+    joined: list[str] = []
+    for word in words:
+        follows_flag = joined and "--" not in joined and re.fullmatch(r"--[\w-]+", joined[-1])
+        if follows_flag and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def one_of(names: Iterable[str]) -> str:
     """The choices for the help. The library checks them, so that Python gives the same message."""
     return "{" + ",".join(names) + "}"
