@@ -24,22 +24,17 @@ def rms(grid: xr.DataArray) -> float:
     return float(np.sqrt(np.average((grid**2).mean("lon"), weights=area)))
 
 
-def draw(data: xr.DataArray, found: xr.DataArray, error: xr.DataArray, path: Path) -> None:
-    """Three maps in an equal-area projection, each on its own colour scale."""
-    figure = Figure(figsize=(15, 3.7), layout="constrained")
-    panels = (
-        ("Input: noisy gradient at 255 km", data, "E"),
-        ("Result: gravity disturbance at the surface", found, "mGal"),
-        (f"Error against the truth: {rms(error):.1f} mGal RMS", error, "mGal"),
-    )
-    for index, (title, grid, unit) in enumerate(panels, 1):
-        axes = figure.add_subplot(1, 3, index, projection="mollweide")
-        axes.set(title=title, xticks=[], yticks=[])
-        lon, lat = np.radians(grid["lon"]), np.radians(grid["lat"])
-        limit = 3 * rms(grid)
-        mesh = axes.pcolormesh(lon, lat, grid, cmap="RdBu_r", vmin=-limit, vmax=limit)
-        figure.colorbar(mesh, label=unit, location="bottom", shrink=0.8, extend="both")
-    figure.savefig(path, dpi=130)
+def draw(data: xr.DataArray, result: xr.Dataset, error: xr.DataArray, path: Path) -> None:
+    """The input, the result and its error over the globe, and a closer look at southern Asia."""
+    figure = Figure(figsize=(11, 7.4), layout="constrained")
+    axes = [panel.add_subplot() for panel in figure.subfigures(2, 2).flat]
+    data.shreg.plot(ax=axes[0]).set_title("Input: noisy gradient at 255 km")
+    gravity = "gravity_disturbance"
+    result.shreg.plot(gravity, axes[1], vmax=80).set_title("Result: gravity disturbance at the surface")
+    error.assign_attrs(result[gravity].attrs).shreg.plot(ax=axes[2], vmax=80)
+    axes[2].set_title(f"Error against the truth: {rms(error):.1f} mGal RMS")
+    result.shreg.plot(gravity, axes[3], region="55/135/5/45").set_title("The result over southern Asia")
+    figure.savefig(path, dpi=140)
 
 
 def main() -> None:
@@ -59,7 +54,7 @@ def main() -> None:
     for label, grid in (("truth", truth), ("error", error), ("error without regularisation", unregularised)):
         say(f"  {label:<30}{rms(grid):6.2f} mGal")
     result.shreg.save(folder / "demo.nc")
-    draw(data, result["gravity_disturbance"], error, folder / "demo.png")
+    draw(data, result, error, folder / "demo.png")
     say(f"\nWrote {folder / 'demo.nc'} and {folder / 'demo.png'}")
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @xr.register_dataarray_accessor("shreg")
 class DataAccessor:
-    """What can be done with observations."""
+    """What can be done with observations, or with other values at places."""
 
     def __init__(self, data: xr.DataArray | xr.Dataset) -> None:
         self._data = data
@@ -29,6 +29,36 @@ class DataAccessor:
     def invert(self, **keywords: Any) -> xr.Dataset:
         """Bring these observations down to the surface. The keywords are those of `shreg.invert`."""
         return invert(self._data, **keywords)
+
+    def plot(self, what: str = "geoid_height", ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw one picture of a result, or a map of evaluated values. Of a stack, select one slice first.
+
+        Parameters
+        ----------
+        what
+            A map, such as "gravity_anomaly", "geoid_height_std" or "local_resolution"; or "residual",
+            "geoid_by_degree", "spectra", "filters" or "criterion". Without a geoid, the first map.
+        ax
+            Plain matplotlib axes to draw on. By default, those of a new pyplot figure.
+        **options
+            For maps, `region` as "W/E/S/N" or four numbers in degrees, `central_longitude` to turn the globe
+            or a polar cap, and `colorbar=False`. Others, such as `cmap` or `vmax`, go to matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Maps are in an equal-area projection that suits their frame.
+
+        Examples
+        --------
+        >>> result.shreg.plot("gravity_anomaly", vmax=100).figure.savefig("gravity.png")  # doctest: +SKIP
+        """
+        from shreg.pictures.catalogue import plot  # matplotlib is slow to import
+
+        data = self._data
+        if isinstance(data, xr.DataArray):
+            data = data.to_dataset(name=str(data.name or "values"))
+        return plot(data, what, ax, **options)
 
 
 @xr.register_dataset_accessor("shreg")
@@ -93,33 +123,6 @@ class DatasetAccessor(DataAccessor):
         """
         levels = {"height": height, "altitude": altitude, "radius": radius}
         return evaluate(self._data, quantity, lat, lon, levels, points, full)
-
-    def plot(self, what: str = "geoid_height", ax: Axes | None = None, **options: Any) -> Axes:
-        """Draw one picture of the result. Of a stack, select one slice first.
-
-        Parameters
-        ----------
-        what
-            A map, such as "gravity_anomaly", "geoid_height_std" or "local_resolution"; or "spectra",
-            "filters", "criterion" or "residual". With `symbol=` the default is "solution".
-        ax
-            Plain matplotlib axes to draw on. By default, those of a new pyplot figure.
-        **options
-            For maps, `central_longitude` in degrees and `colorbar=False`. Others, such as `cmap`, `vmax`
-            or `linewidth`, go to matplotlib.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            The axes that were drawn on. Maps are in the Equal Earth projection.
-
-        Examples
-        --------
-        >>> result.shreg.plot("gravity_anomaly", vmax=100).figure.savefig("gravity.png")  # doctest: +SKIP
-        """
-        from shreg.pictures.catalogue import plot  # matplotlib is slow to import
-
-        return plot(self._data, what, ax, **options)
 
     def save(self, path: FileName) -> None:
         """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all."""

@@ -15,14 +15,6 @@ from shreg.results.summary import summarise
 SUFFIXES = (".html", ".htm")
 _DPI = 120
 """A picture is then a little wider than its column on the page."""
-_CAPTIONS = {
-    "spectra": "Data, signal, noise and expected error by degree. Where the signal falls below the noise, "
-    "the field is no longer resolved.",
-    "filters": "The share of each degree that collocation and smoothing keep, and their product.",
-    "criterion": "What the rule compared over the values that it tried. The star is its choice.",
-    "residual": "Map of the data less their prediction. A pattern is signal that was left out, or noise "
-    "that is not white.",
-}
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -67,7 +59,7 @@ footer {{ margin-top: 2rem }}
 
 
 def write_report(result: xr.Dataset, path: FileName) -> None:
-    """Write the summary, the warnings, the command and every picture, whole or not at all."""
+    """Write the summary, the warnings, the command and the pictures, whole or not at all."""
     require_result(result)
     target = check_output(path, SUFFIXES)
     name = result.attrs.get("input_source") or result.attrs.get("variable")
@@ -97,7 +89,7 @@ def _definitions(summary: str) -> Iterator[str]:
 
 
 def _pictures(result: xr.Dataset) -> Iterator[str]:
-    from shreg.pictures.catalogue import available  # matplotlib is slow to import
+    from shreg.pictures.catalogue import PICTURES, available  # matplotlib is slow to import
     from shreg.pictures.sheets import render, sheet, stack_sheet
 
     one, place = select_slice(result)
@@ -108,12 +100,15 @@ def _pictures(result: xr.Dataset) -> Iterator[str]:
     yield "<h2>Pictures</h2>"
     if place:
         yield f"<p>These show only the first slice with data: {_escaped(place)}.</p>"
+    if "covered" in one and not one["covered"].all():
+        yield "<p>The maps are veiled in grey where there are no data.</p>"
     yield '<div class="pictures">'
     for name in available(one):
-        about = _CAPTIONS.get(name) or f"Map of the {one[name].attrs.get('long_name', name)}."
-        caption = f"{name}: {about}" if name in _CAPTIONS else name
-        yield _figure(render(sheet(one, [name]), "png", _DPI), caption, about.partition(". ")[0])
+        caption = PICTURES[name].caption
+        yield _figure(render(sheet(one, {name: {}}), "png", _DPI), caption, caption.partition(". ")[0])
     yield "</div>"
+    if one.attrs.get("body") == "earth":
+        yield "<p>The coastlines are Natural Earth's.</p>"
 
 
 def _figure(png: bytes, caption: str, alt: str) -> str:

@@ -5,28 +5,33 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from shreg.cli.terminal import say
+from shreg.errors import InputError
 from shreg.io.atomic import check_output, replacing
-from shreg.io.results import open_result
+from shreg.io.results import open_dataset
 from shreg.pictures.selection import select_slice
-from shreg.results.conversions import require_result
+from shreg.results.conversions import is_result
 from shreg.results.text import labelled
 
-PURPOSE = "Draw a result's maps, errors, spectra, filters and criterion."
-EXAMPLE = "shreg plot earth.nc --what geoid_height spectra -o earth.pdf"
+PURPOSE = "Draw a result's maps, errors and curves, or an evaluated grid."
+EXAMPLE = "shreg plot earth.nc --what gravity_anomaly --region 0/20/40/52 -o alps.pdf"
 SUFFIXES = (".png", ".pdf", ".svg")
+LEAST_DPI, MOST_DPI = 20, 1200
+"""Letters need a pixel or more, and no journal asks for more than this."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s RESULT [-o OUTPUT] [--what NAME ...] [--select NAME=VALUE ...]"
-    parser.add_argument("source", metavar="RESULT", help="what shreg invert wrote: NetCDF or a .zarr folder")
+    parser.usage = "%(prog)s RESULT [-o OUTPUT] [--what NAME ...] [flags]"
+    parser.add_argument(
+        "source", metavar="RESULT", help="what invert or evaluate wrote: NetCDF or a .zarr folder"
+    )
     parser.add_argument("-o", "--output", help=".png, .pdf or .svg (default: RESULT's name with .png, here)")
     parser.add_argument(
         "--what",
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="a map such as geoid_height or gravity_anomaly_std, or spectra, filters, criterion, residual "
-        "(default: all that the result has)",
+        help="a map such as geoid_height or gravity_anomaly_std, or geoid_by_degree, spectra, filters, "
+        "criterion, residual (default: those of the report)",
     )
     parser.add_argument(
         "--select",
@@ -35,27 +40,62 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="the slice of a stack, by label or index: time=2010-03, time=3 (default: the first with data)",
     )
+    parser.add_argument(
+        "--region", metavar="W/E/S/N", help="the maps' frame in degrees (default: the data's)"
+    )
+    parser.add_argument(
+        "--vmax", type=float, metavar="NUMBER", help="the end of the first map's colour scale, in its unit"
+    )
+    parser.add_argument("--cmap", metavar="NAME", help="a colour map of matplotlib's, for all the maps")
+    parser.add_argument(
+        "--dpi",
+        type=int,
+        metavar="NUMBER",
+        help="dots per inch (default: 300 for one picture, else 150 or 100)",
+    )
 
 
 def run(
-    source: str, history: str, output: str | None = None, what: Sequence[str] = (), select: Sequence[str] = ()
+    source: str,
+    history: str,
+    output: str | None = None,
+    what: Sequence[str] = (),
+    select: Sequence[str] = (),
+    dpi: int | None = None,
+    vmax: float | None = None,
+    **for_maps: str,
 ) -> None:
-    from shreg.pictures.catalogue import available  # matplotlib is slow to import
+    from shreg.pictures.catalogue import available, chart_of, require_pictures  # matplotlib is slow to import
     from shreg.pictures.sheets import render, sheet
 
     file = Path(source).expanduser()
     output = f"{file.stem}.png" if output is None else output
     path = check_output(output, SUFFIXES, [file])
-    with open_result(file) as result:
-        require_result(result)
-        one, place = select_slice(result, select)
-        names = list(dict.fromkeys(what)) or available(one)
-        title = f"{file.name}: {place}" if place else "" if what else file.name
-        picture = render(sheet(one, names, title), path.suffix[1:].lower(), 150 if len(names) <= 6 else 100)
+    if dpi is not None and not LEAST_DPI <= dpi <= MOST_DPI:
+        raise InputError(f"--dpi must be from {LEAST_DPI} to {MOST_DPI}, not {dpi}. Journals ask for 300.")
+    notes = {}
+    with open_dataset(file) as data:
+        require_pictures(data)
+        one, place = select_slice(data, select)
+        pictures: dict[str, dict[str, object]] = {name: {} for name in what or available(one)}
+        maps = [name for name in pictures if not chart_of(name)]
+        if not maps and (for_maps or vmax is not None):
+            raise InputError(
+                "--region, --vmax and --cmap are for maps. Name one in --what, or leave them out."
+            )
+        for name in maps:
+            pictures[name] |= for_maps
+        if vmax is not None:
+            pictures[maps[0]]["vmax"] = vmax
+            if len(maps) > 1:
+                notes["Colours"] = f"--vmax is for the first map, {maps[0]}. --what chooses another"
+        title = f"{file.name}: {place}" if place else "" if what or not is_result(one) else file.name
+        dpi = dpi or (300 if len(pictures) == 1 else 150 if len(pictures) <= 6 else 100)
+        picture = render(sheet(one, pictures, title), path.suffix[1:].lower(), dpi)
     with replacing(path) as temporary:
         temporary.write_bytes(picture)
     if place:
-        say(
-            labelled({"Slice": place + ("" if select else ", the first with data. --select chooses another")})
-        )
+        notes["Slice"] = place + ("" if select else ", the first with data. --select chooses another")
+    if notes:
+        say(labelled(notes))
     say(f"Wrote {output}")

@@ -50,19 +50,23 @@ def save_result(result: xr.Dataset, output: FileName, inputs: Iterable[FileName]
     return [path]
 
 
-def open_result(path: Path) -> xr.Dataset:
-    """Lazily, and without Dask."""
+def open_dataset(path: Path) -> xr.Dataset:
+    """NetCDF or Zarr, lazily and without Dask."""
     path.stat()  # for the system's own words if it is absent
     engine = "zarr" if path.is_dir() else "netcdf4"
     if engine not in xr.backends.list_engines():
         raise InputError(f"{path} is a folder, and reading Zarr needs the package zarr. Install it.")
     try:
-        result = xr.open_dataset(path.resolve(), engine=engine)
+        return xr.open_dataset(path.resolve(), engine=engine)
     except (OSError, RuntimeError, ValueError, LookupError) as error:
         raise InputError(
             f"{path} cannot be read as NetCDF or Zarr. Give the .nc or .zarr that shreg invert wrote."
         ) from error
-    if not is_result(result):
+
+
+def open_result(path: Path) -> xr.Dataset:
+    """As `open_dataset`, but refuses all except results."""
+    if not is_result(result := open_dataset(path)):
         result.close()
         raise InputError(f"{path} is not a result. Run shreg invert on it, and use what that writes.")
     return result

@@ -1,5 +1,7 @@
-"""Which pictures a result has, and one of them by name."""
+"""Which pictures a result or a grid has, and one of them by name. A new picture is one entry here."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,58 +11,129 @@ from matplotlib.axes import Axes
 from shreg.errors import InputError
 from shreg.pictures.criterion import draw_criterion
 from shreg.pictures.curves import draw_filters, draw_spectra
-from shreg.pictures.maps import draw_map
-from shreg.results.conversions import require_result
-from shreg.results.maps import QUANTITIES
-from shreg.results.slices import stack_dims
+from shreg.pictures.geoid import draw_geoid_by_degree
+from shreg.pictures.maps import draw_map, is_map
+from shreg.pictures.selection import further_dims
+from shreg.results.conversions import is_result, require_result
 
 SIZE = (6.4, 4.2)
 """Of one picture, in inches: Matplotlib's usual width, for which its fonts are sized."""
-_FIELDS = ["geoid_height", *(name for name in QUANTITIES if name != "geoid_height"), "solution"]
-_MAPS = [name + end for name in _FIELDS for end in ("", "_std")]
-_MAPS += ["local_resolution", "local_resolved_degree", "residual"]
-_CHARTS = {
-    "spectra": ("data_spectrum", draw_spectra),
-    "filters": ("smoothing_filter", draw_filters),
-    "criterion": ("criterion", draw_criterion),
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A chart, or else the map of the variable that it is named for."""
+
+    caption: str
+    """Its first sentence also stands for the picture where that cannot be seen."""
+    chart: Callable[..., None] | None = None
+    needs: tuple[str, ...] = ()
+    """The variables that a chart is drawn from."""
+    remedy: str = ""
+    """For a result that lacks it."""
+
+
+_LOCAL = "How fine a detail is resolved at each place. Rough terrain stands out of the noise for longer."
+PICTURES = {
+    # The potential looks like the geoid, and the disturbance like the anomaly: they are drawn on request.
+    "geoid_height": Picture("The geoid's height above the normal figure. It shows the long waves best."),
+    "geoid_height_std": Picture(
+        "The geoid's standard error. It counts the noise that is kept and the signal that is smoothed away, "
+        "but not the field beyond the last degree."
+    ),
+    "gravity_anomaly": Picture("The gravity anomaly at the surface. It shows the short waves best."),
+    "gravity_anomaly_std": Picture(
+        "The anomaly's standard error. It is larger where the field is rough or the data are sparse."
+    ),
+    "solution": Picture("The solution at the surface.", remedy="Only a result made with symbol= has one."),
+    "solution_std": Picture("The solution's standard error."),
+    "local_resolution": Picture(_LOCAL, remedy="Invert an observable with --local (local=True) to add it."),
+    "local_resolved_degree": Picture(_LOCAL, remedy="Invert with symbol= and local=True to add it."),
+    "residual": Picture(
+        "The data less their prediction. A pattern is signal that was left out, or noise that is not white.",
+        remedy="Invert with --residuals (residuals=True) to add it.",
+    ),
+    "geoid_by_degree": Picture(
+        "The geoid's signal and error at each degree, and summed up to it. Where the solid curves meet, the "
+        "field is no longer resolved. The cumulative error is that of a geoid cut at that degree.",
+        draw_geoid_by_degree,
+        ("geoid_height", "coefficients_std", "signal_spectrum"),
+        "A result made with symbol= has no geoid.",
+    ),
+    "spectra": Picture(
+        "The data by degree, and the signal and noise that were told apart in them. Where the signal falls "
+        "below the noise, the error nears the signal itself.",
+        draw_spectra,
+        ("data_spectrum",),
+    ),
+    "filters": Picture(
+        "The share of each degree that collocation and smoothing keep, and their product.",
+        draw_filters,
+        ("smoothing_filter",),
+    ),
+    "criterion": Picture(
+        "What the rule compared over the values that it tried. The star is its choice.",
+        draw_criterion,
+        ("criterion",),
+        "A rule runs only if --alpha or --lambda is left out.",
+    ),
 }
-_REMEDIES = {
-    "residual": "Invert with --residuals (residuals=True) to add it.",
-    "local_resolution": "Invert an observable with --local (local=True) to add it.",
-    "local_resolved_degree": "Invert with symbol= and local=True to add it.",
-    "criterion": "A rule runs only if --alpha or --lambda is left out.",
-    "solution": "Only a result made with symbol= has one.",
-}
+"""In the order in which to show them."""
 
 
-def available(result: xr.Dataset) -> list[str]:
-    """The names of the result's pictures, in the order in which to show them."""
-    charts = [name for name, (variable, _) in _CHARTS.items() if variable in result]
-    return [name for name in _MAPS if name in result] + charts
+def available(data: xr.Dataset) -> list[str]:
+    """The names of the pictures to show unasked."""
+    if not is_result(data):
+        return _maps(data)
+    return [name for name, each in PICTURES.items() if all(need in data for need in each.needs or [name])]
 
 
-def plot(result: xr.Dataset, what: str, ax: Axes | None = None, **options: Any) -> Axes:
-    """Draw one picture of one slice, on a new figure of pyplot's unless there are axes."""
-    require_result(result)
-    if dims := stack_dims(result):
+def chart_of(name: str) -> Callable[..., None] | None:
+    return PICTURES[name].chart if name in PICTURES else None
+
+
+def require_pictures(data: xr.Dataset) -> None:
+    """Refuse what is neither a result nor values at places."""
+    if is_result(data):
+        require_result(data)
+    elif not _maps(data.isel(dict.fromkeys(further_dims(data), 0))):
         raise InputError(
-            f"This result is a stack over {', '.join(map(str, dims))}, but a picture shows one slice. "
-            f"Select one first: result.isel({dict.fromkeys(dims, 0)}).shreg.plot()."
+            "This is not a result, nor does it hold values over lat and lon. Give what invert or evaluate made."
         )
-    if what == "geoid_height" and "solution" in result:
-        what = "solution"
-    own_map = what in result.data_vars and set(result[what].dims) == {"lat", "lon"}
-    if what not in (names := available(result)) and not own_map:
-        remedy = f"{_REMEDIES[what]} " if what in _REMEDIES else ""
-        raise InputError(f"This result has no picture {what!r}. {remedy}It has {', '.join(names)}.")
-    if np.isnan(float(result["alpha"])):
+
+
+def plot(data: xr.Dataset, what: str, ax: Axes | None = None, **options: Any) -> Axes:
+    """Draw one picture of one slice, on a new figure of pyplot's unless there are axes."""
+    require_pictures(data)
+    if dims := further_dims(data):
+        raise InputError(
+            f"This is a stack over {', '.join(map(str, dims))}, but a picture shows one slice. "
+            f"Select one first: .isel({dict.fromkeys(dims, 0)}).shreg.plot()."
+        )
+    names = list(dict.fromkeys(available(data) + _maps(data)))
+    if what == "geoid_height" and what not in names and ("solution" in names or not is_result(data)):
+        what = names[0]
+    if what not in names:
+        remedy = PICTURES[what].remedy if what in PICTURES and is_result(data) else ""
+        raise InputError(
+            f"There is no picture {what!r}. {remedy}".strip() + f" There are {', '.join(names)}."
+        )
+    if is_result(data) and np.isnan(float(data["alpha"])):
         raise InputError("This slice had no data, so there is nothing to draw. Select another.")
+    if (chart := chart_of(what)) and "region" in options:
+        raise InputError(f"{what} is no map, so it has no region. Leave region out.")
     if ax is None:
         from matplotlib import pyplot  # chooses a backend
 
         ax = pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
-    if what in _CHARTS:
-        _CHARTS[what][1](result, ax, **options)
+    if chart:
+        chart(data, ax, **options)
     else:
-        draw_map(result, what, ax, **options)
+        draw_map(data, what, ax, **options)
     return ax
+
+
+def _maps(data: xr.Dataset) -> list[str]:
+    return [
+        str(name) for name, field in data.data_vars.items() if field.dtype.kind in "fiu" and is_map(field)
+    ]

@@ -1,16 +1,33 @@
 """The colour scale of a map."""
 
+from typing import Any
+
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter, StrMethodFormatter
 
+from shreg.errors import InputError
 from shreg.pictures.labels import LITERAL, plain
 from shreg.sphere.arrays import Array
 
 SATURATED = 0.2
 """The percentage of values beyond the colour scale, so that a few peaks do not bleach the rest."""
+
+
+def colour_style(values: Array, signed: bool, given: dict[str, Any]) -> dict[str, Any]:
+    """Matplotlib's keywords for a map of these values, with those that the user gave."""
+    style = {"cmap": "RdBu_r" if signed else "viridis", "rasterized": True} | given
+    if isinstance(name := style["cmap"], str) and name not in colormaps:
+        raise InputError(f"Matplotlib has no colour map {name!r}. Try RdBu_r, coolwarm, viridis or cividis.")
+    if "norm" not in style:
+        low, high = style.pop("vmin", None), style.pop("vmax", None)
+        if high is not None and not (low or 0) < high < np.inf:
+            raise InputError(f"vmax must be a number above {low or 0:g}, in the map's unit, not {high:g}.")
+        style["norm"] = colour_scale(values, signed, low, high)
+    return style
 
 
 def colour_scale(values: Array, signed: bool, low: float | None, high: float | None) -> Normalize:
@@ -21,7 +38,8 @@ def colour_scale(values: Array, signed: bool, low: float | None, high: float | N
         sizes = np.abs(finite)
         limit = abs(high or low or np.percentile(sizes, 100 - SATURATED) or sizes.max() or 1.0)
         return Normalize(-limit if low is None else low, limit if high is None else high)
-    low, high = finite.min() if low is None else low, finite.max() if high is None else high
+    high = finite.max() if high is None else high
+    low = (finite.min() if finite.min() <= high else 0) if low is None else low
     if 0 <= high - low <= 1e-3 * high or high == low == 0:
         return Normalize(0, 2 * high or 1.0)  # or rounding would fill the scale
     # In a gap the error is many times that elsewhere.

@@ -19,15 +19,20 @@ Curves = dict[str, tuple[Array, dict[str, Any]]]
 """By label, the values and the look of each line."""
 
 
-def draw_spectra(result: xr.Dataset, ax: Axes, **style: Any) -> None:
-    """All at orbit height. The filters keep a share f, so the error is √((1 − f)² signal² + f² noise²)."""
-    data, signal, noise = (result[f"{name}_spectrum"].values for name in ("data", "signal", "noise"))
+def filter_error(result: xr.Dataset) -> Array:
+    """The filters keep a share f, so the error is √((1 − f)² signal² + f² noise²)."""
     kept = result["collocation_filter"].values * result["smoothing_filter"].values
+    return np.hypot((1 - kept) * result["signal_spectrum"].values, kept * result["noise_spectrum"].values)
+
+
+def draw_spectra(result: xr.Dataset, ax: Axes, **style: Any) -> None:
+    """All at orbit height."""
+    data, signal, noise = (result[f"{name}_spectrum"].values for name in ("data", "signal", "noise"))
     curves: Curves = {
         "data": (data, {"color": "0.6", "linewidth": 2.5}),
         "signal": (signal, {"color": BLUE}),
         "noise": (noise, {"color": ORANGE}),
-        "error": (np.hypot((1 - kept) * signal, kept * noise), {"color": RED, "linestyle": "--"}),
+        "error": (filter_error(result), {"color": RED, "linestyle": "--"}),
     }
     ax.set_yscale("log")
     # Degrees 0 and 1 are often empty, and the signal may fall for ever: neither sets the range.
@@ -40,7 +45,7 @@ def draw_spectra(result: xr.Dataset, ax: Axes, **style: Any) -> None:
         (line,) = ax.plot(result["degree"].values, np.where(values > 0, values, np.nan), label=label, **look)
         line.set(**style)
     ax.set_ylabel(with_unit("RMS of a coefficient", unit_of(result["data_spectrum"])), **LITERAL)
-    _by_degree(
+    by_degree(
         result, ax, "Spectra at orbit height" if "observable" in result.attrs else "Spectra of the data"
     )
 
@@ -57,10 +62,11 @@ def draw_filters(result: xr.Dataset, ax: Axes, **style: Any) -> None:
         (line,) = ax.plot(result["degree"].values, values, label=label, **look)
         line.set(**style)
     ax.set(ylim=(-0.03, 1.03), ylabel="share kept")
-    _by_degree(result, ax, "Filters")
+    by_degree(result, ax, "Filters")
 
 
-def _by_degree(result: xr.Dataset, ax: Axes, title: str) -> None:
+def by_degree(result: xr.Dataset, ax: Axes, title: str) -> None:
+    """The axis of degrees, with the last resolved one, and the legend."""
     resolved = int(result["resolved_degree"])
     ax.axvline(resolved, color="0.3", linestyle=":", linewidth=1, label=f"resolved to degree {resolved}")
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))

@@ -1,62 +1,83 @@
-"""What surrounds a map: the globe's outline, the parallels and the meridians."""
+"""What surrounds a map: its outline, the parallels and the meridians."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patches import Patch
 
-from shreg.pictures.projection import about, project
+from shreg.pictures.frame import Frame
+from shreg.pictures.projection import about
 from shreg.sphere.arrays import Array
 
+NO_VALUE = "0.85"
+_SMALL: dict[str, Any] = {"fontsize": "small", "color": "0.2", "textcoords": "offset points"}
+_STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60)
 
-def _outline() -> tuple[Array, Array]:
-    lat = np.linspace(-90, 90, 91)
-    return project(np.concatenate([lat, -lat, [-90]]), np.repeat([180, -180, 180], [91, 91, 1]))
 
+def draw_graticule(ax: Axes, frame: Frame) -> Patch:
+    """The graticule and its labels. Returns the outline, for others to be clipped to."""
+    outline = frame.outline()
+    size = np.ptp(outline, axis=0)
+    lat, lon = np.linspace(frame.south, frame.north, 91), np.linspace(-0.5, 0.5, 181) * frame.width
+    # Meridians are named along the southern edge, unless they crowd there.
+    lower, upper = (np.ptp(frame.project(each, lon)[0]) for each in lat[[0, -1]])
+    edge, inner = (lat[0], lat[1]) if lower > 0.4 * upper else (lat[-1], lat[-2])
+    extent = max(size[0], 1.9 * size[1])  # the picture's width, of which a tall map fills only a part
+    room = (lower if edge == lat[0] else upper) / extent
+    meridians = _round(*(frame.centre + lon[[0, -1]]), float(np.clip(11 * room, 2, 7)))
+    if frame.is_cap:
+        meridians = np.arange(-180.0, 180, 30)
+    parallels = _round(frame.south, frame.north, 4 if frame.is_cap else max(2, min(6, 16 * size[1] / extent)))
+    if frame.is_cap:
+        parallels = parallels[(frame.south < parallels) & (parallels < frame.north)]
 
-def draw_graticule(ax: Axes, centre: float, region: tuple[Array, Array] | None) -> None:
-    """The graticule and its labels, over the globe or over the edges of a region's mesh."""
-    lat, lon = region or (np.array([-90.0, 90.0]), np.array([-180.0, 180.0]))
-    south, north, west, east = lat.min(), lat.max(), lon.min(), lon.max()
-    along = np.linspace(south, north, 91)
-    x, y = project(along[:, None], [west, east])
-    room = np.ptp(x[0]) / max(np.ptp(x), 2 * np.ptp(y))  # the southern edge's share of the picture's width
-    parallels = _round(south, north, 6)
-    meridians = _round(west + centre, east + centre, float(np.clip(12 * room, 1, 6)))
-    lines = [project(each, [west, east]) for each in parallels]
-    lines += [project(along, each - centre) for each in meridians]
+    lines = [frame.project(each, lon) for each in parallels]
+    lines += [frame.project(lat, each - frame.centre) for each in meridians]
     segments = [np.column_stack(line) for line in lines]
     ax.add_collection(LineCollection(segments, colors="black", linewidths=0.4, alpha=0.25))
-    ax.fill(*_outline(), color="0.85", linewidth=0, zorder=0)
-    ax.plot(*_outline(), color="0.3", linewidth=0.7)
+    (ground,) = ax.fill(*outline.T, color=NO_VALUE, linewidth=0, zorder=0)
+    ax.plot(*outline.T, color="0.2", linewidth=0.8)
 
-    small: dict[str, Any] = {"fontsize": "x-small", "color": "0.3", "textcoords": "offset points"}
-    for each in parallels:
-        shift = (-4 - abs(each) / 20, 0)
-        ax.annotate(_degrees(each, "NS"), _place(each, west), shift, ha="right", va="center", **small)
     for each in meridians:
-        text = _degrees(float(about(each, 0)), "EW")
-        ax.annotate(text, _place(south, each - centre), (0, -3), ha="center", va="top", **small)
+        east = each - frame.centre
+        _label(ax, _degrees(float(about(each, 0)), "EW"), frame.project([edge, inner], east), frame.is_cap)
+    for each in parallels:
+        if frame.is_cap:
+            box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
+            x, y = map(float, frame.project(each, -165))
+            ax.annotate(_degrees(each, "NS"), (x, y), (0, 0), ha="center", va="center", bbox=box, **_SMALL)
+        else:
+            xs, ys = frame.project([each - 1e-3, min(each + 1e-3, 90)], lon[0])
+            dx, dy = np.diff(xs)[0], np.diff(ys)[0]
+            _label(ax, _degrees(each, "NS"), (xs[0] + np.array([0, dy]), ys[0] - np.array([0, dx])), True)
 
-    margin_x, margin_y = 0.01 * np.ptp(x), 0.01 * np.ptp(y)
-    ax.set(xlim=(x.min() - margin_x, x.max() + margin_x), ylim=(y.min() - margin_y, y.max() + margin_y))
-    ax.set_aspect("equal")
+    low, high = outline.min(axis=0) - 0.01 * size, outline.max(axis=0) + 0.01 * size
+    headroom = 0.045 * extent * (frame.is_cap or edge == lat[-1])  # for labels under the title
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1] + headroom), aspect="equal")
     ax.set_axis_off()
+    return ground
 
 
-def _place(lat: float, lon: float) -> tuple[float, float]:
-    x, y = project(lat, lon)
-    return float(x), float(y)
+def _label(ax: Axes, text: str, places: tuple[Array, Array], any_side: bool) -> None:
+    """Outside the frame at the first of two places, on the side away from the second."""
+    (x, inner_x), (y, inner_y) = places
+    away = np.array([x - inner_x if any_side else 0, y - inner_y])
+    away /= np.hypot(*away) or 1
+    across, up = (int(np.sign(each)) * (abs(each) > 0.45) for each in away)
+    align = {"ha": ("center", "left", "right")[across], "va": ("center", "bottom", "top")[up]}
+    ax.annotate(text, (x, y), tuple(4 * away), annotation_clip=False, **(_SMALL | align))
 
 
 def _round(low: float, high: float, most: float) -> Array:
-    """Round angles strictly between two, which they divide into about `most` steps or fewer."""
-    step = next(
-        (step for step in (0.1, 0.5, 1, 2, 5, 10, 15, 30, 60) if high - low <= most * step + 1e-6), 90
-    )
-    return step * np.arange(np.floor(low / step) + 1, np.ceil(high / step))
+    """Round angles from one to another, which they divide into about `most` steps or fewer."""
+    step = next((step for step in _STEPS if high - low <= most * step + 1e-6), 90)
+    # The poles and the two edges of a whole ring need no names.
+    slack = -1e-6 if high - low in (180, 360) else 1e-6
+    return step * np.arange(np.ceil(low / step - slack), np.floor(high / step + slack) + 1)
 
 
 def _degrees(angle: float, sides: str) -> str:
+    angle = round(angle, 6)
     return f"{abs(angle):g}°" + ("" if abs(angle) in (0, 180) else sides[int(angle < 0)])

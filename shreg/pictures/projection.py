@@ -1,4 +1,4 @@
-"""The Equal Earth projection, and the mesh that a grid becomes in it."""
+"""Two equal-area projections, and the cells of a grid."""
 
 from dataclasses import dataclass
 
@@ -14,12 +14,22 @@ _STRAIGHT = 2.0
 """Degrees. A longer edge of a cell is divided, so that it can curve."""
 
 
-def project(lat: ArrayLike, lon: ArrayLike) -> tuple[Array, Array]:
+def equal_earth(lat: ArrayLike, lon: ArrayLike) -> tuple[Array, Array]:
     """x and y, with the areas of the unit sphere. `lon` runs from −180° to 180° about the map's centre."""
     scale = np.sqrt(3) / 2
     theta = np.arcsin(scale * np.sin(np.radians(lat)))
     x = np.radians(lon) * np.cos(theta) / (scale * _NORTHING.deriv()(theta))
     return x, _NORTHING(theta) + np.zeros_like(x)
+
+
+def albers(lat: ArrayLike, lon: ArrayLike, first: float, second: float) -> tuple[Array, Array]:
+    """Albers's conic, likewise. With both standard parallels at a pole it is Lambert's azimuthal."""
+    one, other = np.sin(np.radians([first, second]))
+    cone = (one + other) / 2
+    cone = np.copysign(max(abs(cone), 1e-5), cone)  # about the equator it opens into a cylinder
+    radius = np.sqrt(np.maximum(1 + one * other - 2 * cone * np.sin(np.radians(lat)), 0)) / cone
+    angle = cone * np.radians(lon)
+    return radius * np.sin(angle), 1 / cone - radius * np.cos(angle)
 
 
 def about(lon: ArrayLike, centre: float) -> Array:
@@ -35,10 +45,14 @@ class Strips:
     source: Array
     """The grid's row or column that each strip shows, or −1 where it has none."""
 
+    def at(self, places: Array) -> Array:
+        """`source` at each place."""
+        return np.pad(self.source, 1, constant_values=-1)[np.searchsorted(self.edges, places, "right")]
 
-def rows(lat: Array, most: int) -> Strips:
-    """From south to north, for latitudes in any order, thinned to `most`."""
-    centres, index = _distinct(lat, most)
+
+def rows(lat: Array) -> Strips:
+    """From south to north, for latitudes in any order."""
+    centres, index = distinct(lat)
     gaps = np.diff(centres, prepend=-np.inf, append=np.inf)
     low, high = _extents(centres, gaps)
     # Gauss–Legendre rows end three quarters of a step from the pole.
@@ -49,9 +63,9 @@ def rows(lat: Array, most: int) -> Strips:
     return _strips(low, high, index, 90)
 
 
-def columns(lon: Array, centre: float, most: int) -> Strips:
-    """From west to east of `centre`, thinned to `most`. A cell on the map's edge shows on both sides."""
-    centres, index = _distinct(about(lon, centre), most)
+def columns(lon: Array, centre: float) -> Strips:
+    """From west to east of `centre`. A cell on the map's edge shows on both sides."""
+    centres, index = distinct(about(lon, centre))
     low, high = _extents(centres, np.diff(centres, prepend=centres[-1] - 360, append=centres[0] + 360))
     turns = np.array([[-360], [0], [360]])
     return _strips((low + turns).ravel(), (high + turns).ravel(), np.tile(index, 3), 180)
@@ -67,11 +81,10 @@ def middle_of_region(lon: Array) -> float | None:
     return float(about(centres[widest] + gaps[widest] / 2 + 180, 0))
 
 
-def _distinct(values: Array, most: int) -> tuple[Array, Array]:
+def distinct(values: Array) -> tuple[Array, Array]:
+    """In increasing order, and where each stood."""
     # Rounded, since a repeated meridian may differ from its twin in the last digits.
-    centres, index = np.unique(np.round(np.asarray(values, float), 4), return_index=True)
-    kept = np.linspace(0, len(index) - 1, min(len(index), most)).round().astype(int)
-    return centres[kept], index[kept]
+    return np.unique(np.round(np.asarray(values, float), 4), return_index=True)
 
 
 def _extents(centres: Array, gaps: Array) -> tuple[Array, Array]:

@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -12,14 +13,14 @@ from shreg.pictures.curves import draw_stack
 from shreg.pictures.labels import LITERAL, plain
 
 
-def sheet(result: xr.Dataset, names: Sequence[str], title: str = "") -> Figure:
-    """Pictures of one slice, in rows that keep a map beside its error."""
-    columns = min(len(names), 2 if len(names) <= 6 else 4)
-    rows = -(-len(names) // columns)
+def sheet(result: xr.Dataset, pictures: Mapping[str, Mapping[str, Any]], title: str = "") -> Figure:
+    """Pictures of one slice, each with its options, in rows that keep a map beside its error."""
+    columns = min(len(pictures), 2 if len(pictures) <= 6 else 4)
+    rows = -(-len(pictures) // columns)
     figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
     # Each on its own subfigure, so that one's colour bar does not narrow the others in its column.
-    for name, panel in zip(names, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
-        plot(result, name, panel.add_subplot())
+    for name, panel in zip(pictures, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
+        plot(result, name, panel.add_subplot(), **pictures[name])
     if title:
         figure.suptitle(plain(title, 60 * columns), **LITERAL)
     return figure
