@@ -27,14 +27,14 @@ def rms(grid: xr.DataArray) -> float:
 def draw(data: xr.DataArray, result: xr.Dataset, error: xr.DataArray, path: Path) -> None:
     """The input, the result and its error over the globe, and a closer look at southern Asia."""
     figure = Figure(figsize=(11, 7.4), layout="constrained")
-    axes = [panel.add_subplot() for panel in figure.subfigures(2, 2).flat]
+    axes = [panel.add_subplot() for panel in figure.subfigures(2, 2, squeeze=False).flat]
     data.shreg.plot(ax=axes[0]).set_title("Input: noisy gradient at 255 km")
     gravity = "gravity_disturbance"
     result.shreg.plot(gravity, axes[1], vmax=80).set_title("Result: gravity disturbance at the surface")
-    error.assign_attrs(result[gravity].attrs).shreg.plot(ax=axes[2], vmax=80)
+    error.assign_attrs(result[gravity].attrs).shreg.plot(ax=axes[2])
     axes[2].set_title(f"Error against the truth: {rms(error):.1f} mGal RMS")
     result.shreg.plot(gravity, axes[3], region="55/135/5/45").set_title("The result over southern Asia")
-    figure.savefig(path, dpi=140)
+    figure.savefig(path, dpi=120)
 
 
 def main() -> None:

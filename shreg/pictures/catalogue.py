@@ -35,15 +35,13 @@ class Picture:
 
 _LOCAL = "How fine a detail is resolved at each place. Rough terrain stands out of the noise for longer."
 PICTURES = {
-    # The potential looks like the geoid, and the disturbance like the anomaly: they are drawn on request.
+    # The potential looks like the geoid, the disturbance like the anomaly, and all four errors alike.
+    # So the others are drawn only on request.
     "geoid_height": Picture("The geoid's height above the normal figure. It shows the long waves best."),
-    "geoid_height_std": Picture(
-        "The geoid's standard error. It counts the noise that is kept and the signal that is smoothed away, "
-        "but not the field beyond the last degree."
-    ),
     "gravity_anomaly": Picture("The gravity anomaly at the surface. It shows the short waves best."),
     "gravity_anomaly_std": Picture(
-        "The anomaly's standard error. It is larger where the field is rough or the data are sparse."
+        "The anomaly's standard error. It counts the noise that is kept and the signal that is smoothed "
+        "away, so it is larger where the field is rough or the data are sparse."
     ),
     "solution": Picture("The solution at the surface.", remedy="Only a result made with symbol= has one."),
     "solution_std": Picture("The solution's standard error."),
@@ -55,7 +53,7 @@ PICTURES = {
     ),
     "geoid_by_degree": Picture(
         "The geoid's signal and error at each degree, and summed up to it. Where the solid curves meet, the "
-        "field is no longer resolved. The cumulative error is that of a geoid cut at that degree.",
+        "field is no longer resolved. The cumulative error leaves out the field of higher degrees.",
         draw_geoid_by_degree,
         ("geoid_height", "coefficients_std", "signal_spectrum"),
         "A result made with symbol= has no geoid.",
@@ -98,7 +96,7 @@ def require_pictures(data: xr.Dataset) -> None:
         require_result(data)
     elif not _maps(data.isel(dict.fromkeys(further_dims(data), 0))):
         raise InputError(
-            "This is not a result, nor does it hold values over lat and lon. Give what invert or evaluate made."
+            "This is not a result, and has no values over lat and lon. Give what invert or evaluate made."
         )
 
 

@@ -19,7 +19,7 @@ SATURATED = 0.2
 
 def colour_style(values: Array, signed: bool, given: dict[str, Any]) -> dict[str, Any]:
     """Matplotlib's keywords for a map of these values, with those that the user gave."""
-    style = {"cmap": "RdBu_r" if signed else "viridis", "rasterized": True} | given
+    style: dict[str, Any] = {"cmap": "RdBu_r" if signed else "viridis", "rasterized": True} | given
     if isinstance(name := style["cmap"], str) and name not in colormaps:
         raise InputError(f"Matplotlib has no colour map {name!r}. Try RdBu_r, coolwarm, viridis or cividis.")
     if "norm" not in style:

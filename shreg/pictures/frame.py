@@ -58,6 +58,13 @@ class Frame:
         return self.width == 360 and self._clear_of_equator and self._reaches_pole
 
     @property
+    def is_conic(self) -> bool:
+        """A larger frame would bend too far, and is in Equal Earth."""
+        if self._clear_of_equator:
+            return self._reaches_pole or self.width <= 240
+        return self.north - self.south <= 100 and self.width <= 120
+
+    @property
     def _clear_of_equator(self) -> bool:
         return self.south >= TROPICAL or self.north <= -TROPICAL
 
@@ -67,14 +74,14 @@ class Frame:
 
     def project(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Array, Array]:
         """x and y, with the areas of the unit sphere. `lon` counts from the centre."""
-        height = self.north - self.south
+        if not self.is_conic:
+            return projection.equal_earth(lat, lon)
         if self._reaches_pole and self._clear_of_equator:
             pole = np.copysign(90, self.north)
             return projection.albers(lat, lon, pole, pole)
-        if height <= 100 and self.width <= (240 if self._clear_of_equator else 120):
-            # Standard parallels a sixth in from the edges spread the distortion evenly (Snyder 1987).
-            return projection.albers(lat, lon, self.south + height / 6, self.north - height / 6)
-        return projection.equal_earth(lat, lon)
+        # Standard parallels a sixth in from the edges spread the distortion evenly (Snyder 1987).
+        inset = (self.north - self.south) / 6
+        return projection.albers(lat, lon, self.south + inset, self.north - inset)
 
     def holds(self, lat: Array, lon: Array) -> Array:
         return (self.south <= lat) & (lat <= self.north) & (abs(about(lon, self.centre)) <= self.width / 2)

@@ -44,6 +44,9 @@ def draw_geoid_by_degree(result: xr.Dataset, ax: Axes, **style: Any) -> None:
         ax.set_ylim(sizes.min() / 3, 3 * np.hypot.reduce(np.append(signal, error)))
     ax.set_ylabel("geoid height (m)")
     by_degree(result, ax, "Geoid by degree" + (f", in the region, from degree {first}" if first > 2 else ""))
+    ax.legend(
+        fontsize="small", ncols=2, loc="upper right", bbox_to_anchor=(0.98, 0.9)
+    )  # under the flat curve
 
 
 def _from_coefficients(result: xr.Dataset) -> tuple[Spectrum, Spectrum]:

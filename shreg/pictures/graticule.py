@@ -26,12 +26,13 @@ def draw_graticule(ax: Axes, frame: Frame) -> Patch:
     edge, inner = (lat[0], lat[1]) if lower > 0.4 * upper else (lat[-1], lat[-2])
     extent = max(size[0], 1.9 * size[1])  # the picture's width, of which a tall map fills only a part
     room = (lower if edge == lat[0] else upper) / extent
-    meridians = _round(*(frame.centre + lon[[0, -1]]), float(np.clip(11 * room, 2, 7)))
+    meridians = _round(frame.centre + lon[0], frame.centre + lon[-1], float(np.clip(11 * room, 2, 7)))
     if frame.is_cap:
         meridians = np.arange(-180.0, 180, 30)
     parallels = _round(frame.south, frame.north, 4 if frame.is_cap else max(2, min(6, 16 * size[1] / extent)))
-    if frame.is_cap:
-        parallels = parallels[(frame.south < parallels) & (parallels < frame.north)]
+    parallels = parallels[abs(parallels) < 90]
+    if frame.is_cap:  # whose rim carries the meridians' names
+        parallels = parallels[parallels != edge]
 
     lines = [frame.project(each, lon) for each in parallels]
     lines += [frame.project(lat, each - frame.centre) for each in meridians]
@@ -42,7 +43,7 @@ def draw_graticule(ax: Axes, frame: Frame) -> Patch:
 
     for each in meridians:
         east = each - frame.centre
-        _label(ax, _degrees(float(about(each, 0)), "EW"), frame.project([edge, inner], east), frame.is_cap)
+        _label(ax, _degrees(float(about(each, 0)), "EW"), frame.project([edge, inner], east), frame.is_conic)
     for each in parallels:
         if frame.is_cap:
             box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
@@ -66,15 +67,15 @@ def _label(ax: Axes, text: str, places: tuple[Array, Array], any_side: bool) -> 
     away = np.array([x - inner_x if any_side else 0, y - inner_y])
     away /= np.hypot(*away) or 1
     across, up = (int(np.sign(each)) * (abs(each) > 0.45) for each in away)
-    align = {"ha": ("center", "left", "right")[across], "va": ("center", "bottom", "top")[up]}
+    align: dict[str, Any] = {"ha": ("center", "left", "right")[across], "va": ("center", "bottom", "top")[up]}
     ax.annotate(text, (x, y), tuple(4 * away), annotation_clip=False, **(_SMALL | align))
 
 
 def _round(low: float, high: float, most: float) -> Array:
     """Round angles from one to another, which they divide into about `most` steps or fewer."""
     step = next((step for step in _STEPS if high - low <= most * step + 1e-6), 90)
-    # The poles and the two edges of a whole ring need no names.
-    slack = -1e-6 if high - low in (180, 360) else 1e-6
+    # The two edges of a whole ring need no names.
+    slack = -1e-6 if high - low == 360 else 1e-6
     return step * np.arange(np.ceil(low / step - slack), np.floor(high / step + slack) + 1)
 
 

@@ -85,7 +85,8 @@ def draw_map(
         drawn = ax.pcolormesh(x, y, np.ma.masked_invalid(values), **style)
     else:
         size = float(np.clip(6e4 / values.size, 1.5, 40))
-        drawn = ax.scatter(x, y, c=values, **({"s": size, "linewidths": 0} | style))
+        style = {"s": size, "linewidths": 0} | style
+        drawn = ax.scatter(x, y, c=values, **style)
     if not covered.all():
         veil = np.pad(~covered, (0, 1), mode="edge").astype(float)
         ax.contourf(x, y, veil, [0.5, 1.5], colors=[NO_VALUE], alpha=0.85)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import shreg
 from shreg.cli import main
 from shreg.pictures import maps
-from shreg.pictures.projection import project
+from shreg.pictures.projection import equal_earth as project
 from shreg.pictures.selection import select_slice
 from shreg.pictures.sheets import render
 
@@ -41,10 +41,10 @@ def drawn(result, *what, **options):
     return ax
 
 
-def with_map(result, lat, lon, function):
+def with_map(result, lat, lon, function, name="geoid_height"):
     values = function(lat[:, None], lon) + np.zeros((len(lat), len(lon)))
     field = xr.DataArray(values, {"lat": lat, "lon": lon}, ("lat", "lon"), attrs={"units": "m"})
-    return result.drop_dims(["lat", "lon"]).assign(geoid_height=field)
+    return result.drop_dims(["lat", "lon"]).assign({name: field})
 
 
 def cells(ax):
@@ -86,7 +86,8 @@ def test_a_bump_lands_in_its_place_and_the_globe_is_covered_once(result, grid):
 
 def test_each_cell_has_its_area_on_the_sphere(result):
     lat, lon = known.centres(18)
-    values, _, areas = cells(drawn(with_map(result, lat, lon, lambda lat, lon: 1000 * lat + lon)))
+    numbered = with_map(result, lat, lon, lambda lat, lon: 1000 * lat + lon, "residual")
+    values, _, areas = cells(drawn(numbered, "residual"))
     edges = np.sin(np.radians(np.linspace(-90, 90, 19)))
     expected = np.repeat(np.diff(edges) * np.radians(10), 36)
     assert np.bincount(np.unique(values, return_inverse=True)[1], areas) == pytest.approx(expected, rel=5e-3)
@@ -96,7 +97,8 @@ def test_a_region_across_the_date_line_is_whole_and_fills_the_picture(result):
     lon = (np.arange(160.5, 200) + 180) % 360 - 180
     ax = drawn(with_map(result, np.arange(0.5, 30), lon, bump))
     assert cells(ax)[2].sum() == pytest.approx(np.radians(40) * 0.5, rel=1e-3)
-    assert ax.get_xlim() == pytest.approx((project(0, -20)[0], project(0, 20)[0]), rel=0.05)
+    assert ax.get_xlim() == pytest.approx(np.radians([-20, 20]), rel=0.05)
+    assert {"170°E", "180°", "170°W", "10°N"} <= {text.get_text() for text in ax.texts}
 
 
 def test_the_globe_turns(result):
@@ -205,13 +207,18 @@ def test_the_command_writes_each_format_and_nothing_when_it_fails(
         assert Path("a" + suffix).read_bytes().startswith(start)
     Path("b.png").write_bytes(Path("a.nc").read_bytes())
     Path("text.nc").write_text("words")
-    data.to_netcdf("data.nc")
+    data.mean("lon").to_netcdf("data.nc")
     before = sorted(tmp_path.iterdir())
     for words, cause in {
         "b.png": "overwrite the input",
         "a.nc -o a.jpg": "must end in",
         "a.nc --what filters nothing": "no picture",
         "a.nc --select time=0": "not a stack",
+        "a.nc --what filters --vmax 3": "are for maps",
+        "a.nc --what residual --vmax -3": "above 0",
+        "a.nc --what residual --cmap nosuch": "no colour map",
+        "a.nc --what residual --region 1/2/3": "W/E/S/N",
+        "a.nc --dpi 0": "--dpi must",
         "text.nc": "cannot be read",
         "data.nc": "not a result",
         "absent.nc": "No such file",
