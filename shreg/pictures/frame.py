@@ -42,7 +42,7 @@ class Frame:
             west, east = projection.columns(lon, centre or 0).edges[[0, -1]]
         else:
             west, east = np.sort(about(lon, centre or 0))[[0, -1]]
-            margin = 0.05 * max(np.ptp(lat), east - west) or 1.0
+            margin = 0.05 * max(np.ptp(lat), 0 if centre is None else east - west) or 1.0
             south, north = max(lat.min() - margin, -90), min(lat.max() + margin, 90)
             west, east = west - margin, east + margin
         if centre is not None:

@@ -29,6 +29,8 @@ def draw_graticule(ax: Axes, frame: Frame) -> Patch:
     meridians = _round(frame.centre + lon[0], frame.centre + lon[-1], float(np.clip(11 * room, 2, 7)))
     if frame.is_cap:
         meridians = np.arange(-180.0, 180, 30)
+    elif room < 0.12:  # too narrow for two names
+        meridians = meridians[len(meridians) // 2 :][:1]
     parallels = _round(frame.south, frame.north, 4 if frame.is_cap else max(2, min(6, 16 * size[1] / extent)))
     parallels = parallels[abs(parallels) < 90]
     if frame.is_cap:  # whose rim carries the meridians' names
@@ -55,7 +57,9 @@ def draw_graticule(ax: Axes, frame: Frame) -> Patch:
             _label(ax, _degrees(each, "NS"), (xs[0] + np.array([0, dy]), ys[0] - np.array([0, dx])), True)
 
     low, high = outline.min(axis=0) - 0.01 * size, outline.max(axis=0) + 0.01 * size
-    headroom = 0.045 * extent * (frame.is_cap or edge == lat[-1])  # for labels under the title
+    headroom = (
+        0.045 * extent * (edge == lat[-1] or (frame.is_conic and frame.width > 120))
+    )  # for labels under the title
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1] + headroom), aspect="equal")
     ax.set_axis_off()
     return ground
