@@ -23,7 +23,7 @@ def main() -> None:
     analysis = best_seconds(
         lambda: ducc0.sht.analysis_2d(map=grid, spin=0, lmax=lmax, geometry="CC", nthreads=0)
     )
-    inversion = best_seconds(lambda: shreg.invert(data), repeats=1)
+    inversion = best_seconds(lambda: shreg.invert(data))
     print(f"{data.shape[0]} × {data.shape[1]} points: inversion {inversion:.2f} s, analysis {analysis:.4f} s")
     print(f"ratio {inversion / analysis:.0f}, peak memory {peak_gigabytes():.2f} GB")
 

@@ -65,7 +65,7 @@ Choose: TypeAlias = Callable[[Learned, Settings], Regularisation]
 def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) -> Learned:
     """With the solver that suits the surveys, unless one is given."""
     survey, lmax, known = reduced.rest[0], reduced.lmax, reduced.reference
-    solver = solver or pick_solver(reduced.rest, lmax)
+    solver = solver or pick_solver(reduced.rest, lmax, reduced.body.radius if reduced.body else None)
     if reduced.body:
         continuation = Continuation.of_gravity(survey.functional, reduced.body, solver)
     else:

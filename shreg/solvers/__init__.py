@@ -56,7 +56,7 @@ def _degree(survey: Survey, lmax: int | None, surface: float | None) -> int:
     return lmax
 
 
-def pick_solver(surveys: Sequence[Survey], lmax: int) -> Solver:
+def pick_solver(surveys: Sequence[Survey], lmax: int, surface: float | None = None) -> Solver:
     """The fastest solver that is exact for these data."""
     survey = surveys[0]
     sampling, values, weights = survey.sampling, survey.values, survey.noise.weights
@@ -80,7 +80,7 @@ def pick_solver(surveys: Sequence[Survey], lmax: int) -> Solver:
         and np.diff(sampling.colatitude, prepend=0, append=np.pi).max() <= 1.1 * np.pi / limit < np.pi
         and _covers(sampling)
     ):
-        return RingSolver(sampling, values, survey.functional.derivative, lmax, limit)
+        return RingSolver(sampling, values, survey.functional.derivative, lmax, limit, surface)
     if _has_holes(survey):
         return ScatteredSolver(Equations.of(surveys, min(limit, max(lmax + 20, HOLES_DEFAULT))), lmax)
     return GappedRingSolver(sampling, values, survey.weights[:, 0], survey.functional.derivative, lmax, limit)

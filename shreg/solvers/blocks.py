@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol, TypeVar
@@ -116,22 +116,23 @@ class RingSystem:
 
     def map(self, job: Callable[[Block], T], lmax: int, orders: Iterable[int] | None = None) -> list[T]:
         wanted = np.arange(lmax + 1) if orders is None else np.array(list(orders))
-        batches = [wanted[start : start + BATCH] for start in range(0, len(wanted), BATCH)]
-        done = in_threads(lambda batch: [job(block) for block in self._blocks(batch, lmax)], batches)
+        done = in_threads(
+            lambda batch: [job(block) for block in self._blocks(batch, lmax)], in_batches(wanted)
+        )
         return [result for results in done for result in results]
 
     def white(self, block: Block) -> Array:
         return block.design * self.cell @ block.design.T
 
-    def _blocks(self, orders: Array, lmax: int) -> list[Block]:
+    def _blocks(self, orders: Array, lmax: int) -> Iterable[Block]:
         if self._kept is None:
-            return [block for blocks in self._build(orders, lmax) for block in blocks]
+            return (block for blocks in self._build(orders, lmax) for block in blocks)
         if missing := [order for order in orders if order not in self._kept]:
             self._kept.update(zip(missing, self._build(np.array(missing), self.lmax), strict=True))
         blocks = (block for order in orders for block in self._kept[order])
         return [block.between(0, lmax) for block in blocks if block.degrees.start <= lmax]
 
-    def _build(self, orders: Array, lmax: int) -> list[list[Block]]:
+    def _build(self, orders: Array, lmax: int) -> Iterator[list[Block]]:
         step = 2 if self.mirrored else 1
 
         def block(order: int, parity: int, functions: Array) -> Block:
@@ -142,11 +143,13 @@ class RingSystem:
                 design -= 1e-100
             return Block(order, parity, slice(order + parity, lmax + 1, step), design, design @ design.T)
 
-        tables = legendre.by_order(orders, lmax, self.colatitude, self.ratio)
-        return [
-            [block(int(order), parity, table) for parity in range(min(step, len(table)))]
-            for order, table in zip(orders, tables, strict=True)
-        ]
+        tables = legendre.in_turn(orders, lmax, self.colatitude, self.ratio)
+        for order, table in zip(orders, tables, strict=True):
+            yield [block(int(order), parity, table) for parity in range(min(step, len(table)))]
+
+
+def in_batches(orders: Array) -> list[Array]:
+    return [orders[start : start + BATCH] for start in range(0, len(orders), BATCH)]
 
 
 def sampled_orders(lmax: int) -> Array:

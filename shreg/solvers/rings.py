@@ -8,6 +8,7 @@ import scipy.fft
 
 from shreg.running.remembering import remembered
 from shreg.running.threads import threads
+from shreg.solvers import tail
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
 from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
@@ -18,8 +19,8 @@ from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import degree_power, modes, resize
 from shreg.surveys.samplings import Rings
 
-NEGLIGIBLE = 1e9
-"""Degrees damped by more than this keep less than single precision shows, and are left out as zero."""
+NEGLIGIBLE = 1e6
+"""Degrees damped by more than this would get a thousandth of their own error, and are left out as zero."""
 
 
 def area_weights(colatitude: Array) -> Array:
@@ -74,7 +75,7 @@ class OnRings:
         return on_blocks(sources, geometry, self.rings)
 
     def _fit(self, damping: Spectrum) -> tuple[Coefficients, float]:
-        """The solution, and the weighted sum of squares that it leaves if it runs to the limit."""
+        """The solution, and the weighted sum of squares that it leaves."""
         coefficients = np.zeros((len(damping), len(damping)), complex)
 
         def fit(block: Block) -> float:
@@ -83,31 +84,60 @@ class OnRings:
             coefficients[block.order, block.degrees] = solution[:, 0] + 1j * solution[:, 1]
             return float(np.sum((data - block.design.T @ solution) ** 2))
 
-        misfit = sum(self.rings.map(fit, len(damping) - 1))
+        lmax = len(damping) - 1
+        misfit = sum(self.rings.map(fit, lmax))
         coefficients[0].imag = 0
         # The last order has no odd degree, and so no block to count that half of its data.
-        return coefficients, misfit + self._unused + sum(
-            np.sum(odd[self.limit] ** 2) for odd in self._data[1:]
-        )
+        beyond = sum(np.sum(part[lmax + 1 - parity :] ** 2) for parity, part in enumerate(self._data))
+        return coefficients, misfit + self._unused + beyond
 
 
 class RingSolver(OnRings):
     """Rings that cover the sphere, and so determine every coefficient."""
 
-    def __init__(self, rings: Rings, values: Array, derivative: int, lmax: int, limit: int) -> None:
+    def __init__(
+        self,
+        rings: Rings,
+        values: Array,
+        derivative: int,
+        lmax: int,
+        limit: int,
+        surface: float | None = None,
+    ) -> None:
+        """`surface` is the body's radius. Without it any degree may hold signal."""
         super().__init__(rings, values, np.ones(len(values)), derivative, lmax, limit)
+        self._sampling, self._values, self._derivative = rings, values, derivative
+        self._span = tail.span_of(rings, surface)
 
     def estimate(self, lmax: int) -> Coefficients:
-        return self._unfiltered[0] if lmax == self.limit else self.solve(np.zeros(lmax + 1))
+        return self._whole[0] if lmax == self.limit else self.solve(np.zeros(lmax + 1))
 
     def spectrum(self) -> DataSpectrum:
-        return self._unfiltered[1]
+        return self._abridged or self._whole[1]
 
     @cached_property
-    def _unfiltered(self) -> tuple[Coefficients, DataSpectrum]:
-        coefficients, misfit = self._fit(np.zeros(self.limit + 1))
-        gain, white, absorbed = remembered("noise on rings", self._noise, *self._geometry)
-        count = modes(self.limit)
+    def _whole(self) -> tuple[Coefficients, DataSpectrum]:
+        return self._unfiltered(self.limit)
+
+    @cached_property
+    def _abridged(self) -> DataSpectrum | None:
+        """With blocks only for the degrees that hold signal, if the data show that these end early."""
+        by_order = sum(np.einsum("mrc,mrc->m", part, part) for part in self._data)
+        if self._span is None or (head := tail.proposed_head(np.asarray(by_order), self._span)) is None:
+            return None
+        rings, (coefficients, spectrum) = self._sampling, self._unfiltered(head)
+        fitted = rings.synthesise(tail.without_overlap(coefficients), self.radius)
+        fitted *= rings.by_row((self.radius / rings.radius) ** (self._derivative + 1))
+        weights = area_weights(rings.colatitude)
+        spectrum = tail.with_tail(spectrum, self._values - fitted, rings, weights, self.limit)
+        return spectrum if tail.is_noise(spectrum, head, self._span) else None
+
+    def _unfiltered(self, lmax: int) -> tuple[Coefficients, DataSpectrum]:
+        coefficients, misfit = self._fit(np.zeros(lmax + 1))
+        gain, white, absorbed = remembered(
+            f"noise on rings to {lmax}", lambda: self._noise(lmax), *self._geometry
+        )
+        count = modes(lmax)
         return coefficients, DataSpectrum(
             power=degree_power(coefficients) / count,
             modes=count,
@@ -118,12 +148,12 @@ class RingSolver(OnRings):
             redundancy=self.points - count.sum(),
         )
 
-    def _noise(self) -> tuple[Spectrum, Spectrum, float]:
+    def _noise(self, lmax: int) -> tuple[Spectrum, Spectrum, float]:
         """By degree, the variance that isotropic and white noise give; then the weight absorbed."""
-        damping = np.zeros(self.limit + 1)
-        orders = sampled_orders(self.limit)
+        damping = np.zeros(lmax + 1)
+        orders = sampled_orders(lmax)
         shares = order_shares(orders)
-        gain, white = np.zeros((2, self.limit + 1, self.limit + 1))
+        gain, white = np.zeros((2, lmax + 1, lmax + 1))
 
         def describe(block: Block) -> float:
             inverse = block.inverse(damping)
@@ -133,7 +163,7 @@ class RingSolver(OnRings):
             leverage = np.einsum("kr,kr->r", estimator, block.design)
             return shares[block.order] * block.copies * leverage @ self.rings.cell
 
-        absorbed = sum(self.rings.map(describe, self.limit, orders))
+        absorbed = sum(self.rings.map(describe, lmax, orders))
         return sum_orders(fill_orders(gain, orders)), sum_orders(fill_orders(white, orders)), absorbed
 
 

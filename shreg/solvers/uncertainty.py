@@ -1,10 +1,12 @@
 """The error variances of a solution: the noise that the filters pass, and the signal that they remove."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from shreg.solvers.blocks import Block, System, fill_orders, order_shares, sampled_orders
+from shreg.running.threads import in_threads
+from shreg.solvers.blocks import Block, System, fill_orders, in_batches, order_shares, sampled_orders
 from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.solvers.spectra import Spectra
 from shreg.sphere import legendre, transforms
@@ -67,9 +69,11 @@ def on_blocks(sources: ErrorSources, geometry: MapGeometry, system: System) -> V
     )
     _, first, inverse = np.unique(colatitude.round(12), return_index=True, return_inverse=True)
     orders = sampled_orders(shown - 1)
-    tables = dict(
-        zip(orders, legendre.by_order(orders, last, colatitude[first], geometry.ratio[first]), strict=True)
+    batches = in_threads(
+        lambda batch: legendre.by_order(batch, last, colatitude[first], geometry.ratio[first]),
+        in_batches(orders),
     )
+    tables = dict(zip(orders, chain.from_iterable(batches), strict=True))
     shares, coefficients = order_shares(orders), np.zeros((last + 1, last + 1))
 
     def variances(block: Block) -> Array:

@@ -5,6 +5,8 @@ at every latitude, and the whole table would take gigabytes. Where it fits, pysh
 60, against 0.8 s for its import, and is 1.5 times slower at degree 300.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from shreg.sphere.arrays import Array
@@ -18,23 +20,35 @@ def by_order(orders: Array, lmax: int, colatitude: Array, ratio: Array) -> list[
 
     Each function has a mean square of 1 over the sphere before it is multiplied by cos mλ.
     """
+    return list(in_turn(orders, lmax, colatitude, ratio))
+
+
+def in_turn(orders: Array, lmax: int, colatitude: Array, ratio: Array) -> Iterator[Array]:
+    """The same, an order at a time, so that each can be used while it is in the processor's cache."""
     m = np.asarray(orders, float)[:, None]
     count = lmax + 1 - int(orders[0])
     table = np.empty((count, len(orders), len(colatitude)))
     steps = np.arange(1, orders[-1] + 1)
     sectoral = np.concatenate([[0], np.cumsum(np.log1p(0.5 / steps)) / 2])[orders][:, None]
-    sine = np.maximum(np.sin(colatitude) / ratio, 1e-300)
+    sine = np.maximum(np.sin(colatitude), 1e-300)
     power = sine ** (m / 2)  # in two halves, since the whole underflows before SCALE can lift it
     table[0] = SCALE * np.exp(sectoral) * power * power
     k = m + np.arange(1, count)[:, None, None]
     rise = np.sqrt((4 * k**2 - 1) / (k**2 - m**2))
-    cosine, shrink = np.cos(colatitude) / ratio, ratio**-2.0
-    older = np.empty_like(table[0])
+    # The table holds each function over its `size`, which frees the recurrence's second term of its factor.
+    size = np.ones((count, len(orders), 1))
+    size[2:] = rise[1:] / rise[:-1]
+    for parity in (0, 1):
+        np.cumprod(size[parity::2], axis=0, out=size[parity::2])
+    rise *= size[:-1] / size[1:]
+    cosine = np.tile(np.cos(colatitude), (len(orders), 1))
     for step in range(1, count):
         row = np.multiply(table[step - 1], cosine, out=table[step])
-        if step > 1:
-            np.multiply(table[step - 2], shrink, out=older)
-            older /= rise[step - 2]
-            row -= older
         row *= rise[step - 1]
-    return [table[: lmax + 1 - order, index] * (1 / SCALE) for index, order in enumerate(orders)]
+        if step > 1:
+            row -= table[step - 2]
+    radial = np.exp(np.outer(np.arange(orders[0], lmax + 1), -np.log(ratio)))
+    for index, order in enumerate(orders):
+        functions = table[: lmax + 1 - order, index] * (size[: lmax + 1 - order, index] / SCALE)
+        functions *= radial[order - orders[0] :]
+        yield functions

@@ -75,7 +75,9 @@ def _solver(data: xr.DataArray, job: Job) -> tuple[Reduced, Solver]:
     with recorded_warnings(quietly=True):  # each slice's own inversion will repeat them
         reduced = remove(*job.check(data), job.body, job.settings.reference)
         solver = (
-            job.learn(reduced)[0].solver if job.settings.robust else pick_solver(reduced.rest, reduced.lmax)
+            job.learn(reduced)[0].solver
+            if job.settings.robust
+            else pick_solver(reduced.rest, reduced.lmax, reduced.body.radius if reduced.body else None)
         )
     return reduced, solver
 
