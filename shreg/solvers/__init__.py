@@ -83,7 +83,9 @@ def pick_solver(surveys: Sequence[Survey], lmax: int, surface: float | None = No
         return RingSolver(sampling, values, survey.functional.derivative, lmax, limit, surface)
     if _has_holes(survey):
         return ScatteredSolver(Equations.of(surveys, min(limit, max(lmax + 20, HOLES_DEFAULT))), lmax)
-    return GappedRingSolver(sampling, values, survey.weights[:, 0], survey.functional.derivative, lmax, limit)
+    return GappedRingSolver(
+        sampling, values, survey.weights[:, 0], survey.functional.derivative, lmax, limit, surface
+    )
 
 
 def _has_holes(survey: Survey) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Protocol, TypeVar
 
@@ -19,6 +20,8 @@ from shreg.sphere.arrays import Array, Spectrum
 T = TypeVar("T")
 BATCH = 16
 """Orders whose Legendre functions are computed together, which shares out Python's overhead."""
+THIN = 0.7
+"""Rings for each degree of a block, below which it is cheaper to solve for the rings."""
 CACHED_BYTES = 150e6
 """Design matrices that take less than this in all are kept. Larger ones are cheaper to make again."""
 
@@ -32,7 +35,11 @@ class Block:
     degrees: slice
     design: Array
     """[degree, ring]: each harmonic, times the root of the ring's weight. Scattered points have none."""
-    normal: Array
+    known_normal: Array | None = None
+
+    @cached_property
+    def normal(self) -> Array:
+        return self.design @ self.design.T if self.known_normal is None else self.known_normal
 
     @property
     def copies(self) -> int:
@@ -55,12 +62,30 @@ class Block:
         root = lapack.dtrtri(self.factor(damping), lower=True, overwrite_c=True)[0]
         return root.T @ root
 
+    def is_thin(self, damping: Spectrum) -> bool:
+        """Whether a system with a row for each ring is the smaller, as in a polar cap, and exists."""
+        return self.known_normal is None and bool(damping[self.degrees].all())
+
+    def fit(self, damping: Spectrum, data: Array) -> Array:
+        """The solution for data [ring, …]. With Q the damping, (DDᵀ + Q)⁻¹D = Q⁻¹D(I + DᵀQ⁻¹D)⁻¹."""
+        if not self.is_thin(damping):
+            return self.solve(damping, self.design @ data)
+        root = damping[self.degrees, None] ** -0.5
+        scaled = self.design * root
+        kernel = scaled.T @ scaled
+        kernel.flat[:: len(kernel) + 1] += 1
+        factor, failed = lapack.dpotrf(kernel.T, lower=True, overwrite_a=True)
+        if failed:
+            return self.solve(damping, self.design @ data)
+        return root * (scaled @ lapack.dpotrs(factor, data, lower=True)[0])
+
     def between(self, lowest: int, highest: int) -> Block:
         """Without the degrees outside these."""
         degrees = range(self.degrees.stop)[self.degrees]
         rows = slice(bisect_left(degrees, lowest), bisect_left(degrees, highest + 1))
         kept = slice(degrees.start + rows.start * degrees.step, highest + 1, degrees.step)
-        return Block(self.order, self.parity, kept, self.design[rows], self.normal[rows, rows])
+        normal = None if self.known_normal is None else self.known_normal[rows, rows]
+        return Block(self.order, self.parity, kept, self.design[rows], normal)
 
 
 def undetermined(lmax: int) -> InputError:
@@ -104,7 +129,7 @@ class RingSystem:
         paired = self.mirrored & (np.arange(self.rows) < self.count // 2)
         self.root_weights = np.sqrt(weights[: self.rows] * np.where(paired, 2, 1))
         self._scale = self.root_weights / self.ratio ** (derivative + 1)
-        keep = 4 * lmax**2 * (self.rows + lmax / 3) < CACHED_BYTES
+        keep = 4 * lmax**2 * self.rows + 4 * min(lmax, self.rows / THIN) ** 3 / 3 < CACHED_BYTES
         self._kept: dict[int, list[Block]] | None = {} if keep else None
 
     def fold(self, by_ring: Array) -> list[Array]:
@@ -141,7 +166,8 @@ class RingSystem:
                 # Values this small carry nothing, and their products would be slow subnormal numbers.
                 design += 1e-100
                 design -= 1e-100
-            return Block(order, parity, slice(order + parity, lmax + 1, step), design, design @ design.T)
+            normal = None if self.rows < THIN * len(design) else design @ design.T
+            return Block(order, parity, slice(order + parity, lmax + 1, step), design, normal)
 
         tables = legendre.in_turn(orders, lmax, self.colatitude, self.ratio)
         for order, table in zip(orders, tables, strict=True):

@@ -65,6 +65,12 @@ class Incomplete(ABC):
         """How many coefficients the data resolve, over the number `resolved` that the blocks give."""
         return np.ones_like(resolved)
 
+    def _response(self, block: Block, damping: Spectrum) -> tuple[Array, Array, float]:
+        """A block's resolution matrix, the variances that unit white noise gives it, and what it absorbs."""
+        inverse = block.inverse(damping)
+        passed = inverse @ self.system.white(block)
+        return inverse @ block.normal, np.einsum("ij,ij->i", passed, inverse), float(np.trace(passed))
+
     def _floored(self, damping: Spectrum) -> Spectrum:
         """A damping of exactly zero is the user's wish, and stays."""
         return np.where(damping > 0, np.clip(damping, self.least_damping, 1e100), 0)
@@ -149,15 +155,13 @@ class Incomplete(ABC):
         shares, tables = order_shares(orders), np.zeros((3, lmax + 1, lmax + 1))
 
         def describe(block: Block) -> float:
-            inverse = block.inverse(damping)
-            resolution, passed = inverse @ block.normal, inverse @ self.system.white(block)
-            of_noise = variance * np.einsum("ij,ij->i", passed, inverse)
+            resolution, of_noise, absorbed = self._response(block, damping)
             tables[:, block.order, block.degrees] = (
                 resolution**2 @ signal[block.degrees],
-                of_noise,
+                variance * of_noise,
                 np.diag(resolution),
             )
-            return float(shares[block.order] * block.copies * np.trace(passed))
+            return float(shares[block.order] * block.copies * absorbed)
 
         absorbed = sum(self.system.map(describe, lmax, orders))
         return np.maximum([sum_orders(fill_orders(each, orders)) for each in tables], 1e-300), absorbed

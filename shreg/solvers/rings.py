@@ -1,7 +1,7 @@
 """Complete rings of latitude, each with its own radius: an FFT, then Cholesky for each order."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.fft
@@ -80,7 +80,7 @@ class OnRings:
 
         def fit(block: Block) -> float:
             data = self._data[block.parity][block.order]
-            solution = block.solve(damping, block.design @ data)
+            solution = block.fit(damping, data)
             coefficients[block.order, block.degrees] = solution[:, 0] + 1j * solution[:, 1]
             return float(np.sum((data - block.design.T @ solution) ** 2))
 
@@ -171,19 +171,49 @@ class GappedRingSolver(OnRings, Incomplete):
     """Rings of which some are missing, or count for less."""
 
     def __init__(
-        self, rings: Rings, values: Array, relative: Array, derivative: int, lmax: int, limit: int
+        self,
+        rings: Rings,
+        values: Array,
+        relative: Array,
+        derivative: int,
+        lmax: int,
+        limit: int,
+        surface: float | None = None,
     ) -> None:
+        """`surface` is the body's radius. Without it any degree may hold signal."""
+        self._up_to = partial(GappedRingSolver, rings, values, relative, derivative, lmax)
+        self._span = tail.span_of(rings, surface)
         super().__init__(rings, np.nan_to_num(values), relative, derivative, lmax, limit)
         self.system = self.rings
         self.density = np.zeros((limit + 1, limit + 1), complex)
         covered = area_weights(rings.colatitude) * (relative > 0)
         self.density[0] = transforms.zonal_moments(covered, rings.colatitude, limit) * np.sqrt(modes(limit))
 
+    def spectrum(self) -> DataSpectrum:
+        return self._abridged or super().spectrum()
+
+    @cached_property
+    def _abridged(self) -> DataSpectrum | None:
+        """Learned only from the degrees that the height leaves visible, if the last of them are noise."""
+        if self._span is None or (head := tail.visible_head(self.limit, self._span)) is None:
+            return None
+        spectrum = self._up_to(head).spectrum()
+        return (
+            tail.with_white_tail(spectrum, self.limit) if tail.is_noise(spectrum, head, self._span) else None
+        )
+
     def solve(self, damping: Spectrum) -> Coefficients:
         return super().solve(self._floored(damping))
 
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
         return super().variances(replace(sources, damping=self._floored(sources.damping)), geometry)
+
+    def _response(self, block: Block, damping: Spectrum) -> tuple[Array, Array, float]:
+        if not block.is_thin(damping):
+            return super()._response(block, damping)
+        estimator, cell = block.fit(damping, np.eye(self.rings.rows)), self.rings.cell
+        absorbed = np.einsum("kr,kr->r", estimator, block.design) @ cell
+        return estimator @ block.design.T, estimator**2 @ cell, float(absorbed)
 
     def _first_guess(self) -> Spectrum:
         return degree_power(2 * self._fit(np.ones(self.limit + 1))[0]) / modes(self.limit) / self.area

@@ -4,6 +4,8 @@ Signal falls with degree at least as fast as the height weakens it. Where the sp
 slowly it is noise, white or not, and one transform that ignores the rings' radii measures it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from shreg.solvers.spectra import DataSpectrum
@@ -21,7 +23,9 @@ SPANS = 2.5
 WORTHWHILE = 0.7
 """Of the last degree. Blocks that reach further save too little to risk solving them twice."""
 OVERLAP = 16
-"""The ellipsoid couples degrees about half this far apart, so a fit takes noise from as far beyond its end."""
+"""The ellipsoid couples degrees half this far apart, so a fit takes noise from as far beyond its end."""
+VISIBLE = 4.5
+"""Spans after which the signal has lost five orders of magnitude, more than any instrument measures."""
 
 
 def span_of(rings: Rings, surface: float | None) -> int | None:
@@ -44,8 +48,14 @@ def proposed_head(by_order: Spectrum, span: int) -> int | None:
     return head if head <= most else None
 
 
+def visible_head(limit: int, span: int) -> int | None:
+    """The same from the height alone, for rings in one zone, whose orders end before their degrees."""
+    head = int(VISIBLE * span)
+    return head if head <= WORTHWHILE * limit else None
+
+
 def is_noise(spectrum: DataSpectrum, head: int, span: int) -> bool:
-    """Whether that holds of every degree that `with_tail` left in the residual."""
+    """Whether that holds of every degree beyond the head, and of those where the two meet."""
     return not _falls((spectrum.power / spectrum.gain)[head - OVERLAP - span :], span).any()
 
 
@@ -72,6 +82,21 @@ def with_tail(head: DataSpectrum, residual: Array, rings: Rings, weights: Array,
         residual=float(cell @ np.einsum("ij,ij->i", left, left)),
         white_residual=1 - count.sum() * white,
         redundancy=residual.size - count.sum(),
+    )
+
+
+def with_white_tail(head: DataSpectrum, limit: int) -> DataSpectrum:
+    """For data with gaps, which no transform separates: each degree beyond has the residual's mean power."""
+    added = (0, limit - head.lmax)
+    count = modes(limit)[head.lmax + 1 :] * head.modes.sum() / modes(head.lmax).sum()
+    level = head.residual / head.white_residual * head.white[-1]
+    return replace(
+        head,
+        power=np.pad(head.power, added, constant_values=level),
+        modes=np.append(head.modes, count),
+        gain=np.pad(head.gain, added, "edge"),
+        white=np.pad(head.white, added, "edge"),
+        redundancy=max(head.redundancy - count.sum(), 0.02 * head.redundancy),
     )
 
 

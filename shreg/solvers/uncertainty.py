@@ -14,6 +14,8 @@ from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import modes, resize
 from shreg.sphere.grids import Spacing
 
+FAINT = 1e-6
+"""The share of the noise below which its coloured part is not worth a product of blocks."""
 SHAPE_STEPS = 512
 """Values of m / (k + ½) at which the variance of white noise is tabled, too fine to interpolate."""
 
@@ -61,6 +63,7 @@ def on_blocks(sources: ErrorSources, geometry: MapGeometry, system: System) -> V
     downward[:shown], factors[:, :shown] = _exp(sources.log_downward[:shown]), geometry.factors[:, :shown]
     signal = _exp(sources.spectra.log_signal[: last + 1] + 2 * _log(damping))
     coloured = sources.spectra.coloured[: last + 1]
+    is_coloured = (coloured > FAINT * sources.spectra.noise[: last + 1]).any()
 
     colatitude = (
         np.minimum(geometry.colatitude, np.pi - geometry.colatitude)
@@ -79,7 +82,7 @@ def on_blocks(sources: ErrorSources, geometry: MapGeometry, system: System) -> V
     def variances(block: Block) -> Array:
         degrees = block.degrees
         causes = sources.spectra.white * system.white(block) + np.diag(signal[degrees])
-        if coloured.any():
+        if is_coloured:
             causes += block.normal * coloured[degrees] @ block.normal
         continued = block.inverse(damping) * downward[degrees, None]
         covariance = continued @ causes @ continued.T
