@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from shreg.api.invert import invert
 from shreg.io.atomic import FileName
 from shreg.io.results import save_result
-from shreg.results.conversions import to_pyshtools, to_shxarray
+from shreg.results.conversions import as_full, to_pyshtools, to_shxarray
 from shreg.results.evaluation import evaluate
 from shreg.results.summary import summarise
 
@@ -71,17 +72,23 @@ class DatasetAccessor(DataAccessor):
         """The lines that the command prints: the input, the noise, the parameters and the resolution."""
         return summarise(self._data)
 
-    def to_pyshtools(self) -> SHGravCoeffs | SHCoeffs:
-        """The coefficients as `SHGravCoeffs`, or as `SHCoeffs` for a result made with `symbol=`."""
-        return to_pyshtools(self._data)
+    def to_pyshtools(self, *, full: bool = False) -> SHGravCoeffs | SHCoeffs:
+        """The coefficients as `SHGravCoeffs`, or as `SHCoeffs` for a result made with `symbol=`.
 
-    def to_shxarray(self) -> xr.Dataset:
-        """The coefficients as shxarray holds them: `cnm` and `sigcnm` over `nm`, with m < 0 for sines."""
-        return to_shxarray(self._data)
+        `full` adds what they lack of the normal field, which pyshtools' `geoid()` needs.
+        """
+        return to_pyshtools(as_full(self._data) if full else self._data)
+
+    def to_shxarray(self, *, full: bool = False) -> xr.Dataset:
+        """The coefficients as shxarray holds them: `cnm` and `sigcnm` over `nm`, with m < 0 for sines.
+
+        `full` adds what they lack of the normal field.
+        """
+        return to_shxarray(as_full(self._data) if full else self._data)
 
     def evaluate(
         self,
-        quantity: str,
+        quantity: str | Sequence[str],
         lat: ArrayLike | None = None,
         lon: ArrayLike | None = None,
         *,
@@ -90,14 +97,15 @@ class DatasetAccessor(DataAccessor):
         radius: ArrayLike | None = None,
         points: bool = False,
         full: bool = False,
-    ) -> xr.DataArray:
-        """A quantity of the result's field, on any grid or points and at any height.
+    ) -> xr.DataArray | xr.Dataset:
+        """A quantity of the result's field or its standard error, on any grid or points and at any height.
 
         Parameters
         ----------
         quantity
             A map ("potential", "geoid_height", "gravity_disturbance", "gravity_anomaly") or an
-            observable such as "sst" or "sgg". For a result made with `symbol=`, "solution".
+            observable such as "sst" or "sgg". For a result made with `symbol=`, "solution". With
+            "_std" after it, as in "geoid_height_std", its standard error. Or a list of these.
         lat, lon
             In degrees; by default the result's own. Plain 1-D arrays span a grid. DataArrays that
             share a dimension are points, as in xarray's indexing.
@@ -113,7 +121,7 @@ class DatasetAccessor(DataAccessor):
 
         Returns
         -------
-        xarray.DataArray
+        xarray.DataArray, or xarray.Dataset for a list
             With units and coordinates. Any further dimensions of `coefficients` come first.
 
         Examples
@@ -122,8 +130,13 @@ class DatasetAccessor(DataAccessor):
         >>> result.shreg.evaluate("geoid_height", [48.3, -33.9], [14.3, 151.2], points=True)  # doctest: +SKIP
         """
         levels = {"height": height, "altitude": altitude, "radius": radius}
-        return evaluate(self._data, quantity, lat, lon, levels, points, full)
+        if isinstance(quantity, str) or not isinstance(quantity, Iterable):
+            return evaluate(self._data, [quantity], lat, lon, levels, points, full)[quantity]
+        return evaluate(self._data, list(quantity), lat, lon, levels, points, full)
 
-    def save(self, path: FileName) -> None:
-        """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all."""
-        save_result(self._data, path)
+    def save(self, path: FileName, *, full: bool = False) -> None:
+        """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all.
+
+        `full` adds what the coefficients lack of the normal field: the body's mass and flattening.
+        """
+        save_result(as_full(self._data) if full else self._data, path)

@@ -47,6 +47,13 @@ def add_observation(parser: argparse.ArgumentParser, description: str) -> argpar
         metavar=one_of(OBSERVABLES),
         help="potential is V, sst is -dV/dr, sgg is +d2V/dr2, anomaly is -dT/dr - 2T/r",
     )
+    add_level(group)
+    group.add_argument("--body", metavar=one_of(BODIES), help="default: earth")
+    return group
+
+
+def add_level(group: argparse._ArgumentGroup) -> None:
+    """Add --height, --altitude and --radius, of which one may be given."""
     level = group.add_mutually_exclusive_group()
     for flag, meaning in (
         ("--height", "above the body's ellipsoid; latitudes are geodetic by default"),
@@ -54,8 +61,6 @@ def add_observation(parser: argparse.ArgumentParser, description: str) -> argpar
         ("--radius", "from the centre of mass; latitudes are geocentric by default"),
     ):
         level.add_argument(flag, type=length, metavar="LENGTH", help=meaning)
-    group.add_argument("--body", metavar=one_of(BODIES), help="default: earth")
-    return group
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:

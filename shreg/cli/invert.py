@@ -20,6 +20,7 @@ from shreg.errors import InputError, ShregWarning, warn
 from shreg.io.atomic import check_output
 from shreg.io.observations import open_group
 from shreg.io.results import check_result_name, open_result, save_result
+from shreg.results.conversions import as_full
 from shreg.results.slices import all_warnings
 from shreg.results.summary import summarise
 from shreg.running.cluster import active_client, connected, has_dask
@@ -81,6 +82,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     result.add_argument(
         "--report", metavar="FILE.html", help="write a page with the pictures and the summary too"
     )
+    result.add_argument(
+        "--full", action="store_true", help="add the normal field to the coefficients, if the data lack it"
+    )
     result.add_argument("--residuals", action="store_true", help="add the data less their prediction")
     result.add_argument(
         "--amplification", action="store_true", help="add the largest error that noise of 1 can cause"
@@ -104,6 +108,7 @@ def run(
     report: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    full: bool = False,
     **flags: Any,
 ) -> None:
     inputs = [*sources, flags.get("reference", sources[0])]
@@ -123,6 +128,7 @@ def run(
         if (dims := extra_dims(data[0])) and (active_client() or (has_dask() and data[0].size > LARGE_STACK)):
             data[0] = Stack(data[0], dims).chunked(4 * (workers or 2)).data
         result = invert(data, **flags).assign_attrs(history=history)
+        result = as_full(result) if full else result
         if result["coefficients"].chunks:
             result, written = _computed_once(result, path, inputs, cleanup)
         else:

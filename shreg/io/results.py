@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from shreg.errors import InputError
+from shreg.errors import InputError, warn
 from shreg.io.atomic import FileName, check_output, replacing
 from shreg.io.cf import for_saving, with_plain_coordinates, with_warning_as_variable
 from shreg.io.models.gfc import write_gfc
@@ -16,8 +17,12 @@ from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr
 from shreg.results.conversions import is_result, require_result, to_model
 from shreg.results.slices import all_warnings, filled_slices, labels, stack_dims
 from shreg.results.summary import summarise
+from shreg.sphere.normal_part import NormalPart
 
 SUFFIXES = (".nc", ".gfc", ".zarr")
+MASSLESS = (
+    "The .gfc lacks the body's mass (C00), as the data did. --full, or full=True, adds the normal field."
+)
 
 
 def check_result_name(output: FileName, inputs: Iterable[FileName] = ()) -> Path:
@@ -72,10 +77,13 @@ def open_result(path: Path) -> xr.Dataset:
     return result
 
 
-def save_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """Write a Dataset whole or not at all."""
+def save_netcdf(dataset: xr.Dataset, path: Path, cell_centres: bool = True) -> None:
+    """Write a Dataset whole or not at all. Without `cell_centres`, GMT never takes its nodes for such."""
+    dataset = for_saving(dataset.assign_attrs(valid_text(dataset.attrs)))
+    if not cell_centres:
+        dataset.attrs["node_offset"] = np.int32(0)
     with replacing(path) as temporary, netcdf_failures():
-        write_netcdf(for_saving(dataset.assign_attrs(valid_text(dataset.attrs))), temporary)
+        write_netcdf(dataset, temporary)
 
 
 def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> list[Path]:
@@ -86,6 +94,7 @@ def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> 
         dim: each if len({*map(str.lower, each)}) == len(each) else [*map(str, range(len(each)))]
         for dim, each in names.items()
     }
+    massless = not NormalPart.named(result.attrs.get("normal_field", "mass")).mass
     with ExitStack() as files:
         for region, slab in computed_slabs(result) if dims and chunked(result) else [({}, result)]:
             slab = slab.assign_attrs(result.attrs)
@@ -99,7 +108,10 @@ def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> 
                     *summarise(one).splitlines(),
                     *(f"warning: {line}" for line in all_warnings(one)),
                 ]
+                comments += [MASSLESS] * massless
                 write_gfc(files.enter_context(replacing(written[-1])), to_model(one), comments)
+    if massless:
+        warn(MASSLESS)
     return written
 
 

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from shreg.errors import InputError
+from shreg.errors import InputError, recorded_warnings
 from shreg.results.dataset import FORMAT_VERSION
 from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body, find_body
 from shreg.sphere.models import Model, tide_system_in
+from shreg.sphere.normal_part import NormalPart
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs
@@ -32,6 +34,34 @@ def require_result(dataset: xr.Dataset) -> None:
         )
     if (found := dataset.attrs["format_version"]) > FORMAT_VERSION:
         raise InputError(f"This result has format {found}, but shreg reads up to {FORMAT_VERSION}. Upgrade.")
+
+
+def body_of(result: xr.Dataset) -> Body | None:
+    """None for a result made with `symbol=`."""
+    constants = result["coefficients"].attrs
+    if "gm" not in constants:
+        return None
+    gm, radius = float(constants["gm"]), float(constants["reference_radius"])
+    with recorded_warnings(quietly=True):  # odd constants were warned of when the result was made
+        return find_body(result.attrs["body"], gm, radius)
+
+
+def as_full(result: xr.Dataset) -> xr.Dataset:
+    """With what the coefficients lack of the body's normal field. The maps stay the disturbing field's."""
+    require_result(result)
+    if (body := body_of(result)) is None:
+        raise InputError("A result made with symbol= has no normal field. Leave full out.")
+    held, whole = (
+        NormalPart.named(result.attrs["normal_field"]),
+        NormalPart.held_by(body.normal_field(), body),
+    )
+    if held == whole:
+        return result
+    lacking = body.normal_field().plus(held.field(body), -1).to_degree(result.sizes["degree"] - 1)
+    coefficients = result["coefficients"].variable
+    added = coefficients.copy(data=(coefficients + xr.Variable(COEFFICIENT_DIMS, lacking.cilm)).data)
+    field = f"{result.attrs['field']}; the normal field was then added to the coefficients"
+    return result.assign(coefficients=added).assign_attrs(normal_field=whole.name, field=field)
 
 
 def to_model(result: xr.Dataset) -> Model:

@@ -76,6 +76,11 @@ def locate(
     )
 
 
+def own_level(result: xr.Dataset) -> str:
+    """The one that is zero on the result's maps."""
+    return "height" if result.attrs.get("surface") == "ellipsoid" else "altitude"
+
+
 def _level(
     result: xr.Dataset, body: Body | None, levels: dict[str, ArrayLike | None]
 ) -> tuple[str, ArrayLike]:
@@ -86,8 +91,7 @@ def _level(
         raise InputError(
             f"A result made with symbol= is known only on its sphere. Leave {next(iter(given))} out."
         )
-    own = "height" if result.attrs.get("surface") == "ellipsoid" else "altitude"
-    return next(iter(given.items()), (own, 0.0))
+    return next(iter(given.items()), (own_level(result), 0.0))
 
 
 def _labelled(result: xr.Dataset, name: str, value: ArrayLike | None, points: bool) -> xr.DataArray:

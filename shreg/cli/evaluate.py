@@ -1,0 +1,177 @@
+"""`shreg evaluate`."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from shreg.cli.flags import add_level, one_of
+from shreg.cli.terminal import say
+from shreg.errors import InputError
+from shreg.io.atomic import check_output
+from shreg.io.results import open_result, save_netcdf
+from shreg.io.station_output import write_stations
+from shreg.io.station_places import place_stations
+from shreg.io.stations import read_stations
+from shreg.results.conversions import body_of, require_result
+from shreg.results.evaluation import STD, evaluate
+from shreg.results.maps import QUANTITIES
+from shreg.results.places import own_level
+from shreg.results.text import labelled
+from shreg.results.variables import LEVELS
+from shreg.results.version import VERSION
+from shreg.running.limits import require_memory
+from shreg.sphere.arrays import Array
+from shreg.sphere.region import Region
+from shreg.surveys.functionals import OBSERVABLES
+
+PURPOSE = "Give a result's field and its standard errors at stations, or on a grid."
+EXAMPLE = "shreg evaluate earth.nc stations.csv --quantity geoid_height -o values.csv"
+GLOBE = "-180/180/-90/90"
+CARRIED = ("body", "gm", "reference_radius", "tide_system", "reference", "lmax")
+"""The result's attributes that hold for its grids too."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s RESULT (STATIONS | [--region W/E/S/N] --step DEGREES) -o OUTPUT [flags]"
+    parser.add_argument("source", metavar="RESULT", help="what shreg invert wrote: NetCDF or a .zarr folder")
+    parser.add_argument(
+        "stations",
+        nargs="?",
+        metavar="STATIONS",
+        help="a table with lat, lon and perhaps height; all its columns are kept",
+    )
+    parser.add_argument("-o", "--output", required=True, help=".csv for stations, .nc for a grid")
+    parser.add_argument(
+        "--quantity",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help=f"any of {one_of(QUANTITIES | OBSERVABLES)}; each comes with its _std (default: the first four)",
+    )
+    parser.add_argument(
+        "--full",
+        action="store_true",
+        help="for an observable, add back the normal field that the result holds",
+    )
+    parser.add_argument(
+        "--columns", metavar="NAMES", help="the table's columns, such as name,lon,lat,height[m]"
+    )
+    grid = parser.add_argument_group("a grid")
+    grid.add_argument("--region", metavar="W/E/S/N", help="in degrees (default: the result's, or the globe)")
+    grid.add_argument(
+        "--step", type=float, metavar="DEGREES", help="between the nodes, from the south-west corner"
+    )
+    where = "By default the table's column, or else the maps' surface. Lengths carry a unit: 4km, 0m."
+    add_level(parser.add_argument_group("the level", where))
+
+
+def run(source: str, output: str, history: str, stations: str | None = None, **flags: Any) -> None:
+    on_grid = stations is None
+    if ("step" not in flags or "columns" in flags) if on_grid else flags.keys() & {"region", "step"}:
+        raise InputError("Give either a table of stations, or --step and perhaps --region for a grid.")
+    file = Path(source).expanduser()
+    path = check_output(output, [".nc" if on_grid else ".csv"], [file, stations or file])
+    levels = {kind: flags[kind] for kind in LEVELS if kind in flags}
+    with open_result(file) as result:
+        require_result(result)
+        asked = flags.get("quantity") or (QUANTITIES if body_of(result) else ["solution"])
+        names = [
+            name.removesuffix(STD) + end for each in asked for name in each.split(",") for end in ("", STD)
+        ]
+        if stations is None:
+            region = Region.parse(flags.get("region", result.attrs.get("region", GLOBE)))
+            lines = _on_grid(result, names, levels, region, flags["step"], "full" in flags, path, history)
+        else:
+            table = Path(stations).expanduser()
+            lines = _at_stations(result, names, levels, table, flags.get("columns"), "full" in flags, path)
+    say(labelled(lines))
+    say(f"Wrote {output}")
+
+
+def _on_grid(
+    result: xr.Dataset,
+    names: Sequence[str],
+    levels: dict[str, Any],
+    region: Region,
+    step: float,
+    full: bool,
+    path: Path,
+    history: str,
+) -> dict[str, str]:
+    lat, lon = _axes(region, step)
+    grid = evaluate(result, names, lat, lon, levels, False, full)
+    covered = Region(lon[0], lon[-1], lat[0], lat[-1])
+    grid.attrs = {
+        "Conventions": "CF-1.8",
+        "title": "A result's field on a grid",
+        "source": f"shreg {VERSION}",
+        "history": "\n".join(filter(None, [result.attrs.get("history"), history])),
+    } | {name: result.attrs[name] for name in CARRIED if name in result.attrs}
+    save_netcdf(grid.drop_vars("warning", errors="ignore"), path, cell_centres=False)
+    return {"Grid": f"{len(lat)} × {len(lon)} nodes over {covered}, every {step:g}°"} | _described(
+        grid, levels
+    )
+
+
+def _axes(region: Region, step: float) -> tuple[Array, Array]:
+    spans = (region.south, region.north), (region.west, region.east)
+    if not 0 < step <= min(end - start for start, end in spans) * (1 + 1e-9):
+        raise InputError(f"--step must be above 0 and fit into the region {region}, but is {step:g} degrees.")
+    counts = [(end - start) / step for start, end in spans]
+    require_memory(40 * math.prod(counts), f"A grid with a step of {step:g}°", "Take a larger --step.")
+    axes = []
+    for (start, end), count in zip(spans, counts, strict=True):
+        # A step such as 0.08333 is meant to reach the far edge.
+        reaches = abs(count - round(count)) < min(1e-3 * count, 0.25)
+        steps = round(count) if reaches else int(count)
+        axes.append(np.linspace(start, end if reaches else start + steps * step, steps + 1))
+    return axes[0], axes[1]
+
+
+def _at_stations(
+    result: xr.Dataset,
+    names: Sequence[str],
+    levels: dict[str, Any],
+    file: Path,
+    columns: str | None,
+    full: bool,
+    path: Path,
+) -> dict[str, str]:
+    body = body_of(result)
+    flattened = bool(body and body.ellipsoid)
+    try:
+        table = read_stations(file, columns)
+        places = place_stations(table, bool(body and not levels), flattened)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    levels = levels or places.level
+    kind = next(iter(levels), own_level(result))
+    if flattened and places.latitudes and (places.latitudes == "geodetic") != (kind == "height"):
+        remedy = "--height" if places.latitudes == "geodetic" else "--altitude or --radius"
+        raise InputError(
+            f"{file}: its latitudes are {places.latitudes}, which do not go with a {kind}. "
+            f"Give {remedy}, or a column of that name."
+        )
+    values = evaluate(result, names, places.lat, places.lon, levels, True, full)
+    added = write_stations(path, table, values)
+    lines = {"Stations": "; ".join([f"{len(table.rows):,} in {file.name}", *table.notes])}
+    lines |= _described(values, levels, places.source)
+    if added[-1] not in values:
+        lines["Columns"] = f"{', '.join(added)}, since the table has one of the plain names"
+    return lines
+
+
+def _described(values: xr.Dataset, levels: dict[str, Any], source: str = "") -> dict[str, str]:
+    units = (f"{name} in {values[name].units}" for name in values if not str(name).endswith(STD))
+    lines = {"Quantities": f"{', '.join(units)}; each with its {STD}"}
+    for kind in LEVELS.keys() & values.coords.keys():
+        metres = " to ".join(f"{each:.10g}" for each in np.unique([values[kind].min(), values[kind].max()]))
+        origin = source or (f"--{kind}" if levels else "assumed, as for the result's maps")
+        lines["Level"] = f"{LEVELS[kind]['long_name']} {metres} m ({origin})"
+        lines["Latitudes"] = f"taken as {values['lat'].long_name.split()[0]}"
+    return lines

@@ -1,0 +1,122 @@
+"""Places against a result's maps and data: values between the nodes, and distances beyond them."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from shreg.errors import warn
+from shreg.results.budget import Budget
+from shreg.results.maps import Surface
+from shreg.results.places import Places
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body
+
+TURN = 2 * np.pi
+NEAR = np.radians(2)
+"""About the height of a low orbit, and so how far data see beyond their edge."""
+
+
+class Nodes:
+    """The grid of one slice's maps. Angles are geocentric and in radians; values are [ring, longitude]."""
+
+    def __init__(self, result: xr.Dataset, body: Body | None) -> None:
+        self.result = result
+        lat, lon = (
+            np.atleast_1d(result.get(f"exact_{name}", result[name])).astype(float) for name in ("lat", "lon")
+        )
+        colatitude = (
+            Surface.of(body, result.attrs["surface"], lat).colatitude if body else np.radians(90 - lat)
+        )
+        self.colatitude, self.rows = np.unique(colatitude, return_index=True)
+        longitude, columns = np.unique(np.radians(lon % 360), return_index=True)
+        # The grid starts after its widest gap, and closes on itself if that is no wider than a step.
+        gaps = np.diff(longitude, prepend=longitude[-1] - TURN)
+        order = np.roll(np.arange(len(gaps)), -gaps.argmax())
+        self.longitude = longitude[order[0]] + (longitude[order] - longitude[order[0]]) % TURN
+        if len(gaps) > 2 and gaps.max() < 1.5 * np.median(gaps):
+            order, self.longitude = (
+                np.append(order, order[0]),
+                np.append(self.longitude, self.longitude[0] + TURN),
+            )
+        self.columns = columns[order]
+        self.step = max(np.diff(axis).max(initial=0) for axis in (self.colatitude, self.longitude))
+
+    @staticmethod
+    def exist(result: xr.Dataset) -> bool:
+        """Not if the user has dropped the maps, or picked points from them."""
+        return all(
+            name in result.coords and result[name].size and result[name].dims in ((), (name,))
+            for name in ("lat", "lon")
+        )
+
+    def values(self, name: str) -> Array:
+        sizes = {axis: self.result[axis].size for axis in ("lat", "lon")}
+        return self.result[name].variable.set_dims(sizes).to_numpy()[np.ix_(self.rows, self.columns)]
+
+    def sample(self, name: str, places: Places) -> Array:
+        """Bilinear between the nodes, and the edge's value beyond them."""
+        values, found = self.values(name), np.zeros(())
+        rows, columns = map(_neighbours, (self.colatitude, self.longitude), self._angles(places))
+        for row, down in rows:
+            for column, across in columns:
+                found = found + down * across * values[row, column]
+        return found
+
+    def beyond(self, places: Places) -> Array:
+        """How far each place lies outside the maps' cells."""
+        colatitude, longitude = self._angles(places)
+        edge = colatitude.clip(*self.colatitude[[0, -1]])
+        across = np.cos(longitude - longitude.clip(*self.longitude[[0, -1]]))
+        cosine = np.cos(colatitude) * np.cos(edge) + np.sin(colatitude) * np.sin(edge) * across
+        return np.maximum(np.arccos(cosine.clip(-1, 1)) - max(self.step, 1e-6), 0)
+
+    def _angles(self, places: Places) -> tuple[Array, Array]:
+        west = self.longitude[[0, -1]].mean() - np.pi
+        longitude = west + (places.longitude - west) % TURN
+        return places.colatitude[:, None], longitude[None] if places.on_rings else longitude[:, None]
+
+    def far_from_data(self, places: Places, reach: float) -> Array:
+        """Whether each place lies more than `reach` from all the cells that are `covered`."""
+        inside = (self.sample("covered", places) > 0) & (self.beyond(places) == 0)
+        rows, columns = np.nonzero(self.values("covered") > 0)
+        far = ~inside
+        if far.any():
+            tree = KDTree(_vectors(self.colatitude[rows], self.longitude[columns]))
+            asked = _vectors(*(each[far] for each in np.broadcast_arrays(*self._angles(places))))
+            far[~inside] = np.isinf(tree.query(asked, distance_upper_bound=reach + self.step / 2)[0])
+        return far
+
+
+def warn_if_far(result: xr.Dataset, body: Body | None, places: Places) -> None:
+    """`result` is one slice. Without `covered`, its spectra tell a region from a piece of a global result."""
+    if not Nodes.exist(result):
+        return
+    nodes = Nodes(result, body)
+    if "covered" in result:
+        far = nodes.far_from_data(places, NEAR)
+    else:
+        far = nodes.beyond(places) > NEAR
+        if not (far.any() and body and Budget.is_in(result) and Budget.of(result, body).is_regional):
+            return
+    if far.any():
+        where = f" (within {result.attrs['region']})" if "region" in result.attrs else ""
+        which = f"{far.sum():,} of the {far.size:,} places lie" if far.size > 1 else "The place lies"
+        fallback = "the reference model" if "reference" in result.attrs else "zero"
+        warn(
+            f"{which} more than {np.degrees(NEAR):g}° outside the data{where}. The field there is not "
+            f"measured and falls back to {fallback}: see its standard errors, or invert a wider region."
+        )
+
+
+def _neighbours(axis: Array, wanted: Array) -> list[tuple[Array, Array]]:
+    """The index on either side, with its share."""
+    position = np.interp(wanted, axis, np.arange(len(axis)))
+    before = position.astype(int)
+    return [(before, 1 - (position - before)), (np.minimum(before + 1, len(axis) - 1), position - before)]
+
+
+def _vectors(colatitude: Array, longitude: Array) -> Array:
+    sine = np.sin(colatitude)
+    return np.column_stack([sine * np.cos(longitude), sine * np.sin(longitude), np.cos(colatitude)])
