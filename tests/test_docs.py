@@ -46,6 +46,7 @@ def stand_ins(tmp_path_factory):
     grid.to_netcdf(folder / "goce.nc")
     table = grid.rename("gzz").to_dataframe().reset_index().assign(height=225, other=0)
     table[["lon", "lat", "gzz"]].to_csv(folder / "gzz.csv", index=False)
+    (folder / "stations.csv").write_text("id,lat,lon,height[m]\n007,46.877,7.465,956\n")
     np.savetxt(folder / "goce.xyz", table[["lon", "lat", "gzz"]])
     np.savetxt(folder / "gzz.txt", table[["lon", "lat", "height", "gzz", "other"]])
     header = "product_type gravity_field\nfunctional second_r_derivative\nunit Eotvos\n"

@@ -54,6 +54,11 @@ class Budget:
         parts[2, :2] = 0  # the mass and the origin follow no spectrum
         return cls(parts[0], parts[1], parts[2], overall, symbol)
 
+    def within(self, share: float) -> Spectrum:
+        """The error in a share of the globe, if all that exceeds the filters' error lies there."""
+        excess = np.maximum(self.overall - self.passed - self.removed, 0)
+        return self.overall + np.minimum(excess / max(share, 1e-6), np.maximum(self.kept, excess)) - excess
+
     @property
     def is_regional(self) -> bool:
         """Whether a fifth or more of the globe is unknown, going by the well resolved degrees."""

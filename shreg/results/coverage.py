@@ -42,6 +42,15 @@ class Nodes:
             )
         self.columns = columns[order]
         self.step = max(np.diff(axis).max(initial=0) for axis in (self.colatitude, self.longitude))
+        # Rows that stop within a step of a pole hold it too.
+        north, south = self.colatitude[[0, -1]]
+        reach = 0.99 * np.diff(self.colatitude).max(initial=0)
+        self.north, self.south = north if north > reach else 0, south if south < np.pi - reach else np.pi
+
+    @property
+    def outside(self) -> float:
+        """The share of the globe that the maps leave out."""
+        return float(1 - (np.cos(self.north) - np.cos(self.south)) / 2 * np.ptp(self.longitude) / TURN)
 
     @staticmethod
     def exist(result: xr.Dataset) -> bool:
@@ -65,12 +74,12 @@ class Nodes:
         return found
 
     def beyond(self, places: Places) -> Array:
-        """How far each place lies outside the maps' cells."""
+        """How far each place lies outside the maps, but for rounding."""
         colatitude, longitude = self._angles(places)
-        edge = colatitude.clip(*self.colatitude[[0, -1]])
+        edge = colatitude.clip(self.north, self.south)
         across = np.cos(longitude - longitude.clip(*self.longitude[[0, -1]]))
         cosine = np.cos(colatitude) * np.cos(edge) + np.sin(colatitude) * np.sin(edge) * across
-        return np.maximum(np.arccos(cosine.clip(-1, 1)) - max(self.step, 1e-6), 0)
+        return np.maximum(np.arccos(cosine.clip(-1, 1)) - 1e-6, 0)
 
     def _angles(self, places: Places) -> tuple[Array, Array]:
         west = self.longitude[[0, -1]].mean() - np.pi
@@ -97,7 +106,7 @@ def warn_if_far(result: xr.Dataset, body: Body | None, places: Places) -> None:
     if "covered" in result:
         far = nodes.far_from_data(places, NEAR)
     else:
-        far = nodes.beyond(places) > NEAR
+        far = nodes.beyond(places) > NEAR + nodes.step / 2
         if not (far.any() and body and Budget.is_in(result) and Budget.of(result, body).is_regional):
             return
     if far.any():

@@ -45,13 +45,13 @@ class Errors:
         return np.sqrt(quotient(variance, modelled) * self.on_ground[like])
 
     def _on_ground(self, functional: Functional, budget: Budget, nodes: Nodes, beyond: Array) -> Array:
-        """The variance of that sum. Beyond the maps it tends to the globe's, as the errors decorrelate."""
+        """The variance of that sum. Beyond the maps it tends to its mean there, as the errors decorrelate."""
         radius, lmax = self.ground[:, None] * self.body.radius, len(budget.overall) - 1
         scale = self.body.gm / radius ** (functional.derivative + 1) / functional.unit_in_si
         variance = (nodes.sample(MAPS[functional.name], self.places) / scale) ** 2
         if not beyond.any():
             return variance
-        terms = budget.overall * functional.by_degree(lmax) ** 2 * modes(lmax)
+        terms = budget.within(nodes.outside) * functional.by_degree(lmax) ** 2 * modes(lmax)
         angles = np.linspace(0, np.pi, 4 * lmax + 2)
         covariance = np.minimum.accumulate(transforms.zonal_sum(terms, angles).clip(0))
         shared = np.interp(beyond, angles, quotient(covariance, covariance[:1])) ** 2
@@ -69,7 +69,7 @@ def of_solution(result: xr.Dataset, places: Places) -> Array:
         return std.repeat(len(places.longitude) if places.on_rings else 1)
     _require(result, "solution_std" in result and "coefficients_std" in result)
     nodes, far = Nodes(result, None), np.linalg.norm(result["coefficients_std"].to_numpy())
-    return np.where(nodes.beyond(places) > 0, far, nodes.sample("solution_std", places))
+    return np.where(nodes.beyond(places) > nodes.step, far, nodes.sample("solution_std", places))
 
 
 def _require(result: xr.Dataset, whole: bool) -> None:

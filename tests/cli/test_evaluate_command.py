@@ -120,7 +120,7 @@ def test_a_full_model_gives_pyshtools_the_geoid(data, result, capsys):
     np.testing.assert_allclose(result.shreg.to_pyshtools(full=True).coeffs, model.coeffs, atol=1e-15)
     model.omega = earth.angular_velocity
     shape = {"a": earth.semimajor_axis, "f": earth.flattening}
-    geoid = model.geoid(earth.reference_normal_gravity_potential, order=3, lmax=40, **shape).geoid
+    geoid = model.geoid(potref=earth.reference_normal_gravity_potential, order=3, lmax=40, **shape).geoid
     lat = np.degrees(np.arctan(np.tan(np.radians(geoid.lats())) / (1 - earth.flattening) ** 2))
     np.testing.assert_allclose(
         geoid.data, result.shreg.evaluate("geoid_height", lat, geoid.lons()), atol=0.05

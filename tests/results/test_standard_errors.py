@@ -58,6 +58,13 @@ def test_errors_are_honest_far_from_a_region_and_smaller_inside(region):
     assert inside < outside / 3
 
 
+def test_errors_are_honest_in_a_gap_beyond_the_maps():
+    model, data = observed()
+    result = data.sortby("lat").sel(lat=slice(-90, 66)).shreg.invert(lmax=LMAX)
+    gap = data.lat.values[data.lat > 70]
+    assert 0.4 < misfit(result, model, "sst", 1e3, gap, slice(None)) < 1.7
+
+
 def test_on_the_surface_they_are_the_maps_own(globe, region):
     old = xr.load_dataset(Path(__file__).parents[1] / "data" / "format-1.nc")
     for result in (globe[1], region[1], old):
