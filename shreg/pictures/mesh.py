@@ -78,7 +78,7 @@ def _follows_coefficients(data: xr.Dataset, field: xr.DataArray) -> bool:
 
 def _evaluated(result: xr.Dataset, name: str, lat: Array, lon: Array) -> Array:
     with recorded_warnings(quietly=True):  # the veil shows what lies outside the data
-        return evaluate(result, name, lat, lon, {}, False, False).values
+        return evaluate(result, [name], lat, lon, {}, False, False)[name].values
 
 
 def _interpolated(field: xr.DataArray, lat: Array, lon: Array, signed: bool) -> Array:

@@ -15,8 +15,8 @@ from shreg.results.budget import Budget
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import modes
 
-BANDS = 48
-"""Of long waves, and as many of short ones. Neighbours differ by about a tenth in degree."""
+BANDS = 96
+"""Of long waves, and as many of short ones. Neighbours differ by about a twentieth in degree."""
 MISFIT = 0.15
 """How far the potential's variance strays from the mix on terrain alone, as a share of it."""
 NOISIEST = 2.0
@@ -99,8 +99,10 @@ def _sums(budget: Budget, factor: Spectrum, ratio: Array) -> Array:
 def _bands(budget: Budget) -> Array:
     """[band, degree]: from the longest waves, as inside a region, to the shortest, as in a small gap."""
     degree = np.arange(len(budget.kept))
-    long = 1 / (1 + (degree / np.geomspace(3, max(degree[-1], 3), BANDS)[:, None]) ** 4)
-    return np.vstack([long, 1 - long]) * budget.kept
+    # The two series meet at the whole signal, so that the errors do not jump from one to the other.
+    last = max(degree[-1], 3)
+    ends, starts = np.geomspace(3, 3 * last, BANDS)[:, None], np.geomspace(0.7, last, BANDS)[:, None]
+    return np.vstack([1 / (1 + (degree / ends) ** 4), 1 - 1 / (1 + (degree / starts) ** 4)]) * budget.kept
 
 
 def _nearest_band(budget: Budget, factors: tuple[Spectrum, ...], wanted: Array, covered: Array) -> Array:
