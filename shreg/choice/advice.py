@@ -6,24 +6,24 @@ from shreg.choice.blunders import has_heavy_tails
 from shreg.choice.fitting import Fit
 from shreg.choice.settings import Settings
 from shreg.errors import warn
-from shreg.solvers.scattered import ScatteredSolver
 
-LEAST_COVER = 0.6
-"""Of the sphere. Polar gaps leave more than this for any inclination above 37°."""
 FADED = 3.0
 """Once the height has weakened the grid's last degree by e to this power, those beyond do no harm."""
 
 
 def advise(fit: Fit, settings: Settings) -> None:
-    solver, surveys = fit.learned.solver, fit.learned.reduced.rest
+    solver, reduced = fit.learned.solver, fit.learned.reduced
+    surveys = reduced.rest
     # Each of these also brings on the signs of those after it, so only the first is said.
     if cause := _aliasing(fit) or _blunders(fit, settings) or fit.filters.doubt:
         warn(cause)
-    if surveys[0].source.axes or not isinstance(solver, ScatteredSolver):
-        return
-    if solver.area < LEAST_COVER:
-        warn(f"The points cover only {solver.area:.0%} of the sphere. Elsewhere the field is a guess.")
-    elif not settings.lmax and fit.filters.resolved_degree == solver.lmax:
+    if surveys[0].coverage and reduced.body and not reduced.reference:
+        warn("From a region, the geoid's long waves are unknown. Give a global model with --reference.")
+    if (
+        not (surveys[0].source.axes or settings.lmax)
+        and solver.name != "cubature"
+        and fit.filters.resolved_degree == solver.lmax
+    ):
         warn(f"The field is resolved up to the default degree, {solver.lmax}. Try a higher --lmax.")
 
 

@@ -65,7 +65,7 @@ Choose: TypeAlias = Callable[[Learned, Settings], Regularisation]
 def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) -> Learned:
     """With the solver that suits the surveys, unless one is given."""
     survey, lmax, known = reduced.rest[0], reduced.lmax, reduced.reference
-    solver = solver or pick_solver(reduced.rest, lmax, reduced.body.radius if reduced.body else None)
+    solver = solver or pick_solver(reduced.rest, lmax, reduced.expected)
     if reduced.body:
         continuation = Continuation.of_gravity(survey.functional, reduced.body, solver)
     else:
@@ -76,7 +76,8 @@ def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) ->
     size = lmax + 1 if isinstance(noise, np.ndarray) else len(continuation.log_symbol)
     in_si = survey.stated_noise if noise is None else noise * survey.source.unit_in_si
     data, log_symbol = solver.spectrum().up_to(size - 1), continuation.log_symbol[:size]
-    law = LAWS.get(reduced.body.name) if reduced.body and not known else None
+    # A region may be far rougher or smoother than its planet.
+    law = LAWS.get(reduced.body.name) if reduced.body and not (known or data.is_fitted) else None
     static = StaticField(law, continuation.log_scale) if law else None
     spectra, doubt = evidence.learn(data, log_symbol, in_si, known.lmax if known else 0, static)
     if known:

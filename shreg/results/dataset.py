@@ -114,5 +114,6 @@ def _provenance(solution: Solution) -> dict[str, Any]:
         "weights": weights if isinstance(weights, str) else "given",
         "held": " ".join(name for name, value in held.items() if value is not None),
         "smoothing": "local" if settings.local else "global",
+        **({"region": str(survey.coverage.bounds)} if survey.coverage else {}),
         **({"reference": settings.reference.name or "given"} if settings.reference else {}),
     }

@@ -12,7 +12,6 @@ from shreg.results.solution import Solution
 from shreg.results.variables import horizontal, variable
 from shreg.running import limits
 from shreg.running.parts import map_parts
-from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.rings import area_weights
 from shreg.sphere import grids
 from shreg.sphere.amplification import norm_on_points, norm_on_rings
@@ -30,7 +29,7 @@ NORM = (
 def amplification(solution: Solution) -> dict[str, xr.Variable]:
     """The uniform norm of the operator from the data to each map, per unit of the input."""
     survey, body = solution.survey, solution.learned.reduced.body
-    if isinstance(solution.learned.solver, Incomplete):
+    if solution.learned.solver.density is not None:
         raise InputError(
             "--amplification is the norm of a cubature, and has no meaning for data with gaps or weights, or "
             "for scattered points. Leave it out, and use the _std maps."

@@ -22,7 +22,7 @@ GRID = ("lat", "lon")
 
 def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.Dataset:
     """Stokes coefficients and the four maps."""
-    axes = solution.survey.source.axes or _default_axes(solution.lmax)
+    axes = _axes(solution)
     surface = Surface.of(body, solution.settings.surface, axes.exact_lat)
     longitude = np.radians(axes.exact_lon)
     variances = solution.variances(map_geometry(solution.lmax, body, surface, longitude))
@@ -56,7 +56,7 @@ def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.D
         "surface": surface.name,
     }
     attrs["normal_field"] = NormalPart.held_by(normal.model, body).name
-    variables |= _exact_axes(axes)
+    variables |= _exact_axes(axes) | _covered(solution, surface.colatitude, longitude)
     kind = "geodetic" if surface.name == "ellipsoid" else "geocentric"
     return xr.Dataset(variables, horizontal(axes.lat, axes.lon, f"{kind} latitude"), attrs | constants)
 
@@ -65,7 +65,7 @@ def abstract_field(solution: Solution) -> xr.Dataset:
     """The paper's x, on the input's grid or points."""
     sampling, axes, x = solution.survey.sampling, solution.survey.source.axes, solution.coefficients
     if axes is None and (solution.terrain or solution.learned.solver.name != "cubature"):
-        axes = _default_axes(solution.lmax)
+        axes = _axes(solution)
     if axes is not None:
         colatitude, longitude = np.radians(90 - axes.exact_lat), np.radians(axes.exact_lon)
         values = variable(
@@ -91,7 +91,7 @@ def abstract_field(solution: Solution) -> xr.Dataset:
         degree = solution.terrain.resolved_degree(colatitude, longitude)
         variables["local_resolved_degree"] = variable(GRID, degree, "last resolved degree")
     if axes is not None:
-        variables |= _exact_axes(axes)
+        variables |= _exact_axes(axes) | _covered(solution, colatitude, longitude)
     radius = solution.learned.solver.radius * np.exp(solution.learned.continuation.log_scale)
     return xr.Dataset(variables, coords, {"reference_radius": radius})
 
@@ -115,8 +115,19 @@ def _exact_axes(axes: Axes) -> dict[str, xr.Variable]:
     }
 
 
-def _default_axes(lmax: int) -> Axes:
-    """Cell corners, with the largest round step that holds the degree."""
-    rows = next(rows for rows in (18, 36, 90, 180, 360, 720, 900, 1080, 1800, 2160, 3600) if rows > lmax)
+def _covered(solution: Solution, colatitude: Array, longitude: Array) -> dict[str, xr.Variable]:
+    if not (coverage := solution.survey.coverage):
+        return {}
+    mask = coverage.at(colatitude, longitude).astype(np.int8)
+    return {"covered": variable(GRID, mask, "1 where the data lie, and 0 elsewhere")}
+
+
+def _axes(solution: Solution) -> Axes:
+    """The input's, or a region's; else cell corners, with the largest round step that holds the degree."""
+    survey = solution.survey
+    if axes := survey.source.axes or (survey.coverage and survey.coverage.axes):
+        return axes
+    steps = (18, 36, 90, 180, 360, 720, 900, 1080, 1800, 2160, 3600)
+    rows = next(rows for rows in steps if rows > solution.lmax)
     lat, lon = np.linspace(-90, 90, rows + 1), np.linspace(-180, 180, 2 * rows + 1)
     return Axes(lat, lon, lat, lon)

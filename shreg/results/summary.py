@@ -80,11 +80,13 @@ def _errors(result: xr.Dataset) -> str:
     if "geoid_height_std" not in result:
         return ""
     one, area = first_slice(result), xr.DataArray(np.cos(np.radians(result["lat"].values)), dims="lat")
+    if "covered" in one:
+        area = area * one["covered"].fillna(0)
     geoid, gravity = (
         float((one[f"{name}_std"] ** 2).weighted(area).mean()) ** 0.5
         for name in ("geoid_height", "gravity_anomaly")
     )
-    which = ", first slice" if stack_dims(result) else ""
+    which = " where the data lie" * ("covered" in one) + ", first slice" * bool(stack_dims(result))
     return f"{geoid:.3g} m in the geoid and {gravity:.3g} mGal in gravity (RMS{which})"
 
 

@@ -11,6 +11,8 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from shreg.running.progress import progress
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -69,13 +71,25 @@ def one_thread() -> Iterator[None]:
         _most.reset(token)
 
 
-def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Each thread takes whole items."""
+def in_threads(job: Callable[[Item], Result], items: Iterable[Item], doing: str = "") -> list[Result]:
+    """Each thread takes whole items. With `doing`, they are counted on a progress bar."""
+    items = list(items)
+
+    def counted(results: Iterable[Result]) -> list[Result]:
+        return list(progress(results, doing, len(items)) if doing else results)
+
+    def alone(item: Item) -> Result:
+        _most.set(1)  # in the pool's own thread, whose transforms must not start more
+        return job(item)
+
     with single_blas_thread():
-        if threads() == 1:
-            return [job(item) for item in items]
-        with ThreadPoolExecutor(threads()) as pool:
-            return list(pool.map(job, items))
+        if threads() == 1 or len(items) == 1:
+            return counted(map(job, items))
+        pool = ThreadPoolExecutor(threads())
+        try:
+            return counted(pool.map(alone, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 @cache

@@ -8,11 +8,14 @@ from shreg.errors import InputError
 from shreg.running import limits
 from shreg.solvers.cubature import GridCubature, PointCubature, exact_degree
 from shreg.solvers.equations import Equations
+from shreg.solvers.iteration import SOME
 from shreg.solvers.protocol import Solver
+from shreg.solvers.regional import RegionalSolver
 from shreg.solvers.rings import GappedRingSolver, RingSolver, area_weights
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.sphere import grids
 from shreg.surveys.functionals import AS_GIVEN
+from shreg.surveys.reduction import Expected
 from shreg.surveys.samplings import Points, Rings, Sampling
 from shreg.surveys.survey import Survey
 
@@ -56,7 +59,7 @@ def _degree(survey: Survey, lmax: int | None, surface: float | None) -> int:
     return lmax
 
 
-def pick_solver(surveys: Sequence[Survey], lmax: int, surface: float | None = None) -> Solver:
+def pick_solver(surveys: Sequence[Survey], lmax: int, expected: Expected | None = None) -> Solver:
     """The fastest solver that is exact for these data."""
     survey = surveys[0]
     sampling, values, weights = survey.sampling, survey.values, survey.noise.weights
@@ -65,6 +68,16 @@ def pick_solver(surveys: Sequence[Survey], lmax: int, surface: float | None = No
         raise InputError("A symbol holds for one radius, but these data lie at several. Give one radius.")
     if isinstance(sampling, Points) and sampling.cubature is not None and even and len(surveys) == 1:
         return PointCubature(sampling, sampling.cubature, values, lmax)
+    if (
+        survey.coverage
+        and len(surveys) == 1
+        and lmax > SOME
+        and (isinstance(sampling, Points) or _has_holes(survey))
+    ):
+        limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
+        # Signal beyond M must not be taken for noise, and a kernel that ends abruptly reaches far.
+        visible = _last_visible(sampling, expected.body.radius) if expected else lmax
+        return RegionalSolver(surveys, lmax, max(lmax, min(visible, 3 * lmax // 2)), expected)
     if isinstance(sampling, Points) or len(surveys) > 1:
         limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
         return ScatteredSolver(Equations.of(surveys, lmax), lmax)
@@ -101,11 +114,11 @@ def _last_visible(sampling: Sampling, surface: float | None) -> int:
 
 
 def _degree_of_points(survey: Survey, lmax: int | None, surface: float | None) -> int:
-    count = survey.count
+    count, area = survey.count, survey.coverage.area if survey.coverage else 1.0
     if lmax is None:
-        lmax = max(min(int(np.sqrt(count / POINTS_PER_UNKNOWN)) - 1, HIGHEST_DEFAULT), 2)
+        lmax = max(min(int(np.sqrt(count / area / POINTS_PER_UNKNOWN)) - 1, HIGHEST_DEFAULT), 2)
         lmax = min(lmax, max(_last_visible(survey.sampling, surface), 20))
-    if count < (lmax + 1) ** 2:
+    if count < (lmax + 1) ** 2 and not (survey.coverage and lmax > SOME):
         most = int(np.sqrt(count)) - 1
         raise InputError(
             f"Degree {lmax} has {(lmax + 1) ** 2:,} coefficients, but there are only {count:,} points. "

@@ -14,6 +14,8 @@ from shreg.sphere.coefficients import resize
 
 MOST_STEPS = 3000
 """Steps go as the root of the condition, so these reach a damping of about 1e-6."""
+LOOK_AHEAD = 400
+"""Steps over which the rate of convergence is judged: it is uneven over fewer."""
 DIRECT, SOME = 64, 32
 """Patchy data are solved densely to the first degree (140 MB); if they go beyond it, to either degree."""
 FLAT = 30.0
@@ -63,6 +65,8 @@ class Iteration:
                     gains.append(size**2 / curvature)
                     if step and sum(gains[-(2 + step // 5) :]) <= enough:
                         return x, True
+                    if step and step % LOOK_AHEAD == 0 and _is_hopeless(gains, enough):
+                        break
                     smoothed = precondition(residual)
                     previous, size = size, _dot(residual, smoothed)
                     direction = smoothed + size / previous * direction
@@ -107,6 +111,12 @@ class Iteration:
         if failed:
             raise undetermined(len(damping) - 1)
         return factor
+
+
+def _is_hopeless(gains: list[float], enough: float) -> bool:
+    """Whether, at the rate of the last steps, even twice the most steps would not be enough."""
+    earlier, later = sum(gains[-LOOK_AHEAD : -LOOK_AHEAD // 2]), sum(gains[-LOOK_AHEAD // 2 :])
+    return later * min(later / earlier, 1) ** (4 * MOST_STEPS / LOOK_AHEAD) > enough
 
 
 def _dot(one: Coefficients, other: Coefficients) -> float:

@@ -1,42 +1,62 @@
 """Error variances from the errors of simulated solutions, where the blocks do not tell them."""
 
 import numpy as np
+from scipy.fft import next_fast_len
+from scipy.ndimage import gaussian_filter1d, map_coordinates
+from scipy.special import digamma
 
+from shreg.running.threads import in_threads
 from shreg.solvers.blocks import sum_orders
 from shreg.solvers.incomplete import smoothed
 from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.solvers.uncertainty import isotropic, unsolved
-from shreg.sphere import solid
-from shreg.sphere.arrays import Coefficients
+from shreg.sphere import transforms
+from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.coefficients import modes, resize
-from shreg.sphere.working_grid import Grid
+from shreg.sphere.solid import RadialNodes
 
 DRAWS = 16
 """Each is a solution. They give a standard error to 1/√32, and the blur over neighbours does the rest."""
+BLUR = 1.5
+"""Its standard deviation, in half wavelengths of the last degree."""
 
 
 def from_draws(errors: list[Coefficients], sources: ErrorSources, geometry: MapGeometry) -> Variances:
     """The mean over the draws, and over neighbouring points or orders."""
     size, last = len(sources.log_downward), min(len(errors[0]), len(sources.log_downward)) - 1
     errors, beyond = _continued(errors, sources), unsolved(sources, last)
-    grid, rings = Grid(max(3 * last // 2, 16)), np.argsort(geometry.colatitude)
-    ratio = np.interp(grid.colatitude, geometry.colatitude[rings], geometry.ratio[rings])
-    longitude, maps = 2 * np.pi * np.arange(grid.columns) / grid.columns, []
-    for factor, rest in zip(geometry.factors[:, : last + 1], isotropic(geometry, beyond), strict=True):
-        # Sizes, not squares: errors in a gap may be so much larger that the blur would ring outside it.
-        sizes = sum(
-            np.abs(solid.on_rings(each * factor, grid.colatitude, ratio, longitude)) for each in errors
-        )
-        mean = np.maximum(grid.blur(np.asarray(sizes), 0), sizes / 2) / len(errors)
-        maps.append(
-            np.pi / 2 * grid.sample(mean, geometry.colatitude, geometry.longitude) ** 2 + rest[:, None]
-        )
+    factors, rest = geometry.factors[:, : last + 1], isotropic(geometry, beyond)
+    maps = _mean_squares(errors, factors, geometry) + rest[..., None]
 
     squares, exists = _mean_square(errors), np.tri(last + 1).T
     window = np.exp(-(((np.arange(last + 1)[:, None] - np.arange(last + 1)) / 3.0) ** 2))
-    return Variances(
-        resize(window @ squares / np.maximum(window @ exists, 1e-9), size - 1) + beyond, np.array(maps)
-    )
+    return Variances(resize(window @ squares / np.maximum(window @ exists, 1e-9), size - 1) + beyond, maps)
+
+
+def _mean_squares(errors: list[Coefficients], factors: Array, geometry: MapGeometry) -> Array:
+    """[map, ring, longitude], by way of a grid that spans the maps' latitudes and just holds the degree."""
+    last, order = len(errors[0]) - 1, np.argsort(geometry.colatitude)
+    step, columns = np.pi / max(last + 1, 16), next_fast_len(2 * max(last + 1, 16), real=True)
+    ends = np.clip(geometry.colatitude[order[[0, -1]]] + 2 * BLUR * step * np.array([-1, 1]), 0, np.pi)
+    colatitude = np.linspace(*ends, int(np.ptp(ends) / step) + 2)
+    ratio = np.interp(colatitude, geometry.colatitude[order], geometry.ratio[order])
+    nodes = list(RadialNodes.spanning(ratio.min(), ratio.max(), last, 0.02).shares(ratio))
+    waves = np.arange(columns // 2 + 1) * BLUR * step / np.maximum(np.sin(colatitude), 1e-3)[:, None]
+    rows = np.interp(geometry.colatitude, colatitude, np.arange(len(colatitude)))
+    places = np.meshgrid(rows, geometry.longitude % (2 * np.pi) * columns / (2 * np.pi), indexing="ij")
+
+    def of_map(factor: Array) -> Array:
+        scales = [(factor * np.exp(-log * np.arange(last + 1)), share[:, None]) for log, share in nodes]
+        squares = np.full((len(colatitude), columns), 1e-300)
+        for error in errors:
+            fourier = sum(share * transforms.to_fourier(error * scale, colatitude) for scale, share in scales)
+            squares += transforms.from_fourier(np.asarray(fourier), columns) ** 2
+        # As logs, since errors in a gap may be so much larger that they would spread outside it.
+        logs = gaussian_filter1d(np.log(squares / 2) - digamma(len(errors) / 2), BLUR, axis=0)
+        logs = np.fft.irfft(np.fft.rfft(logs) * np.exp(-(waves**2) / 2), columns)
+        return np.exp(map_coordinates(logs, places, order=1, mode="grid-wrap"))
+
+    return np.array(in_threads(of_map, factors))
 
 
 def rescaled(

@@ -58,7 +58,7 @@ class ScatteredSolver(Incomplete):
         solution, converged = self.iteration.solver(active)(self.equations.right, self._latest, enough)
         if not converged:
             warn(
-                f"The solver did NOT converge in {MOST_STEPS} steps, so the field is unreliable near the "
+                "The solver does NOT converge, so the field is unreliable near the "
                 "gaps. Lower --lmax, give a larger --noise, or leave --alpha and --lambda to be chosen."
             )
         return resize(solution, len(damping) - 1)

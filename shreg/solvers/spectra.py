@@ -32,6 +32,8 @@ class DataSpectrum:
     """The degrees of freedom of `residual`."""
     floor: float = 0.0
     """The least power that the solver can tell from none, where that is above the rounding."""
+    is_fitted: bool = False
+    """Whether `power` is a smooth fit, which lacks the scatter of a mean of so few coefficients."""
 
     @property
     def lmax(self) -> int:

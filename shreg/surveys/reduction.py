@@ -7,11 +7,37 @@ from functools import partial
 import numpy as np
 
 from shreg.errors import InputError
+from shreg.sphere.arrays import Spectrum
 from shreg.sphere.bodies import Body
+from shreg.sphere.coefficients import modes
+from shreg.sphere.degree_variances import LAWS
 from shreg.sphere.models import Model
 from shreg.sphere.normal_part import with_normal_field
+from shreg.surveys.functionals import Functional
 from shreg.surveys.normal_field import NormalContent, find_normal_content
 from shreg.surveys.survey import Survey
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The shape of the spectrum before the data are seen, for a region, which cannot see it all."""
+
+    body: Body
+    reference: Model | None
+
+    def log_power(self, functional: Functional, lmax: int, radius: float) -> Spectrum:
+        """Of a coefficient of a functional on a sphere: the planet's law, or the reference model's error."""
+        log_variance = LAWS.get(self.body.name, LAWS["earth"]).log_variance(lmax)
+        if model := self.reference:
+            last = min(model.lmax, lmax)
+            # Without sigmas, errors are about level until they meet the signal near the model's end.
+            errors = np.full(
+                last + 1, LAWS.get(self.body.name, LAWS["earth"]).log_variance(model.lmax)[-1] - 1
+            )
+            if model.sigma is not None and (stated := (model.sigma**2).sum(axis=(0, 2)))[2:].all():
+                errors = np.log(np.maximum(stated, 1e-300) / modes(model.lmax))[: last + 1]
+            log_variance[: last + 1] = errors
+        return log_variance + 2 * functional.log_response(lmax, self.body.gm, self.body.radius, radius)
 
 
 @dataclass(frozen=True)
@@ -27,6 +53,10 @@ class Reduced:
     normal: NormalContent | None = None
     """Of the first survey, in whose terms the result answers."""
     reference: Model | None = None
+
+    @property
+    def expected(self) -> Expected | None:
+        return Expected(self.body, self.reference) if self.body else None
 
 
 def remove(surveys: Sequence[Survey], lmax: int, body: Body | None, reference: Model | None) -> Reduced:

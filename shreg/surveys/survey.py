@@ -10,6 +10,7 @@ import numpy as np
 
 from shreg.running.parts import Part
 from shreg.sphere.arrays import Array, Coefficients
+from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import Functional
 from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.samplings import Sampling
@@ -49,11 +50,17 @@ class Survey:
     """Of a part: the place of its first value in the whole."""
     track: Track | None = None
     """The whole, where the values above are only a sample."""
+    coverage: Coverage | None = None
+    """None where the data are global."""
 
     @property
     def description(self) -> str:
         what, layout, where = self.source.phrases
         missing = self.size - self.count
+        if self.coverage:
+            kind = "values of a grid" if self.source.axes else "points"
+            layout = f"{self.count:,} {kind} over {self.coverage.description}"
+            missing = 0
         return f"{what}, {layout}{f' ({missing:,} missing)' if missing else ''}, {where}"
 
     @property

@@ -77,7 +77,7 @@ def _solver(data: xr.DataArray, job: Job) -> tuple[Reduced, Solver]:
         solver = (
             job.learn(reduced)[0].solver
             if job.settings.robust
-            else pick_solver(reduced.rest, reduced.lmax, reduced.body.radius if reduced.body else None)
+            else pick_solver(reduced.rest, reduced.lmax, reduced.expected)
         )
     return reduced, solver
 

@@ -20,6 +20,8 @@ DETECTED = 4.0
 """The log likelihood ratio at which some signal is as likely as none: a spline finds less in noise."""
 FEWEST_MODES = 0.5
 """The bias of a log power grows without bound as the modes go to 0, as they may in data with gaps."""
+FITTED_MODES = 8.0
+"""A region has no long waves of its own, but its fitted spectrum holds what is expected of them."""
 
 
 def learn(
@@ -33,7 +35,7 @@ def learn(
 
     `noise` is the user's level or spectrum in SI units. `rising_until` is the degree of a reference model.
     """
-    data = replace(data, modes=np.maximum(data.modes, FEWEST_MODES))
+    data = replace(data, modes=np.maximum(data.modes, FITTED_MODES if data.is_fitted else FEWEST_MODES))
     sample = Sample.of(data)
     if noise is None:
         known = known_noise.measured(data, sample)

@@ -71,7 +71,7 @@ class Sample:
     def of(cls, data: DataSpectrum) -> Sample:
         floor = max(ROUNDING**2 * np.sum(data.power * data.modes / data.gain), data.floor, 1e-290)
         half = data.modes / 2
-        log_power = np.log(data.power + floor) - digamma(half) + np.log(half)
+        log_power = np.log(data.power + floor) + (0 if data.is_fitted else np.log(half) - digamma(half))
         # A planet's lowest degrees scatter about any law by more than chance.
         chance = polygamma(1, half) + (1.5 / np.maximum(np.arange(len(half)), 1)) ** 2
         variance = chance * _overdispersion(log_power, chance)

@@ -13,6 +13,7 @@ from shreg.running import limits
 from shreg.running.parts import Part
 from shreg.sphere.bodies import Body
 from shreg.surveys import tracks
+from shreg.surveys.coverage import find_coverage
 from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.reading import habits
@@ -72,7 +73,9 @@ def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> 
             raise InputError(
                 f"Every value of {quoted(arrays[0])} is missing (NaN or infinite). Check --variable."
             )
-    return survey
+    return replace(
+        survey, coverage=find_coverage(survey.sampling, np.isfinite(survey.values), survey.source.axes)
+    )
 
 
 def each_observed(data: Any, reading: Reading) -> list[xr.DataArray]:

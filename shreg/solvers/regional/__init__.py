@@ -1,0 +1,104 @@
+"""A part of the globe, by the kernel form of the same minimiser.
+
+With the reproducing kernel K = A Q⁻¹ Aᵀ of the damping Q, solve (K + Ω⁻¹) u = y. Then z = Q⁻¹ Aᵀ u. A region
+has only its share of the (M + 1)² degrees of freedom, and nothing is solved for outside it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from shreg.solvers import probes
+from shreg.solvers.blocks import undetermined
+from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
+from shreg.solvers.regional.likelihood import fit_spectrum
+from shreg.solvers.regional.sites import Sites
+from shreg.solvers.regional.system import LARGEST_KERNEL, KernelSystem
+from shreg.solvers.spectra import FIRST, DataSpectrum
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import draw, modes, resize
+from shreg.surveys.reduction import Expected
+from shreg.surveys.survey import Survey
+
+NEGLIGIBLE = 1e3
+"""A degree that is damped by more than this adds 3% of its own noise."""
+ROUGHLY, CLOSELY = 2e-2, 1e-6
+"""What may be left of the squared residual, over the noise's: in a draw, and in the solution."""
+
+
+class RegionalSolver:
+    """Weighted least squares."""
+
+    name = "regional"
+    log_height_factor: Spectrum | float = 0.0
+
+    def __init__(self, surveys: Sequence[Survey], lmax: int, limit: int, expected: Expected | None) -> None:
+        self.sites, self.lmax, self.limit = Sites.of(surveys), lmax, limit
+        self.radius, self.area = self.sites.radius, float(self.sites.weight.sum())
+        self.mean_weight = float(self.sites.cell @ self.sites.weight / self.area)
+        self.density: Coefficients | None = self.sites.density(limit)
+        self._log_expected = (
+            expected.log_power(surveys[0].functional, limit, self.radius)
+            if expected
+            else -2 * np.log(np.arange(limit + 1) + 1.0)
+        )
+        self._latest: tuple[Spectrum, KernelSystem] | None = None
+
+    def spectrum(self) -> DataSpectrum:
+        signal, variance = self._fitted
+        count = modes(self.limit) * self.area
+        unexplained = max(self.area - count.sum() * self.mean_weight, 0.02 * self.area)
+        return DataSpectrum(
+            power=signal + variance * self.mean_weight,
+            modes=count,
+            gain=np.ones_like(count),
+            white=np.full_like(count, self.mean_weight),
+            residual=variance * unexplained,
+            white_residual=unexplained,
+            redundancy=max(self.sites.size - count.sum(), 0.02 * self.sites.size),
+            is_fitted=True,
+        )
+
+    def estimate(self, lmax: int) -> Coefficients:
+        """The solution plus its residual: the data where there are any, and the best guess elsewhere."""
+        signal, variance = self._fitted
+        damping = variance * self.mean_weight / np.maximum(signal, 1e-30 * variance * self.mean_weight)
+        return resize(self.solve(damping) * (1 + damping), lmax)
+
+    def solve(self, damping: Spectrum) -> Coefficients:
+        system = self._system(damping)
+        solution = system.solve(system.values[None], self._fitted[1] * self.mean_weight, CLOSELY)[..., 0]
+        return resize(solution, len(damping) - 1)
+
+    def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
+        """From the errors of the solutions for simulated fields and noise."""
+        system, spectra, random = self._system(sources.damping), sources.spectra, np.random.default_rng(0)
+        size = system.lmax + 1
+
+        def drawn(variance: Spectrum) -> Array:
+            return np.stack([draw(variance, random) for _ in range(probes.DRAWS)], axis=2)
+
+        fields, coloured = drawn(np.exp(spectra.log_signal[:size])), spectra.coloured[:size]
+        values = system.operator(fields + drawn(coloured) if coloured.any() else fields)
+        values += np.sqrt(spectra.white) * system.white_noise(probes.DRAWS, random)
+        found = system.solve(values, spectra.noise[:size].min(), ROUGHLY)
+        errors = list(np.moveaxis(found - fields, 2, 0).copy())
+        damping = np.where(np.arange(len(sources.damping)) < size, sources.damping, 1e100)
+        return probes.from_draws(errors, replace(sources, damping=damping), geometry)
+
+    @cached_property
+    def _fitted(self) -> tuple[Spectrum, float]:
+        """The power of a coefficient by degree, and the variance of the white noise at a point."""
+        signal, variance = fit_spectrum(self.sites, self._log_expected)
+        return signal, max(variance, signal @ modes(self.limit) / LARGEST_KERNEL / self.mean_weight, 1e-250)
+
+    def _system(self, damping: Spectrum) -> KernelSystem:
+        if not damping.all():
+            raise undetermined(self.lmax)
+        active = damping[: np.flatnonzero(damping < NEGLIGIBLE).max(initial=FIRST) + 1]
+        if self._latest is None or not np.array_equal(active, self._latest[0]):
+            self._latest = None  # or both would be in memory
+            self._latest = active, KernelSystem(self.sites, 1 / np.clip(active, 1e-100, 1e100))
+        return self._latest[1]

@@ -1,0 +1,151 @@
+"""The kernel equations of a region's tiles, solved by conjugate gradients.
+
+The preconditioner whitens each tile given its nearest earlier neighbours (Vecchia's approximation). A small
+region is one block, for which that is exact.
+"""
+
+from functools import cache, partial
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from shreg.errors import warn
+from shreg.running import limits
+from shreg.running.progress import progress
+from shreg.running.threads import in_threads, single_blas_thread
+from shreg.solvers.regional.kernel import Kernel
+from shreg.solvers.regional.operators import operator
+from shreg.solvers.regional.sites import Sites
+from shreg.solvers.regional.tiles import Tile, cut
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.sphere.coefficients import modes
+
+LARGEST_KERNEL = 1e13
+"""At ψ = 0, in units of a coefficient's noise. Beyond it rounding would outweigh the noise."""
+TILE_MODES = 50
+"""The degrees of freedom of a tile. Smaller ones are mostly edge, and larger ones cost as the cube."""
+ONE_BLOCK = 2500
+"""Sites that are factorised together in a fifth of a second."""
+NEIGHBOURS = 6
+"""Earlier tiles on which each depends. With 4 there are three times as many steps."""
+MOST_STEPS = 200
+"""About five are usual."""
+
+
+class KernelSystem:
+    """(K + Ω⁻¹) u = y for one spectrum, which is the inverse of the damping."""
+
+    def __init__(self, sites: Sites, variance: Spectrum) -> None:
+        self.lmax = len(variance) - 1
+        total = float(variance @ modes(self.lmax))
+        self.variance = variance = variance * min(LARGEST_KERNEL / total, 1)
+        self.kernel = Kernel(sites, variance[None], float(np.clip(3 / total, 1e-13, 1e-7)))
+        visible = max(float(modes(self.lmax) @ (variance / (variance + 0.1))), 1.0)
+        count = min(3 * visible * sites.weight.sum(), sites.size)
+        limits.require_memory(8 * 5000 * count, f"This region to degree {self.lmax}", "Lower --lmax.")
+        reduce = partial(Tile.of, sites, kernel=self.kernel)
+        self.tiles = _swept(sites, in_threads(reduce, cut(sites, TILE_MODES / visible), "Reducing the tiles"))
+        ends = np.cumsum([len(tile.index) for tile in self.tiles])
+        self.rows = np.split(np.arange(ends[-1]), ends[:-1])
+        self.values = np.concatenate([tile.values for tile in self.tiles])
+        index = np.concatenate([tile.index for tile in self.tiles])
+        self.operator = operator(sites, index, self.lmax, 1e-4 / np.sqrt(max(variance[self.lmax // 2], 1)))
+        self._whiteners = self._factorised(sites)
+
+    def white_noise(self, count: int, random: np.random.Generator) -> Array:
+        """[draw, site], of variance 1 at a point."""
+        return np.hstack([random.normal(size=(count, len(tile.index))) @ tile.white.T for tile in self.tiles])
+
+    @single_blas_thread()
+    def solve(self, values: Array, noise: float, tolerance: float) -> Array:
+        """[order, degree, row]: the minimiser for each row of values.
+
+        It stops when the squared residual is `tolerance` times a coefficient's `noise` at each site. Where the
+        noise is tiny, a thousandth of that share of the whitened values is enough.
+        """
+        residual, u = values.copy(), np.zeros_like(values)
+        direction = self._precondition(residual)
+        size = first = _dots(residual, direction)
+        for _ in progress(range(MOST_STEPS), "Solving", total=0):
+            image = self.operator(self._fields(direction))
+            image += self._by_tile(direction, "covariance")
+            step = size / _dots(direction, image)
+            u += step * direction
+            residual -= step * image
+            if np.mean(residual * self._by_tile(residual, "normal")) <= tolerance * noise:
+                break
+            smoothed = self._precondition(residual)
+            previous, size = size, _dots(residual, smoothed)
+            if size.sum() <= 1e-3 * tolerance * first.sum():
+                break
+            direction = smoothed + size / previous * direction
+        else:
+            warn(
+                f"The solver did NOT converge in {MOST_STEPS} steps, so the field is unreliable. "
+                "Lower --lmax, give a larger --noise, or leave --alpha and --lambda to be chosen."
+            )
+        return self._fields(u)
+
+    def _fields(self, u: Array) -> Array:
+        fields = self.operator.adjoint(u)
+        fields *= self.variance[:, None]
+        return fields
+
+    def _by_tile(self, values: Array, matrix: str) -> Array:
+        pairs = zip(self.tiles, self.rows, strict=True)
+        return np.hstack([values[:, rows] @ getattr(tile, matrix) for tile, rows in pairs])
+
+    def _precondition(self, residual: Array) -> Array:
+        result = np.zeros_like(residual)
+        for rows, whitener in self._whiteners:
+            result[:, rows] += residual[:, rows] @ whitener.T @ whitener
+        return result
+
+    def _factorised(self, sites: Sites) -> list[tuple[Array, Array]]:
+        """For each block: its sites after their neighbours', and the matrix that whitens its own."""
+        tiles, centres = self.tiles, _centres(sites, self.tiles)
+
+        @cache
+        def pair(one: int, other: int) -> Array:
+            block = self.kernel.between(tiles[one].index, tiles[other].index)[0]
+            return block + tiles[one].covariance if one == other else block
+
+        def whiten(own: range) -> tuple[Array, Array]:
+            near = np.argsort(-centres[: own.start] @ centres[own.start])[: 3 * NEIGHBOURS]
+            here = sites.direction[tiles[own.start].index]
+            closeness = [(sites.direction[tiles[each].index] @ here.T).max() for each in near]
+            nearest = near[np.argsort(closeness)[::-1][:NEIGHBOURS]]
+            members = [*sorted(nearest.tolist()), *own]
+            ends = np.cumsum([0, *(len(tiles[each].index) for each in members)])
+            matrix = np.zeros((ends[-1], ends[-1]))
+            for row, one in enumerate(members):
+                for column, other in enumerate(members[row:], row):
+                    matrix[ends[row] : ends[row + 1], ends[column] : ends[column + 1]] = pair(one, other)
+            matrix.flat[:: len(matrix) + 1] *= 1 + 1e-11  # more than the table's error
+            factor = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)[0]
+            if given := ends[len(nearest)]:
+                last = np.eye(len(factor), len(factor) - given, -given)
+                whitener = solve_triangular(factor, last, lower=True, trans=1, check_finite=False).T
+            else:
+                whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+            return np.concatenate([self.rows[each] for each in members]), whitener
+
+        if len(self.values) <= ONE_BLOCK:
+            in_threads(lambda each: pair(*each), np.transpose(np.triu_indices(len(tiles))).tolist())
+            return [whiten(range(len(tiles)))]
+        return in_threads(whiten, [range(each, each + 1) for each in range(len(tiles))], "Factorising")
+
+
+def _centres(sites: Sites, tiles: list[Tile]) -> Array:
+    sums = np.array([sites.direction[tile.index].sum(axis=0) for tile in tiles])
+    return sums / np.linalg.norm(sums, axis=1, keepdims=True)
+
+
+def _swept(sites: Sites, tiles: list[Tile]) -> list[Tile]:
+    """Outwards from the middle, so that each has its earlier neighbours on one side."""
+    centres = _centres(sites, tiles)
+    return [tiles[each] for each in np.argsort(-centres @ centres.mean(axis=0), kind="stable")]
+
+
+def _dots(one: Array, other: Array) -> Array:
+    return np.maximum(np.einsum("ij,ij->i", one, other), 1e-300)[:, None]
