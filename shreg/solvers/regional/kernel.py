@@ -12,6 +12,8 @@ from shreg.sphere.coefficients import modes
 
 CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3)))
 """From the values at −1, 0, 1 and 2 to the coefficients of the cubic through them."""
+REMEMBERED_BYTES = 2e9
+"""Of address space. Only the pages for sites near each other are ever touched."""
 CHUNK = 120_000
 """Entries that are looked up at a time: few enough to stay in the cache."""
 
@@ -48,15 +50,41 @@ class Kernel:
             each[: np.flatnonzero(needed[: at + 1].any(axis=0)).max(initial=0) + 1]
             for at, each in enumerate(cubics)
         ]
+        self._known: Array | None = None
+        if sites.rings and self.count == 1:
+            rings = sites.cells[0].max() + 1
+            if 4 * sites.rings.columns * rings**2 < REMEMBERED_BYTES:
+                self._known = np.zeros((sites.rings.columns // 2 + 1, rings, rings))
 
     def between(self, rows: Array, columns: Array) -> Array:
         """[spectrum, row, column], for the sites of these indices."""
+        if self._known is not None:
+            return self._remembered(rows, columns)[None]
         sites, found = self.sites, np.empty((self.count, len(rows), len(columns)))
         others, other_logs = sites.direction[columns].T, sites.log_ratio[columns] - self.centre
         for start in range(0, len(rows), step := CHUNK // (len(columns) * len(self.table[-1])) + 1):
             some = rows[start : start + step]
             values = self._looked_up(sites.direction[some] @ others, sites.log_ratio[some, None] + other_logs)
             found[:, start : start + step] = values.reshape(self.count, len(some), -1)
+        return found
+
+    def _remembered(self, rows: Array, columns: Array) -> Array:
+        """On a grid it depends only on the two rings, and on how many columns lie between."""
+        sites, known = self.sites, self._known
+        assert known is not None and sites.rings
+        ring, column = sites.cells
+        apart = np.abs(column[rows, None] - column[columns])
+        keys = np.minimum(apart, sites.rings.columns - apart, out=apart)
+        keys *= known[0].size
+        keys += ring[rows, None] * len(known[0])
+        keys += ring[columns]
+        found = known.take(keys)
+        if (new := np.flatnonzero(found == 0)).size:
+            fresh, first = np.unique(keys.take(new), return_index=True)
+            one, other = rows[new[first] // len(columns)], columns[new[first] % len(columns)]
+            cosine = np.einsum("ij,ij->i", sites.direction[one], sites.direction[other])
+            known.put(fresh, self._looked_up(cosine, sites.log_ratio[one] + sites.log_ratio[other] - self.centre))
+            found = known.take(keys)
         return found
 
     def diagonal(self, index: Array) -> Array:

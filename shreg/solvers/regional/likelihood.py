@@ -16,7 +16,7 @@ from shreg.sphere.coefficients import modes
 
 PATCH = 220
 """Sites. The cost goes as their cube, and what they tell only as their number."""
-PATCHES = (8, 20)
+PATCHES = (8, 16)
 """The fewest and the most. Between these there is one for each `PER_PATCH` of the sphere."""
 PER_PATCH = 0.003
 """A square of 11°."""
@@ -57,7 +57,7 @@ def fit_spectrum(sites: Sites, log_expected: Spectrum) -> tuple[Spectrum, float]
     known = np.zeros_like(logs)
     for _ in range(3):
         bands = hats * base * np.exp(known[:-1] @ hats)
-        kernel = Kernel(sites, bands, 1e-10)
+        kernel = Kernel(sites, bands, 1e-9)
         terms = in_threads(lambda index: _Patch(sites, index, kernel, size), patches)  # noqa: B023
         with single_blas_thread():
             logs = _maximised(terms, logs, known, precision)

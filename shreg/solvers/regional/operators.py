@@ -40,8 +40,7 @@ class OnRings:
         ratio, orders = np.exp(sites.log_ratio[index[first]]), np.arange(lmax + 1)
         # A finer circle holds the orders that the grid's own would fold.
         self.columns = rings.columns * (2 * lmax // rings.columns + 1)
-        steps = (sites.longitude[index] - rings.first_longitude) * self.columns / (2 * np.pi)
-        self.column, self.row = steps.round().astype(int), row
+        self.column, self.row = sites.cells[1][index] * (self.columns // rings.columns), row
         self.turn = np.exp(1j * orders * rings.first_longitude)[:, None, None]
 
         def tables(batch: Array) -> list[Array]:

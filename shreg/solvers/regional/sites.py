@@ -65,6 +65,13 @@ class Sites:
             [sine * np.cos(self.longitude), sine * np.sin(self.longitude), np.cos(self.colatitude)]
         )
 
+    @cached_property
+    def cells(self) -> tuple[Array, Array]:
+        """On a grid: its ring, counted among those that have values, and its column."""
+        assert self.rings
+        steps = (self.longitude - self.rings.first_longitude) * self.rings.columns / (2 * np.pi)
+        return np.unique(self.colatitude, return_inverse=True)[1], steps.round().astype(int)
+
     def density(self, lmax: int) -> Coefficients:
         """Of the weight over the sphere."""
         return transforms.adjoint_points(self.weight, self.colatitude, self.longitude, lmax)
