@@ -8,12 +8,13 @@ from shreg.errors import InputError
 from shreg.running import limits
 from shreg.solvers.cubature import GridCubature, PointCubature, exact_degree
 from shreg.solvers.equations import Equations
-from shreg.solvers.iteration import SOME
+from shreg.solvers.iteration import DIRECT, SOME
 from shreg.solvers.protocol import Solver
-from shreg.solvers.regional import RegionalSolver
+from shreg.solvers.regional import CapSolver, RegionalSolver
 from shreg.solvers.rings import GappedRingSolver, RingSolver, area_weights
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.sphere import grids
+from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.reduction import Expected
 from shreg.surveys.samplings import Points, Rings, Sampling
@@ -27,6 +28,8 @@ HIGHEST_DEFAULT = 360
 """For points: beyond what any mission resolves of the Earth, and the blocks still fit in 250 MB."""
 HOLES_DEFAULT = 180
 """Beyond this degree a grid with holes is solved only as far as there is reason to."""
+LARGEST_CAP = 0.3
+"""Of the sphere. More rings hold enough of every degree to show its power directly."""
 FEWEST_POINTS = 30
 """Fewer cannot give degree 2 and an estimate of the noise as well."""
 
@@ -61,44 +64,43 @@ def _degree(survey: Survey, lmax: int | None, surface: float | None) -> int:
 
 def pick_solver(surveys: Sequence[Survey], lmax: int, expected: Expected | None = None) -> Solver:
     """The fastest solver that is exact for these data."""
-    survey = surveys[0]
+    survey, surface = surveys[0], expected.body.radius if expected else None
     sampling, values, weights = survey.sampling, survey.values, survey.noise.weights
     even = survey.count == survey.size and (weights is None or not (survey.track or np.ptp(weights)))
     if survey.functional == AS_GIVEN and not sampling.is_spherical:
         raise InputError("A symbol holds for one radius, but these data lie at several. Give one radius.")
     if isinstance(sampling, Points) and sampling.cubature is not None and even and len(surveys) == 1:
         return PointCubature(sampling, sampling.cubature, values, lmax)
-    if (
-        survey.coverage
-        and len(surveys) == 1
-        and lmax > SOME
-        and (isinstance(sampling, Points) or _has_holes(survey))
-    ):
-        limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
-        # Signal beyond M must not be taken for noise, and a kernel that ends abruptly reaches far.
-        visible = _last_visible(sampling, expected.body.radius) if expected else lmax
-        return RegionalSolver(surveys, lmax, max(lmax, min(visible, 3 * lmax // 2)), expected)
+    spacing = grids.recognise(sampling.colatitude) if isinstance(sampling, Rings) else None
+    if isinstance(sampling, Rings) and spacing and even and sampling.is_spherical and len(surveys) == 1:
+        return GridCubature(sampling, spacing, values, lmax)
+
+    limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
+    region = _region(survey, lmax) if len(surveys) == 1 else None
+    # Signal beyond M must not be taken for noise, and a kernel that ends abruptly reaches far.
+    reach = max(lmax, min(_last_visible(sampling, surface), 3 * lmax // 2, limits.LARGEST_RING_DEGREE))
+    if region and (isinstance(sampling, Points) or _has_holes(survey)):
+        return RegionalSolver(surveys, lmax, reach, expected)
     if isinstance(sampling, Points) or len(surveys) > 1:
-        limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
         return ScatteredSolver(Equations.of(surveys, lmax), lmax)
 
-    spacing = grids.recognise(sampling.colatitude)
-    if spacing and even and sampling.is_spherical:
-        return GridCubature(sampling, spacing, values, lmax)
-    limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
     # Degrees well beyond M would cost time, and hold too little to be mistaken for noise.
     limit = min(_ring_limit(sampling, spacing), max(2 * lmax, 90), limits.LARGEST_RING_DEGREE)
-    if (
-        even
-        and np.diff(sampling.colatitude, prepend=0, append=np.pi).max() <= 1.1 * np.pi / limit < np.pi
-        and _covers(sampling)
-    ):
-        return RingSolver(sampling, values, survey.functional.derivative, lmax, limit, surface)
+    derivative, steps = survey.functional.derivative, np.diff(sampling.colatitude, prepend=0, append=np.pi)
+    if even and steps.max() <= 1.1 * np.pi / limit < np.pi and _covers(sampling):
+        return RingSolver(sampling, values, derivative, lmax, limit, surface)
     if _has_holes(survey):
         return ScatteredSolver(Equations.of(surveys, min(limit, max(lmax + 20, HOLES_DEFAULT))), lmax)
-    return GappedRingSolver(
-        sampling, values, survey.weights[:, 0], survey.functional.derivative, lmax, limit, surface
-    )
+    if region and region.area < LARGEST_CAP:
+        rings = GappedRingSolver(sampling, values, survey.weights[:, 0], derivative, lmax, min(limit, reach))
+        return CapSolver(surveys, rings, expected)
+    return GappedRingSolver(sampling, values, survey.weights[:, 0], derivative, lmax, limit, surface)
+
+
+def _region(survey: Survey, lmax: int) -> Coverage | None:
+    """None at low degrees too. They are solved densely, which takes the spectrum from all of the data."""
+    found = survey.coverage
+    return found if found and lmax > (SOME if found.area < LARGEST_CAP else DIRECT) else None
 
 
 def _has_holes(survey: Survey) -> bool:
@@ -118,7 +120,7 @@ def _degree_of_points(survey: Survey, lmax: int | None, surface: float | None) -
     if lmax is None:
         lmax = max(min(int(np.sqrt(count / area / POINTS_PER_UNKNOWN)) - 1, HIGHEST_DEFAULT), 2)
         lmax = min(lmax, max(_last_visible(survey.sampling, surface), 20))
-    if count < (lmax + 1) ** 2 and not (survey.coverage and lmax > SOME):
+    if count < (lmax + 1) ** 2 and not _region(survey, lmax):
         most = int(np.sqrt(count)) - 1
         raise InputError(
             f"Degree {lmax} has {(lmax + 1) ** 2:,} coefficients, but there are only {count:,} points. "

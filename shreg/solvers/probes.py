@@ -38,7 +38,7 @@ def _mean_squares(errors: list[Coefficients], factors: Array, geometry: MapGeome
     last, order = len(errors[0]) - 1, np.argsort(geometry.colatitude)
     step, columns = np.pi / max(last + 1, 16), next_fast_len(2 * max(last + 1, 16), real=True)
     ends = np.clip(geometry.colatitude[order[[0, -1]]] + 2 * BLUR * step * np.array([-1, 1]), 0, np.pi)
-    colatitude = np.linspace(*ends, int(np.ptp(ends) / step) + 2)
+    colatitude = np.linspace(ends[0], ends[1], int(np.ptp(ends) / step) + 2)
     ratio = np.interp(colatitude, geometry.colatitude[order], geometry.ratio[order])
     nodes = list(RadialNodes.spanning(ratio.min(), ratio.max(), last, 0.02).shares(ratio))
     waves = np.arange(columns // 2 + 1) * BLUR * step / np.maximum(np.sin(colatitude), 1e-3)[:, None]

@@ -221,9 +221,9 @@ def test_too_few_points_and_impossible_places(survey):
 
 def test_no_convergence_is_said_loudly(survey, monkeypatch):
     monkeypatch.setattr(iteration, "MOST_STEPS", 2)
-    with pytest.warns(shreg.ShregWarning, match="did NOT converge"):
+    with pytest.warns(shreg.ShregWarning, match="does NOT converge"):
         result = shreg.invert(known.noisy(survey[1], 0.01), lmax=24)
-    assert "did NOT converge" in result.attrs["warnings"]
+    assert "does NOT converge" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -16,6 +16,7 @@ from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.solvers.regional.likelihood import fit_spectrum
 from shreg.solvers.regional.sites import Sites
 from shreg.solvers.regional.system import LARGEST_KERNEL, KernelSystem
+from shreg.solvers.rings import GappedRingSolver
 from shreg.solvers.spectra import FIRST, DataSpectrum
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import draw, modes, resize
@@ -102,3 +103,19 @@ class RegionalSolver:
             self._latest = None  # or both would be in memory
             self._latest = active, KernelSystem(self.sites, 1 / np.clip(active, 1e-100, 1e100))
         return self._latest[1]
+
+
+class CapSolver(RegionalSolver):
+    """Whole rings are solved by order, and only their spectrum is learned as a region's."""
+
+    name = "rings"
+
+    def __init__(self, surveys: Sequence[Survey], rings: GappedRingSolver, expected: Expected | None) -> None:
+        super().__init__(surveys, rings.lmax, rings.limit, expected)
+        self.rings = rings
+
+    def solve(self, damping: Spectrum) -> Coefficients:
+        return self.rings.solve(damping)
+
+    def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
+        return self.rings.variances(sources, geometry)

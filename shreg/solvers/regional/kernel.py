@@ -52,7 +52,8 @@ class Kernel:
         ]
         self._known: Array | None = None
         if sites.rings and self.count == 1:
-            rings = sites.cells[0].max() + 1
+            self._first_of_ring = np.unique(sites.cells[0], return_index=True)[1]
+            rings = len(self._first_of_ring)
             if 4 * sites.rings.columns * rings**2 < REMEMBERED_BYTES:
                 self._known = np.zeros((sites.rings.columns // 2 + 1, rings, rings))
 
@@ -80,10 +81,14 @@ class Kernel:
         keys += ring[columns]
         found = known.take(keys)
         if (new := np.flatnonzero(found == 0)).size:
-            fresh, first = np.unique(keys.take(new), return_index=True)
-            one, other = rows[new[first] // len(columns)], columns[new[first] % len(columns)]
-            cosine = np.einsum("ij,ij->i", sites.direction[one], sites.direction[other])
-            known.put(fresh, self._looked_up(cosine, sites.log_ratio[one] + sites.log_ratio[other] - self.centre))
+            # From the key alone, so that the rounding does not depend on which thread comes first.
+            fresh = np.unique(keys.take(new))
+            steps, *rings = np.unravel_index(fresh, known.shape)
+            ends = self._first_of_ring[np.array(rings)]
+            angles = sites.colatitude[ends]
+            cosine = np.sin(angles).prod(axis=0) * np.cos(2 * np.pi * steps / sites.rings.columns)
+            cosine += np.cos(angles).prod(axis=0)
+            known.put(fresh, self._looked_up(cosine, sites.log_ratio[ends].sum(axis=0) - self.centre))
             found = known.take(keys)
         return found
 

@@ -60,7 +60,7 @@ class KernelSystem:
     def solve(self, values: Array, noise: float, tolerance: float) -> Array:
         """[order, degree, row]: the minimiser for each row of values.
 
-        It stops when the squared residual is `tolerance` times a coefficient's `noise` at each site. Where the
+        It stops when a site's squared residual is `tolerance` times a coefficient's `noise`. Where the
         noise is tiny, a thousandth of that share of the whitened values is enough.
         """
         residual, u = values.copy(), np.zeros_like(values)
@@ -81,7 +81,7 @@ class KernelSystem:
             direction = smoothed + size / previous * direction
         else:
             warn(
-                f"The solver did NOT converge in {MOST_STEPS} steps, so the field is unreliable. "
+                "The solver does NOT converge, so the field is unreliable. "
                 "Lower --lmax, give a larger --noise, or leave --alpha and --lambda to be chosen."
             )
         return self._fields(u)
