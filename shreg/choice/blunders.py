@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from shreg.choice.fitting import Choose, Fit, Learned, learn, solve
+from shreg.choice.patches import find_patches
 from shreg.choice.settings import Settings
 from shreg.errors import recorded_warnings, warn
 from shreg.running.parts import map_parts
@@ -22,6 +23,8 @@ LOOKED_AT = 120_000
 """How many values the check for heavy tails looks at: enough to meet one blunder in ten thousand."""
 ROUNDING = 1e-6
 """Residuals below this share of the data's size are never blunders."""
+REGIONAL_ROUNDING = 1e-4
+"""The same for a region, whose solver follows clean data less closely, above all at the edge."""
 _NONE = np.zeros(0, np.int64)
 
 
@@ -34,7 +37,7 @@ class Blunders:
     longitude: Array
     residual: Array
     size: Array
-    """In standard deviations."""
+    """In standard deviations, and infinite in a patch."""
 
     def down_weighted(self, survey: Survey) -> Survey:
         weights, (here, own) = survey.weights.copy(), survey.among(self.index)
@@ -50,6 +53,8 @@ class Screen:
     noise_left: float
     left_out: Array
     """The indices of the values that the fit was kept from following."""
+    patches: Array
+    """The indices of those that are blunders however near the fit comes, which only guesses there."""
 
     def sizes(self, survey: Survey) -> tuple[Array, Array]:
         """The residuals, and their sizes as if each had the variance of noise of weight 1.
@@ -72,6 +77,8 @@ class Screen:
     def caught(self, scale: float, survey: Survey) -> Array:
         """The fields of `Blunders`, as rows."""
         (residual, sizes), sampling = self.sizes(survey), survey.sampling
+        here = np.unravel_index(survey.among(self.patches)[1], sizes.shape)
+        sizes[here] = np.inf  # with any weight left, together they would pull the fit along
         far = np.nonzero(sizes > THRESHOLD * scale)
         index = survey.start + np.ravel_multi_index(far, sizes.shape)
         place = sampling.colatitude[far[0]], sampling.longitude[far[-1]]
@@ -80,19 +87,24 @@ class Screen:
 
 def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tuple[Learned, Blunders]:
     """Fit, down-weight what lies far from the fit, and fit again until nothing changes."""
-    screened, found = reduced, Blunders(_NONE, *np.zeros((4, 0)))
+    patches = np.hstack([_patches(survey) for survey in reduced.rest])
+    unknown = np.zeros(patches.size)
+    found = Blunders(patches, unknown, unknown, unknown, unknown + np.inf)
     for done in range(ROUNDS):
+        screened = reduced
+        if found.index.size:
+            screened = replace(reduced, rest=[survey.map(found.down_weighted) for survey in reduced.rest])
         with recorded_warnings(quietly=True) as warnings:
             learned = learn(screened, settings)
             fit = solve(learned, choose(learned, settings))
-        screen = Screen(fit.prediction, fit.noise_left, found.index)
+        screen = Screen(fit.prediction, fit.noise_left, found.index, patches)
         index, *rest = np.hstack([screen.caught_in(survey) for survey in reduced.rest])
         earlier, found = found, Blunders(index.astype(np.int64), *rest)
         # Values at the threshold may come and go for ever, and make no difference.
         same = np.setxor1d(earlier.index, found.index).size <= 0.02 * max(done - 2, 1) * earlier.index.size
-        if same and found.size.max(initial=0) <= 2 * earlier.size.max(initial=0):
+        now, before = (each.size.max(initial=0, where=np.isfinite(each.size)) for each in (found, earlier))
+        if same and now <= 2 * before:
             break
-        screened = replace(reduced, rest=[survey.map(found.down_weighted) for survey in reduced.rest])
     else:
         warnings.append(
             f"--robust did not settle in {ROUNDS} rounds, so blunders may remain. See --residuals."
@@ -103,9 +115,9 @@ def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tupl
 
 
 def has_heavy_tails(fit: Fit, survey: Survey) -> bool:
-    """Blunders stand alone or are huge, unlike what is left of the field over rough terrain."""
+    """Blunders stand alone, are huge or form a patch, unlike what is left of the field over rough terrain."""
     sample = _thinned(survey)
-    sizes = Screen(fit.prediction, fit.noise_left, _NONE).sizes(sample)[1]
+    sizes = Screen(fit.prediction, fit.noise_left, _NONE, _NONE).sizes(sample)[1]
     scale, squares = _scale(sizes, sample), np.sum(sizes**2)
     far = np.nonzero(sizes > THRESHOLD * scale)
     beside = (far[-1][:, None] + np.array([-4, -3, -2, 2, 3, 4])) % sizes.shape[-1]
@@ -121,7 +133,12 @@ def has_heavy_tails(fit: Fit, survey: Survey) -> bool:
         or huge @ huge > 0.3 * squares
         or alone.size > max(3e-4 * sample.count, 2)
         or alone @ alone > 0.1 * squares
+        or _patches(survey).size
     )
+
+
+def _patches(survey: Survey) -> Array:
+    return survey.start + find_patches(survey.values) if isinstance(survey.sampling, Rings) else _NONE
 
 
 def _weighted(values: Array, survey: Survey) -> Array:
@@ -133,7 +150,8 @@ def _weighted(values: Array, survey: Survey) -> Array:
 def _scale(sizes: Array, survey: Survey) -> float:
     """The standard deviation that the median implies."""
     present = np.isfinite(survey.values)
-    least = ROUNDING * np.median(_weighted(survey.values, survey)[present])
+    share = REGIONAL_ROUNDING if survey.coverage else ROUNDING
+    least = share * np.median(_weighted(survey.values, survey)[present])
     return float(max(np.median(sizes[present]) / 0.6745, least, 1e-150))
 
 
