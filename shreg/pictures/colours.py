@@ -19,6 +19,9 @@ SATURATED = 0.2
 
 def colour_style(values: Array, signed: bool, given: dict[str, Any]) -> dict[str, Any]:
     """Matplotlib's keywords for a map of these values, with those that the user gave."""
+    if signed and not given.keys() & {"vmin", "vmax", "norm"} and _avoids_zero(values):
+        # A region's geoid would fill only a part of a centred scale.
+        signed, given = False, given | {"norm": Normalize(np.nanmin(values), np.nanmax(values))}
     style: dict[str, Any] = {"cmap": "RdBu_r" if signed else "viridis", "rasterized": True} | given
     if isinstance(name := style["cmap"], str) and name not in colormaps:
         raise InputError(f"Matplotlib has no colour map {name!r}. Try RdBu_r, coolwarm, viridis or cividis.")
@@ -28,6 +31,15 @@ def colour_style(values: Array, signed: bool, given: dict[str, Any]) -> dict[str
             raise InputError(f"vmax must be a number above {low or 0:g}, in the map's unit, not {high:g}.")
         style["norm"] = colour_scale(values, signed, low, high)
     return style
+
+
+def _avoids_zero(values: Array) -> bool:
+    """Whether they vary, but stay to one side of zero by a tenth of their size."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return False
+    low, high, size = finite.min(), finite.max(), np.abs(finite).max()
+    return bool(high - low > 1e-3 * size and max(low, -high) > 0.1 * size)
 
 
 def colour_scale(values: Array, signed: bool, low: float | None, high: float | None) -> Normalize:

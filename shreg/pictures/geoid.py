@@ -19,9 +19,10 @@ from shreg.surveys.reading.units import parse_unit
 
 def draw_geoid_by_degree(result: xr.Dataset, ax: Axes, **style: Any) -> None:
     """Degree amplitudes R √Σₘ (C² + S²), and the root of their summed squares up to each degree."""
-    frame, first, signal_name = own_frame(result), 2, "signal"
+    frame, first, signal_name, caveat = own_frame(result), 2, "signal", None
     if "region" in result.attrs or not frame.is_globe:
         signal, error = _from_spectra(result)
+        caveat = "errors as if the data had no edge"
         signal_name += " beyond the reference" if "reference" in result.attrs else ""
         # Longer waves than the region holds are not told apart by degree.
         size = max(frame.north - frame.south, frame.width * np.cos(np.radians(frame.north + frame.south) / 2))
@@ -41,12 +42,11 @@ def draw_geoid_by_degree(result: xr.Dataset, ax: Axes, **style: Any) -> None:
         (line,) = ax.plot(degree, np.where(values > 0, values, np.nan), label=label, **look)
         line.set(**style)
     if (sizes := error[error > 0]).size:  # the filtered signal may fall for ever
-        ax.set_ylim(sizes.min() / 3, 3 * np.hypot.reduce(np.append(signal, error)))
+        low, high = sizes.min() / 3, np.hypot.reduce(np.append(signal, error))
+        ax.set_ylim(low, high * (high / low) ** 0.45)  # with room for the legend
     ax.set_ylabel("geoid height (m)")
     by_degree(result, ax, "Geoid by degree" + (f", in the region, from degree {first}" if first > 2 else ""))
-    ax.legend(
-        fontsize="small", ncols=2, loc="upper right", bbox_to_anchor=(0.98, 0.9)
-    )  # under the flat curve
+    ax.legend(fontsize="small", ncols=2, loc="upper center", title=caveat, title_fontsize="small")
 
 
 def _from_coefficients(result: xr.Dataset) -> tuple[Spectrum, Spectrum]:

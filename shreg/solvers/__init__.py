@@ -92,6 +92,8 @@ def pick_solver(surveys: Sequence[Survey], lmax: int, expected: Expected | None 
     if _has_holes(survey):
         return ScatteredSolver(Equations.of(surveys, min(limit, max(lmax + 20, HOLES_DEFAULT))), lmax)
     if region and region.area < LARGEST_CAP:
+        if reach > _ring_limit(sampling, spacing):  # degrees that rings cannot hold would leak in at the edge
+            return RegionalSolver(surveys, lmax, reach, expected)
         rings = GappedRingSolver(sampling, values, survey.weights[:, 0], derivative, lmax, min(limit, reach))
         return CapSolver(surveys, rings, expected)
     return GappedRingSolver(sampling, values, survey.weights[:, 0], derivative, lmax, limit, surface)

@@ -33,3 +33,10 @@ def test_the_peers_benchmark(run):
     # Least squares keeps √(121 / 1000) of a noise of 1, which grows by 1.4 on the way down.
     assert errors[:3] == pytest.approx([0.48] * 3, rel=0.25)
     assert errors[1] == errors[2] and max(errors) < 5
+
+
+def test_the_region_benchmark(run):
+    printed = run("benchmark_region.py", "--step 4 --size 60 --repeats 0")
+    signal = float(re.search(r"(\S+) mGal RMS", printed)[1])
+    errors = [float(each) for each in re.findall(r"\| ([\d.]+) \|$", printed, re.MULTILINE)]
+    assert len(errors) >= 2 and max(errors) < 0.3 * signal

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 import shreg
 from shreg.cli import main
 from shreg.pictures.coastlines import coastlines
+from shreg.pictures.colours import colour_style
 from shreg.pictures.frame import Frame
 from shreg.pictures.mesh import mesh_of
 from shreg.pictures.projection import albers
@@ -104,3 +105,12 @@ def test_the_command_draws_an_evaluated_stack_at_its_dpi(result, tmp_path, monke
     pixels = imread("grid.png")
     assert pixels.shape[:2] == (210, 320)
     assert (pixels[..., 1] > pixels[..., 0]).mean() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("values", "given", "limits"),
+    [([30, 50], {}, (30, 50)), ([-50, -30], {}, (-50, -30)), ([30, 50], {"vmax": 60}, (-60, 60))],
+)
+def test_a_field_far_from_zero_fills_its_scale(values, given, limits):
+    norm = colour_style(np.array([*values, np.nan]), True, given)["norm"]
+    assert (norm.vmin, norm.vmax) == limits

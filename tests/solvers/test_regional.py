@@ -98,6 +98,16 @@ def test_inside_it_is_as_good_as_the_whole_with_honest_errors(cut, whole):
     assert (result["covered"] == cut.notnull()).all()
 
 
+def test_a_cap_has_honest_errors_where_the_field_runs_beyond_its_grid():
+    lat, lon, truth = np.arange(-88.0, -40, 4), np.arange(0.0, 360, 4), known.kaula(66)
+    data = known.noisy(known.grid(truth, "sgg", lat, lon, known.RADIUS + HEIGHT), 1e-4)
+    result = shreg.invert(data, surface="sphere")
+    size = result.attrs["lmax"] + 1
+    inner = known.grid(truth[:, :size, :size], "sst", lat[:-3], lon, known.RADIUS)
+    found = result.shreg.evaluate(["sst", "sst_std"], inner.lat, inner.lon, altitude=0)
+    assert 0.6 < float(np.sqrt((((found["sst"] - inner.values) / found["sst_std"]) ** 2).mean())) < 1.5
+
+
 def test_points_over_a_region_get_its_degree_and_its_maps():
     result = shreg.invert(points(2500), surface="sphere")
     assert "2,500 points over a box" in result.attrs["input"] and result.attrs["lmax"] > 70
