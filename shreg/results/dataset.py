@@ -19,17 +19,8 @@ def describe(solution: Solution) -> xr.Dataset:
     """The coefficients, the maps, the parameters, the spectra and the provenance."""
     body, normal = solution.learned.reduced.body, solution.learned.reduced.normal
     field = gravity_field(solution, body, normal) if body and normal else abstract_field(solution)
-    degrees = np.arange(solution.lmax + 1, dtype=np.int32)
-    part = {
-        "long_name": "cosine or sine term",
-        "flag_values": np.arange(2, dtype=np.int32),
-        "flag_meanings": "cosine sine",
-    }
-    result = field.assign_coords(
-        part=("part", np.arange(2, dtype=np.int32), part),
-        degree=variable("degree", degrees, "spherical harmonic degree"),
-        order=variable("order", degrees, "spherical harmonic order"),
-    ).assign(_parameters(solution) | _spectra(solution) | _criterion(solution.filters))
+    result = field.assign_coords(harmonic_coordinates(solution.lmax))
+    result = result.assign(_parameters(solution) | _spectra(solution) | _criterion(solution.filters))
     if solution.settings.amplification:
         result = result.assign(diagnostics.amplification(solution))
     if solution.settings.residuals:
@@ -40,6 +31,27 @@ def describe(solution: Solution) -> xr.Dataset:
     for name in result.coords:
         result.variables[name].encoding["_FillValue"] = None
     return result
+
+
+def harmonic_coordinates(lmax: int) -> dict[str, xr.Variable]:
+    degrees, parts = np.arange(lmax + 1, dtype=np.int32), np.arange(2, dtype=np.int32)
+    part = {"long_name": "cosine or sine term", "flag_values": parts, "flag_meanings": "cosine sine"}
+    return {
+        "part": xr.Variable("part", parts, part),
+        "degree": variable("degree", degrees, "spherical harmonic degree"),
+        "order": variable("order", degrees, "spherical harmonic order"),
+    }
+
+
+def preamble(title: str, history: str) -> dict[str, Any]:
+    """The attributes that every result starts with."""
+    return {
+        "Conventions": "CF-1.8",
+        "title": title,
+        "source": f"shreg {VERSION}",
+        "history": history,
+        "format_version": np.int32(FORMAT_VERSION),
+    }
 
 
 def _parameters(solution: Solution) -> dict[str, xr.Variable]:
@@ -98,11 +110,7 @@ def _provenance(solution: Solution) -> dict[str, Any]:
     weights = settings.chosen_weights
     held = {"alpha": settings.alpha, "lambda": settings.lambda_, "noise": settings.noise}
     return {
-        "Conventions": "CF-1.8",
-        "title": "Surface field by two-parameter regularisation",
-        "source": f"shreg {VERSION}",
-        "history": "shreg.invert",
-        "format_version": np.int32(FORMAT_VERSION),
+        **preamble("Surface field by two-parameter regularisation", "shreg.invert"),
         "input": survey.description,
         **{
             name if name not in ("source", "units") else f"input_{name}": value

@@ -36,7 +36,7 @@ def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.D
 
     cilm, zonal = to_cilm(solution.coefficients), normal.model.cilm[0, : solution.lmax + 1, 0]
     cilm[0, : len(zonal), 0] += zonal
-    variables |= _coefficients(cilm, variances.coefficients, "Stokes coefficients")
+    variables |= stokes_variables(cilm, variances.coefficients, "Stokes coefficients")
     constants = {"gm": body.gm, "reference_radius": body.radius}
     for name in ("coefficients", "coefficients_std"):
         variables[name].attrs |= constants
@@ -84,7 +84,7 @@ def abstract_field(solution: Solution) -> xr.Dataset:
     )
     std = np.sqrt(variances.maps[0])
     variables = with_error("solution", values, std if axes else std[:, 0])
-    variables |= _coefficients(
+    variables |= stokes_variables(
         to_cilm(x), variances.coefficients, "spherical harmonic coefficients of the solution"
     )
     if solution.terrain and solution.terrain.adapted:
@@ -96,7 +96,7 @@ def abstract_field(solution: Solution) -> xr.Dataset:
     return xr.Dataset(variables, coords, {"reference_radius": radius})
 
 
-def _coefficients(cilm: Array, variance: Array, long_name: str) -> dict[str, xr.Variable]:
+def stokes_variables(cilm: Array, variance: Array, long_name: str) -> dict[str, xr.Variable]:
     std = np.zeros((2, *variance.shape))
     np.sqrt(variance, out=std[0], where=np.tri(len(variance), dtype=bool).T)
     std[1, 1:] = std[0, 1:]
@@ -123,11 +123,12 @@ def _covered(solution: Solution, colatitude: Array, longitude: Array) -> dict[st
 
 
 def _axes(solution: Solution) -> Axes:
-    """The input's, or a region's; else cell corners, with the largest round step that holds the degree."""
     survey = solution.survey
-    if axes := survey.source.axes or (survey.coverage and survey.coverage.axes):
-        return axes
-    steps = (18, 36, 90, 180, 360, 720, 900, 1080, 1800, 2160, 3600)
-    rows = next(rows for rows in steps if rows > solution.lmax)
+    return survey.source.axes or (survey.coverage.axes if survey.coverage else default_axes(solution.lmax))
+
+
+def default_axes(lmax: int) -> Axes:
+    """Cell corners, with the largest round step that holds the degree."""
+    rows = next(rows for rows in (18, 36, 90, 180, 360, 720, 900, 1080, 1800, 2160, 3600) if rows > lmax)
     lat, lon = np.linspace(-90, 90, rows + 1), np.linspace(-180, 180, 2 * rows + 1)
     return Axes(lat, lon, lat, lon)

@@ -19,6 +19,7 @@ QUANTITIES = {
     "gravity_disturbance": {"long_name": "gravity disturbance", "units": "mGal", "observable": "sst"},
     "gravity_anomaly": {"long_name": "gravity anomaly", "units": "mGal", "observable": "anomaly"},
 }
+WATER = {"water_height": {"long_name": "equivalent water height", "units": "m"}}
 
 
 @dataclass(frozen=True)

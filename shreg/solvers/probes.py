@@ -22,18 +22,23 @@ BLUR = 1.5
 
 
 def from_draws(errors: list[Coefficients], sources: ErrorSources, geometry: MapGeometry) -> Variances:
-    """The mean over the draws, and over neighbouring points or orders."""
+    """From errors in the solver's unknowns, with the signal that was not solved for."""
     size, last = len(sources.log_downward), min(len(errors[0]), len(sources.log_downward)) - 1
-    errors, beyond = _continued(errors, sources), unsolved(sources, last)
-    factors, rest = geometry.factors[:, : last + 1], isotropic(geometry, beyond)
-    maps = _mean_squares(errors, factors, geometry) + rest[..., None]
-
-    squares, exists = _mean_square(errors), np.tri(last + 1).T
-    window = np.exp(-(((np.arange(last + 1)[:, None] - np.arange(last + 1)) / 3.0) ** 2))
-    return Variances(resize(window @ squares / np.maximum(window @ exists, 1e-9), size - 1) + beyond, maps)
+    found, beyond = mean_squares(_continued(errors, sources), geometry), unsolved(sources, last)
+    return Variances(
+        resize(found.coefficients, size - 1) + beyond, found.maps + isotropic(geometry, beyond)[..., None]
+    )
 
 
-def _mean_squares(errors: list[Coefficients], factors: Array, geometry: MapGeometry) -> Array:
+def mean_squares(errors: list[Coefficients], geometry: MapGeometry) -> Variances:
+    """The mean over the draws, and over neighbouring points or orders."""
+    degree = np.arange(len(errors[0]))
+    window = np.exp(-(((degree[:, None] - degree) / 3.0) ** 2))
+    squares = window @ _mean_square(errors) / np.maximum(window @ np.tri(len(degree)).T, 1e-9)
+    return Variances(squares, _of_maps(errors, geometry.factors[:, : len(degree)], geometry))
+
+
+def _of_maps(errors: list[Coefficients], factors: Array, geometry: MapGeometry) -> Array:
     """[map, ring, longitude], by way of a grid that spans the maps' latitudes and just holds the degree."""
     last, order = len(errors[0]) - 1, np.argsort(geometry.colatitude)
     step, columns = np.pi / max(last + 1, 16), next_fast_len(2 * max(last + 1, 16), real=True)

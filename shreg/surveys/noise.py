@@ -1,8 +1,11 @@
-"""What is known of a survey's noise before it is learned."""
+"""The models of a survey's noise."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from shreg.sphere.arrays import Array
 
@@ -18,3 +21,29 @@ class IndependentNoise:
 
     def subset(self, rows: Array) -> IndependentNoise:
         return self if self.weights is None else replace(self, weights=self.weights[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class StripedNoise:
+    """Of coefficients. Within an order, degrees of one parity are correlated, which shows as stripes."""
+
+    sigma: Array
+    """[order, degree], for cosine and sine alike."""
+    correlation: Array
+    """By order, between degrees two apart. It falls as a power of their distance."""
+    uncorrelated: Array
+    """By order, the share of the variance that has no correlation."""
+
+    def blocks(self, first: int, last: int) -> Iterator[tuple[int, slice]]:
+        """Each order with the degrees of one parity."""
+        for order in range(last + 1):
+            lowest = max(order, first)
+            for start in range(lowest, min(lowest + 1, last) + 1):
+                yield order, slice(start, last + 1, 2)
+
+    def covariance(self, order: int, degrees: slice) -> Array:
+        sigma, share = self.sigma[order, degrees], self.uncorrelated[order]
+        apart = np.abs(np.subtract.outer(*[np.arange(len(sigma))] * 2))
+        return np.outer(sigma, sigma) * (
+            (1 - share) * self.correlation[order] ** apart + share * (apart == 0)
+        )

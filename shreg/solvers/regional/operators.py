@@ -6,14 +6,13 @@ Fields are [order, degree, field], and values [field, site].
 from typing import Protocol
 
 import numpy as np
-import scipy.fft
 
-from shreg.running.threads import in_threads, threads
-from shreg.solvers.blocks import BATCH
+from shreg.running.threads import in_threads
 from shreg.solvers.regional.sites import Sites
-from shreg.sphere import legendre, transforms
+from shreg.sphere import transforms
 from shreg.sphere.arrays import Array
 from shreg.sphere.solid import RadialNodes
+from shreg.sphere.tabled import TabledTransform
 from shreg.surveys.samplings import Rings
 
 TABLED_BYTES = 500e6
@@ -33,43 +32,26 @@ def operator(sites: Sites, index: Array, lmax: int, tolerance: float) -> Operato
 
 
 class OnRings:
-    """By a table of harmonics, which serves all the fields in one product and needs no radial nodes."""
+    """By a table of harmonics, which needs no radial nodes."""
 
     def __init__(self, sites: Sites, rings: Rings, index: Array, lmax: int) -> None:
         colatitude, first, row = np.unique(sites.colatitude[index], return_index=True, return_inverse=True)
-        ratio, orders = np.exp(sites.log_ratio[index[first]]), np.arange(lmax + 1)
-        # A finer circle holds the orders that the grid's own would fold.
-        self.columns = rings.columns * (2 * lmax // rings.columns + 1)
-        self.column, self.row = sites.cells[1][index] * (self.columns // rings.columns), row
-        self.turn = np.exp(1j * orders * rings.first_longitude)[:, None, None]
-
-        def tables(batch: Array) -> list[Array]:
-            found = legendre.by_order(batch, lmax, colatitude, ratio)
-            return [np.where(abs(each) > 1e-100, each, 0) / ratio ** (sites.derivative + 1) for each in found]
-
-        batches = in_threads(tables, np.split(orders, range(BATCH, lmax + 1, BATCH)))
-        self.tables = [table for batch in batches for table in batch]
-        self.turn[1:] /= np.sqrt(2)
+        ratio = np.exp(sites.log_ratio[index])
+        finer = 2 * lmax // rings.columns + 1  # a finer circle holds the orders that the grid's would fold
+        self.cells, self.shape = (
+            (sites.cells[1][index] * finer, row),
+            (rings.columns * finer, len(colatitude)),
+        )
+        self.transform = TabledTransform(colatitude, ratio[first], self.shape[0], lmax, rings.first_longitude)
+        self.factor = ratio ** -(sites.derivative + 1.0)
 
     def __call__(self, fields: Array) -> Array:
-        source = np.ascontiguousarray(fields).view(float)
-        fourier = np.empty((len(fields), self.tables[0].shape[1], fields.shape[2]), complex)
-        for order, table in enumerate(self.tables):
-            np.dot(table.T, source[order, order:], out=fourier[order].view(float))
-        fourier *= self.turn
-        grid = scipy.fft.irfft(fourier, self.columns, axis=0, norm="forward", workers=threads())
-        return grid[self.column, self.row].T
+        return self.transform.synthesise(fields)[self.cells].T * self.factor
 
     def adjoint(self, values: Array) -> Array:
-        size = len(self.tables)
-        grid = np.zeros((self.columns, self.tables[0].shape[1], len(values)))
-        grid[self.column, self.row] = values.T
-        fourier = scipy.fft.rfft(grid, axis=0, workers=threads())[:size] * self.turn.conj()
-        fourier[1:] *= 2
-        fields = np.zeros((size, size, len(values)), complex)
-        for order, table in enumerate(self.tables):
-            np.dot(table, fourier[order].view(float), out=fields[order, order:].view(float))
-        return fields
+        grids = np.zeros((*self.shape, len(values)))
+        grids[self.cells] = (values * self.factor).T
+        return self.transform.adjoint(grids)
 
 
 class AtPoints:

@@ -1,0 +1,166 @@
+"""The noise of monthly models and the spectrum of their signal, by marginal likelihood and Fisher's scoring.
+
+The parameters are the log spectrum at some knots, and
+for each group of orders four numbers: a log scale, its slope against degree, and the logits of the
+correlation and of the uncorrelated share.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import expit
+
+from shreg.running.threads import in_threads
+from shreg.solvers.spectra import FIRST
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.surveys.noise import StripedNoise
+
+GROUP = 4
+"""Orders that share their numbers. Resonances, at every fifteenth order, are about this wide."""
+KNOTS = (2, 8, 20, 40, 70, 120)
+"""Degrees. The signal shows mostly below 40."""
+SIGNAL_SLOPE, SLOPE_SPREAD = -4.5, 0.3
+"""Of the log variance of a Stokes coefficient against log degree. It is held close, since at high degrees
+the signal lies in a few places, and the likelihood of an even one would find none."""
+START = np.array([0.0, 0.0, 1.5, -2.0])
+SPREAD = np.array([3.0, 0.2, 1.5, 0.3])
+STEP = np.array([0.3, 0.1, 0.5, 0.1])
+"""A group's four numbers: their prior mean, its standard deviation, and that from one group to the next.
+
+A free slope or uncorrelated share would let the noise of the low orders take the signal.
+"""
+STEPS = 25
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The blocks of some orders, padded to one size: [block, degree] and [block, degree, degree]."""
+
+    number: int
+    degree: Array
+    sigma: Array
+    """0 in the padding."""
+    scatter: Array
+    """The mean of y yᵀ."""
+    count: Array
+    """Of the vectors y, by block."""
+
+
+class Likelihood:
+    def __init__(self, data: Array, sigma: Array, weight: Array, count: float) -> None:
+        """`data` is [order, degree, month] over the root of each month's scale, and `weight` by order the
+        mean inverse of that scale. `count` is how many independent months there are.
+        """
+        self.sigma, self.lmax, self.weight = sigma, len(sigma) - 1, weight
+        knots = np.log([*(each for each in KNOTS if each < 0.8 * self.lmax), self.lmax])
+        place = np.log(np.arange(self.lmax + 1).clip(FIRST))
+        self.hats = np.array([np.interp(place, knots, each) for each in np.eye(len(knots))])
+        blocks = list(StripedNoise(sigma, sigma, sigma).blocks(FIRST, self.lmax))
+        self.groups = [
+            self._group(number, [each for each in blocks if each[0] // GROUP == number], data, count)
+            for number in range(self.lmax // GROUP + 1)
+        ]
+        self.size, groups = len(knots), len(self.groups)
+        slopes = np.diff(np.eye(self.size), axis=0) / np.diff(knots)[:, None]
+        steps = np.diff(np.eye(groups), axis=0)
+        self.precision = block_diag(
+            slopes.T @ slopes / SLOPE_SPREAD**2 + 1e-4 * np.eye(self.size),
+            np.kron(steps.T @ steps, np.diag(STEP**-2.0))
+            + np.kron(np.eye(groups), np.diag(SPREAD**-2.0)) / groups,
+        )
+        low = slice(FIRST + 1, min(self.lmax, 12) + 1)
+        power = np.sum(np.abs(data[:, low]) ** 2, axis=0).mean(axis=1) / (
+            2 * np.arange(self.lmax + 1)[low] + 1
+        )
+        level = np.mean(np.log(power / weight[0]) - SIGNAL_SLOPE * place[low])
+        self.mean = np.concatenate([level + SIGNAL_SLOPE * knots, np.tile(START, groups)])
+
+    def maximised(self) -> tuple[StripedNoise, Spectrum]:
+        parameters = self.mean
+        cost, gradient, information = self._scores(parameters)
+        for _ in range(STEPS):
+            step = np.linalg.solve(information, gradient)
+            if step @ gradient < 2:
+                break
+            for length in min(1, 1.5 / np.abs(step).max()) * 0.4 ** np.arange(5):
+                if (trial := self._scores(parameters + length * step))[0] < cost:
+                    break
+            else:
+                break
+            parameters, (cost, gradient, information) = parameters + length * step, trial
+        return self._model(parameters)
+
+    def _model(self, parameters: Array) -> tuple[StripedNoise, Spectrum]:
+        signal, rest = np.split(parameters, [self.size])
+        scale, slope, correlation, share = rest.reshape(-1, 4).repeat(GROUP, axis=0)[: self.lmax + 1].T
+        degree = np.arange(self.lmax + 1)
+        logs = scale[:, None] + slope[:, None] * self._along(degree[:, None] // GROUP, degree)
+        spectrum = np.exp(signal @ self.hats) * (degree >= FIRST)
+        return StripedNoise(self.sigma * np.exp(logs), expit(correlation), expit(share)), spectrum
+
+    def _along(self, group: Array | int, degree: Array) -> Array:
+        """Against which a group's slope is taken: 0 in the middle of its degrees."""
+        return (2 * degree - self.lmax - GROUP * group) / self.lmax
+
+    def _scores(self, parameters: Array) -> tuple[float, Array, Array]:
+        """Minus the log posterior, the gradient of that log, and Fisher's information."""
+        noise, spectrum = self._model(parameters)
+        away = parameters - self.mean
+        cost, gradient, information = (
+            away @ self.precision @ away / 2,
+            -self.precision @ away,
+            self.precision.copy(),
+        )
+        scores = in_threads(lambda group: self._of_group(group, noise, spectrum), self.groups)
+        for group, (own_cost, own_gradient, own_information) in zip(self.groups, scores, strict=True):
+            index = np.r_[: self.size, self.size + 4 * group.number + np.arange(4)]
+            cost += own_cost
+            gradient[index] += own_gradient
+            information[np.ix_(index, index)] += own_information
+        return cost, gradient, information
+
+    def _of_group(self, group: _Group, noise: StripedNoise, spectrum: Spectrum) -> tuple[float, Array, Array]:
+        degree, first, used = group.degree, GROUP * group.number, group.sigma > 0
+        order = first + np.arange(len(degree))[:, None] // 2
+        factor = noise.sigma[order, degree] * used
+        # In units of the formal sigmas, so that the padding can be the identity.
+        unit = np.where(used, group.sigma, 1)
+        factor, signal = factor / unit, spectrum[degree] * self.weight[order] * used / unit**2
+        rho, share = noise.correlation[first], noise.uncorrelated[first]
+        apart = np.abs(np.subtract.outer(*[np.arange(degree.shape[1])] * 2))
+        outer, eye = factor[:, :, None] * factor[:, None], apart == 0
+        own = outer * ((1 - share) * rho**apart + share * eye)
+        total = own + (signal + ~used)[..., None] * eye
+        inverse = np.linalg.inv(total)
+        fitted = inverse @ group.scatter
+        cost = group.count @ (np.linalg.slogdet(total)[1] + np.trace(fitted, axis1=1, axis2=2)) / 2
+
+        # C⁻¹ ∂C for each parameter. One that scales the sigmas by d has ∂C = dN + Nd.
+        hats = self.hats[:, degree]
+        scalings = np.array([np.ones_like(signal), self._along(group.number, degree)])
+        mixing = [(1 - share) * apart * rho**apart * (1 - rho), share * (1 - share) * (eye - rho**apart)]
+        changes = np.concatenate(
+            [
+                inverse * (hats * signal)[:, :, None],
+                (inverse * scalings[:, :, None]) @ own + (inverse @ own) * scalings[:, :, None],
+                inverse @ (outer * np.array(mixing)[:, None]),
+            ]
+        )
+        weighted = (changes * group.count[:, None, None] / 2).reshape(len(changes), -1)
+        gradient = weighted @ (fitted - eye).swapaxes(1, 2).ravel()
+        return cost, gradient, weighted @ changes.swapaxes(2, 3).reshape(len(changes), -1).T
+
+    def _group(self, number: int, blocks: list[tuple[int, slice]], data: Array, count: float) -> _Group:
+        size = len(data[0, blocks[0][1]])
+        degree, sigma = np.zeros((len(blocks), size), int), np.zeros((len(blocks), size))
+        scatter = np.zeros((len(blocks), size, size))
+        for index, (order, degrees) in enumerate(blocks):
+            own = self.sigma[order, degrees]
+            values = (data[order, degrees] / own[:, None]).view(float)
+            kept = slice(len(own))
+            degree[index, kept], sigma[index, kept] = np.arange(self.lmax + 1)[degrees], own
+            scatter[index, kept, kept] = values @ values.T / (data.shape[2] * (2 if order else 1))
+        return _Group(
+            number, degree, sigma, scatter, count * np.array([2 if order else 1 for order, _ in blocks])
+        )
