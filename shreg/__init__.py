@@ -6,6 +6,7 @@ from shreg.running import start_up as _start_up  # noqa: F401  (it must come bef
 from shreg import bounds, filters, symbols, weights
 from shreg import report as report
 from shreg.api import accessor as _accessor  # noqa: F401  (importing it registers `.shreg` with xarray)
+from shreg.api.destripe import destripe
 from shreg.api.forward import forward
 from shreg.api.invert import invert
 from shreg.api.simulation import simulate
@@ -21,6 +22,7 @@ __all__ = [
     "ShregWarning",
     "__version__",
     "bounds",
+    "destripe",
     "filters",
     "forward",
     "gauss_legendre",

@@ -8,14 +8,21 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from shreg.cli import evaluate, info, invert, plot, simulate
+from shreg.cli import destripe, evaluate, info, invert, plot, simulate
 from shreg.cli.flags import with_negative_values_joined
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
 from shreg.results.version import VERSION
 from shreg.running.signals import SIGNALLED, Stopped, end_start_up, orderly_stop
 
-COMMANDS = {"invert": invert, "info": info, "evaluate": evaluate, "plot": plot, "simulate": simulate}
+COMMANDS = {
+    "invert": invert,
+    "destripe": destripe,
+    "info": info,
+    "evaluate": evaluate,
+    "plot": plot,
+    "simulate": simulate,
+}
 FAILED, INTERRUPTED = 1, SIGNALLED + signal.SIGINT
 
 

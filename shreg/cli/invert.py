@@ -15,7 +15,7 @@ from shreg.api.report import SUFFIXES, write_report
 from shreg.api.stacks import Stack, extra_dims
 from shreg.choice.settings import RULES, SURFACES
 from shreg.cli.flags import add_reading, length, one_of
-from shreg.cli.terminal import say
+from shreg.cli.terminal import say, say_written
 from shreg.errors import InputError, ShregWarning, warn
 from shreg.io.atomic import check_output
 from shreg.io.observations import open_group
@@ -136,8 +136,7 @@ def run(
         if report:
             write_report(result, report)
         say(summarise(result))
-    files = str(written[0]) if len(written) == 1 else f"{len(written)} files, {written[0]} to {written[-1]}"
-    say(f"Wrote {files}{f' and {report}' if report else ''}")
+    say_written(written, report)
 
 
 def _computed_once(

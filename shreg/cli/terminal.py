@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TextIO
 
 from shreg.errors import ShregWarning
@@ -37,3 +38,8 @@ def plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", ShregWarning)
         warnings.showwarning = show
         yield
+
+
+def say_written(written: list[Path], report: str | None) -> None:
+    files = str(written[0]) if len(written) == 1 else f"{len(written)} files, {written[0]} to {written[-1]}"
+    say(f"Wrote {files}{f' and {report}' if report else ''}")

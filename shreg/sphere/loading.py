@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shreg.sphere.arrays import Spectrum
+from shreg.sphere.arrays import Array, Spectrum
 
 PREM = {
     2: -0.3025,
@@ -34,7 +34,12 @@ DENSITY_RATIO = 5.517
 
 
 def prem_love_numbers(lmax: int) -> Spectrum:
-    degree, (listed, values) = np.arange(lmax + 1).clip(1), np.array(list(PREM.items())).T
+    return between_degrees(np.array([*PREM]), np.array([*PREM.values()]), lmax)
+
+
+def between_degrees(listed: Array, values: Array, lmax: int) -> Spectrum:
+    """k′ for every degree, from that of some degrees from 2."""
+    degree = np.arange(lmax + 1).clip(1)
     love = np.interp(np.log(degree), np.log(listed), listed * values) / degree
     love[:2] = 0, DEGREE_1
     return love

@@ -31,6 +31,8 @@ class Model:
     name: str = ""
     tide_system: str = ""
     """One of `TIDE_SYSTEMS`, or empty if none is stated."""
+    header: str = ""
+    """The text above a file's rows, which may tell its dates and how it was made."""
 
     @property
     def lmax(self) -> int:

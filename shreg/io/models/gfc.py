@@ -55,7 +55,8 @@ def parse_gfc(text: bytes, name: str, epoch: datetime | None = None) -> Model:
         superseded = np.isin(rows[:, :2] @ [lmax + 1, 1], varying[:, :2] @ [lmax + 1, 1])
         rows = np.concatenate([rows[~superseded], varying])
     cilm, sigma = stokes.tabulate(rows, lmax, name, normalised)
-    return Model(cilm, gm, radius, sigma, title, tide_system_in(header.text("tide_system")))
+    tide = tide_system_in(header.text("tide_system"))
+    return Model(cilm, gm, radius, sigma, title, tide, head.decode("latin-1"))
 
 
 def write_gfc(path: Path, model: Model, comments: Iterable[str] = ()) -> None:

@@ -40,7 +40,10 @@ def parse_gsm(text: bytes, name: str) -> Model:
     rows = stokes.read_rows(_ROW.sub(rb"\1", text[start:]), lmax, name, head.count(b"\n") + 1)
     unnormalised = re.search(rb"^(?: *normalization|SHM ).*un-?normali", head, re.MULTILINE)
     cilm, sigma = stokes.tabulate(rows, lmax, name, normalised=not unnormalised)
-    return Model(cilm, gm, radius, sigma, name, _TIDES[tide[1]] if (tide := _TIDE.search(head)) else "")
+    tide = _TIDES[found[1]] if (found := _TIDE.search(head)) else ""
+    # Older releases have their dates in the rows alone, so one goes with the header.
+    last_row = text[text.rfind(b"GRCOF2") :]
+    return Model(cilm, gm, radius, sigma, name, tide, (head + last_row).decode("latin-1"))
 
 
 def _number(head: bytes, key: str, name: str) -> float:

@@ -1,0 +1,100 @@
+"""A table of load Love numbers, in place of PREM's."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shreg.errors import InputError, warn
+from shreg.io.atomic import FileName
+from shreg.io.models.stokes import leading_numbers
+from shreg.io.text import text_blocks
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.sphere.loading import DEGREE_1, between_degrees, prem_love_numbers
+from shreg.surveys.reading.naming import naming_file
+
+K2 = (-0.36, -0.25)
+"""Every elastic Earth has k′₂ within these. h′₂ is near −1, l′₂ near 0.02, and the tidal k₂ is positive."""
+FRAMES = {"the solid Earth's centre of mass": 0.0, "the whole Earth's centre of mass": -1.0}
+"""k′₁ in each (Blewitt 2003)."""
+
+
+def read_love_numbers(source: "FileName | ArrayLike | None", lmax: int) -> tuple[Spectrum, str]:
+    """k′ for each degree, and in words where it came from."""
+    if source is None:
+        return prem_love_numbers(lmax), "PREM (Han and Wahr 1995); degree 1 in the centre of figure"
+    is_file = isinstance(source, str) or hasattr(source, "__fspath__")
+    name = Path(str(source)).name if is_file else "love_numbers"
+    with naming_file(name):
+        table = _rows(Path(str(source)).expanduser()) if is_file else _array(source)
+        if table.shape[1] == 1:
+            table = np.column_stack([np.arange(len(table)), table])
+        degree = table[:, 0]
+        if (degree % 1).any() or (np.diff(degree) <= 0).any() or 2 not in degree:
+            raise InputError("Its first column must be the degree, increasing, with a row for degree 2.")
+        if degree[-1] < lmax:
+            raise InputError(f"It ends at degree {degree[-1]:.0f}. Give a table to degree {lmax} or more.")
+        column, values, how = _column_of_k(table)
+        upper = degree >= 2
+        if not (np.abs(values[upper]) < 1).all():
+            raise InputError(
+                f"Column {column + 1} must hold a k′ between −1 and 1 in every row from degree 2."
+            )
+    love = between_degrees(degree[upper], values[upper], lmax)
+    love[1], frame = _degree_1(table[degree == 1], table[degree == 2][0], column)
+    said = f"{name}: k′ from column {column + 1}{how}; degree 1 has {love[1]:.3g}, {frame}"
+    if len(degree[degree <= lmax]) < lmax - 1:
+        said += "; interpolated between its degrees"
+    if np.abs(love - prem_love_numbers(lmax))[2:].max() > 0.1:
+        warn(f"The Love numbers of {name} are over 0.1 from PREM's. Check column {column + 1} in every row.")
+    return love, said
+
+
+def _column_of_k(table: Array) -> tuple[int, Array, str]:
+    """Told by its value at degree 2, since titles and their order vary. Farrell's tables hold ∓n·k′."""
+    degree, second = table[:, 0], table[table[:, 0] == 2][0]
+    for factor, how in ((1, ""), (2, ", as n·k′"), (-2, ", as −n·k′"), (-1, ", as −k′")):
+        for column in range(1, len(second)):
+            if K2[0] < second[column] / factor < K2[1]:
+                divisor = np.sign(factor) * np.maximum(degree, 1) ** (abs(factor) - 1)
+                # A positive 0.3 that falls to 0.09 at degree 3 is the tidal number.
+                if not (factor == -1 and (table[degree == 3, column] < 0.14).any()):
+                    return column, table[:, column] / divisor, how
+    raise InputError("No column is near −0.30 at degree 2, as k′ is. Give load Love numbers, not tidal ones.")
+
+
+def _degree_1(rows: Array, second: Array, column: int) -> tuple[float, str]:
+    """In the centre of figure, to which TN-13 refers, whatever the table's frame."""
+    if len(rows):
+        own = rows[0, column] * -np.sign(second[column])
+        frame = next((name for name, value in FRAMES.items() if abs(own - value) < 1e-3), None)
+        if frame is None and 0 < own < 0.05:
+            return own, "the table's, taken to be in the centre of figure"
+        return DEGREE_1, f"that of the centre of figure, in place of the table's {own + 0:.3g}" + (
+            f" in {frame}" if frame else ""
+        )
+    return DEGREE_1, "that of the centre of figure, since the table has none"
+
+
+def _rows(path: Path) -> Array:
+    """Lines of numbers, without those above that have another count, such as a count of rows."""
+    if not path.exists():
+        raise InputError("No such file. Check the name after --love-numbers.")
+    lines = (line for block in text_blocks(path) for line in block.text.splitlines())
+    rows = [leading_numbers(line.encode()) for line in lines if re.match(r"\s*[-+]?\.?\d", line)]
+    rows = [row for row in rows if row]
+    if not rows:
+        raise InputError("It holds no numbers. Give rows of the degree and k′, with or without h′ and l′.")
+    width = len(rows[len(rows) // 2])
+    return np.array([row for row in rows if len(row) == width])
+
+
+def _array(source: object) -> Array:
+    try:
+        table = np.asarray(source, float)
+    except (TypeError, ValueError):
+        table = np.zeros(0)
+    if table.ndim not in (1, 2) or not table.size:
+        raise InputError("Give a file, an array of k′ from degree 0, or rows of the degree and k′.")
+    return table.reshape(len(table), -1)
