@@ -113,3 +113,31 @@ def gravity_error(found, truth):
     size = max(found.shape[1], truth.shape[1])
     found, truth = (np.pad(each, [(0, 0)] + [(0, size - each.shape[1])] * 2) for each in (found, truth))
     return float(np.linalg.norm((found - truth) * response("sst", size - 1, RADIUS)[:, None]))
+
+
+def point_mass_derivatives(lat, lon, radius, source=(0.3, -0.2, 0.25), frame="nwu"):
+    """The gradient [point, 3] and tensor [point, 3, 3] in SI units, of a mass of GM/10⁵ at `source` radii."""
+    lat, lon, radius = (
+        each.ravel() for each in np.broadcast_arrays(np.radians(lat), np.radians(lon), radius)
+    )
+    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
+    east = np.stack([-np.sin(lon), np.cos(lon), 0 * lon], axis=1)
+    north = np.cross(up, east)
+    directions = {"n": north, "s": -north, "e": east, "w": -east, "u": up, "d": -up}
+    axes = np.stack([directions[each] for each in frame], axis=1)
+    offset = np.einsum("pij,pj->pi", axes, up * radius[:, None] - RADIUS * np.array(source))
+    distance = np.linalg.norm(offset, axis=1)[:, None, None]
+    outer = offset[:, :, None] * offset[:, None]
+    return -GM / 1e5 * offset / distance[:, 0] ** 3, GM / 1e5 * (
+        3 * outer / distance**5 - np.eye(3) / distance**3
+    )
+
+
+def point_mass_cilm(lmax, source=(0.3, -0.2, 0.25)):
+    """Its Stokes coefficients, by the addition theorem."""
+    depth, degree = np.linalg.norm(source), np.arange(lmax + 1)
+    phase = degree * np.arctan2(source[1], source[0])
+    size = (
+        legendre(lmax, np.degrees(np.arcsin(source[2] / depth))) * (depth**degree / (2 * degree + 1))[:, None]
+    )
+    return 1e-5 * size * np.array([np.cos(phase), np.sin(phase)])[:, None]

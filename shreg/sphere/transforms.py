@@ -29,10 +29,7 @@ def synthesise(
 
 def to_fourier(coefficients: Coefficients, colatitude: Array) -> Array:
     """F[ring, m], such that the field along a ring is F₀ + 2 Re Σ Fₘ exp(imλ)."""
-    lmax = coefficients.shape[1] - 1
-    orders = np.arange(len(coefficients), dtype=np.uint64)
-    options = _layout(lmax, len(orders))
-    return ducc0.sht.alm2leg(alm=_to_ducc(coefficients), theta=_angles(colatitude), mval=orders, **options)[0]
+    return spin_to_fourier(coefficients, 0, colatitude)[0]
 
 
 def from_fourier(fourier: Array, columns: int, first_longitude: float = 0.0) -> Array:
@@ -45,11 +42,7 @@ def from_fourier(fourier: Array, columns: int, first_longitude: float = 0.0) -> 
 
 def adjoint(values: Array, colatitude: Array, lmax: int, first_longitude: float = 0.0) -> Coefficients:
     """Σᵢ valuesᵢ Y(tᵢ) over rings. With cubature weights that sum to 1 in `values`, the analysis."""
-    alm = _zeros(lmax)
-    rings = _rings(len(values), values.shape[1], first_longitude)
-    flat = np.ascontiguousarray(values, float).reshape(1, -1)
-    ducc0.sht.adjoint_synthesis(map=flat, alm=alm, theta=_angles(colatitude), **rings, **_layout(lmax))
-    return _from_ducc(alm, lmax, 4 * np.pi)
+    return adjoint_spin_rings(values[None], 0, colatitude, lmax, first_longitude)
 
 
 def analyse(values: Array, geometry: str, lmax: int, first_longitude: float = 0.0) -> Coefficients:
@@ -62,15 +55,47 @@ def analyse(values: Array, geometry: str, lmax: int, first_longitude: float = 0.
 
 def synthesise_points(coefficients: Coefficients, colatitude: Array, longitude: Array) -> Array:
     """Values at scattered points."""
-    options = _layout(len(coefficients) - 1) | _points(colatitude, longitude)
-    return ducc0.sht.synthesis_general(alm=_to_ducc(coefficients), **options)[0]
+    return synthesise_spin(coefficients, 0, colatitude, longitude, POINT_ACCURACY)[0]
 
 
 def adjoint_points(values: Array, colatitude: Array, longitude: Array, lmax: int) -> Coefficients:
     """Σᵢ valuesᵢ Y(tᵢ) over scattered points."""
-    alm = _zeros(lmax)
-    options = _layout(lmax) | _points(colatitude, longitude)
-    ducc0.sht.adjoint_synthesis_general(map=np.ascontiguousarray(values, float)[None], alm=alm, **options)
+    return adjoint_spin(values[None], 0, colatitude, longitude, lmax, POINT_ACCURACY)
+
+
+def synthesise_spin(
+    coefficients: Coefficients, spin: int, colatitude: Array, longitude: Array, accuracy: float
+) -> Array:
+    """[part, point]: the one part of spin 0 at scattered points, or the two of a higher spin."""
+    options = _layout(len(coefficients) - 1, spin=spin) | _points(colatitude, longitude, accuracy)
+    return ducc0.sht.synthesis_general(alm=_to_ducc(coefficients), **options)
+
+
+def adjoint_spin(
+    parts: Array, spin: int, colatitude: Array, longitude: Array, lmax: int, accuracy: float
+) -> Coefficients:
+    """The adjoint of `synthesise_spin`."""
+    alm, options = _zeros(lmax), _layout(lmax, spin=spin) | _points(colatitude, longitude, accuracy)
+    ducc0.sht.adjoint_synthesis_general(map=np.ascontiguousarray(parts, float), alm=alm, **options)
+    return _from_ducc(alm, lmax, 4 * np.pi)
+
+
+def spin_to_fourier(coefficients: Coefficients, spin: int, colatitude: Array) -> Array:
+    """`to_fourier` for each part of a spin: [part, ring, m]."""
+    orders = np.arange(len(coefficients), dtype=np.uint64)
+    options = _layout(coefficients.shape[1] - 1, len(orders), spin)
+    return ducc0.sht.alm2leg(alm=_to_ducc(coefficients), theta=_angles(colatitude), mval=orders, **options)
+
+
+def adjoint_spin_rings(
+    parts: Array, spin: int, colatitude: Array, lmax: int, first_longitude: float
+) -> Coefficients:
+    """`adjoint` for the parts of a spin, [part, ring, column]."""
+    alm, rings = _zeros(lmax), _rings(parts.shape[1], parts.shape[2], first_longitude)
+    flat = np.ascontiguousarray(parts, float).reshape(len(parts), -1)
+    ducc0.sht.adjoint_synthesis(
+        map=flat, alm=alm, theta=_angles(colatitude), **rings, **_layout(lmax, spin=spin)
+    )
     return _from_ducc(alm, lmax, 4 * np.pi)
 
 
@@ -122,9 +147,10 @@ def _threads_for(size: int) -> int:
     return threads() if size > 100 else 1
 
 
-def _layout(lmax: int, orders: int | None = None) -> dict[str, Any]:
+def _layout(lmax: int, orders: int | None = None, spin: int = 0) -> dict[str, Any]:
     starts = np.arange(orders or lmax + 1, dtype=np.uint64) * np.uint64(lmax + 1)
-    return {"lmax": lmax, "mstart": starts, "spin": 0, "nthreads": _threads_for(lmax)}
+    mode = {"mode": "GRAD_ONLY"} if spin else {}  # a potential has no curl
+    return {"lmax": lmax, "mstart": starts, "spin": spin, "nthreads": _threads_for(lmax)} | mode
 
 
 def _rings(rings: int, columns: int, first_longitude: float) -> dict[str, Array]:
@@ -135,10 +161,10 @@ def _rings(rings: int, columns: int, first_longitude: float) -> dict[str, Array]
     }
 
 
-def _points(colatitude: Array, longitude: Array) -> dict[str, Any]:
+def _points(colatitude: Array, longitude: Array, accuracy: float = POINT_ACCURACY) -> dict[str, Any]:
     return {
         "loc": np.column_stack([_angles(colatitude), longitude % (2 * np.pi)]),
-        "epsilon": POINT_ACCURACY,
+        "epsilon": accuracy,
         "nthreads": threads(),
     }
 

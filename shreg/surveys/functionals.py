@@ -1,15 +1,19 @@
-"""What is measured: the radial derivatives of the potential."""
+"""What is measured. These are the radial derivatives of the potential; `components` has the others."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from shreg.errors import InputError
+from shreg.sphere import spin
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import from_cilm
 from shreg.sphere.models import Model
+from shreg.surveys.operator import Operator
 from shreg.surveys.samplings import Sampling
 
 
@@ -45,13 +49,52 @@ class Functional:
 
     def relative_to(self, other: Functional, lmax: int, radius: float) -> Spectrum | float:
         """By degree, its coefficients on a sphere over another's there; 0 where the other is blind."""
-        if other == self:
+        if other.radial == self.radial:
             return 1.0
         theirs = other.by_degree(lmax) * radius ** (self.derivative - other.derivative)
         return self.by_degree(lmax) / np.where(theirs, theirs, np.inf)
 
+    @property
+    def parts(self) -> Array:
+        """The weights of the parts that `sphere.spin` lists, [part] or [part, row]."""
+        return np.eye(2 * self.derivative + 1)[0]
+
+    def parts_at(self, rows: int) -> Array:
+        """[part, row]."""
+        return np.broadcast_to(self.parts.reshape(len(self.parts), -1), (len(self.parts), rows))
+
+    @property
+    def radial(self) -> Functional:
+        """The one whose coefficients are its own."""
+        return self if type(self) is Functional else OBSERVABLES[self.name]
+
+    @property
+    def is_radial(self) -> bool:
+        return self.radial is self
+
+    def terms(self, sampling: Sampling) -> list[tuple[Functional, Sampling]]:
+        """The functionals at one place each, of which it is the sum."""
+        return [(self, sampling)]
+
+    def subset(self, rows: Array) -> Functional:
+        """For these rings or points."""
+        return self
+
+    def design(self, order: int, harmonics: Sequence[Array]) -> Array:
+        """[degree, row]: what each degree of an order gives, from `spin.harmonics`. It goes with exp(imλ)."""
+        symbols = spin.symbols(self.derivative, order + len(harmonics[0]) - 1)[:, order:, None]
+        halves: list[Any] = [0.0, 0.0]
+        for number, (part, weight) in enumerate(zip(harmonics, self.parts, strict=False)):
+            if np.any(weight):
+                halves[number > 0 and number % 2 == 0] += part * symbols[(number + 1) // 2] * weight
+        return np.asarray(
+            halves[0] + 1j * halves[1] if np.ndim(halves[1]) else halves[0] + np.zeros_like(harmonics[0])
+        )
+
     def continued(self, coefficients: Coefficients, radius: float, sampling: Sampling) -> Array:
         """The forward map: its values, from its own coefficients on a sphere."""
+        if not self.is_radial:
+            return Operator([self], sampling, radius, len(coefficients) - 1)(coefficients)[0]
         values = sampling.synthesise(coefficients, radius)
         values *= sampling.by_row((radius / sampling.radius) ** (self.derivative + 1))
         return values

@@ -18,6 +18,8 @@ class IndependentNoise:
     """In the shape of the values, and 0 where they are missing. None where all count alike."""
     stated: bool = False
     """Whether the weights are inverse variances in SI units, and not only in proportion to them."""
+    level: float = 1.0
+    """Its standard deviation over that of its data set, whose components may differ."""
 
     def subset(self, rows: Array) -> IndependentNoise:
         return self if self.weights is None else replace(self, weights=self.weights[rows])

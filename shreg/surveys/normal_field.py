@@ -14,6 +14,7 @@ from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.legendre import by_order
 from shreg.sphere.models import Model
+from shreg.sphere.spin import harmonics as spin_harmonics
 from shreg.surveys.functionals import Functional
 from shreg.surveys.samplings import Rings, Sampling
 from shreg.surveys.survey import Survey
@@ -45,7 +46,7 @@ class NormalContent:
         sampling, observable = survey.sampling, survey.functional
         if self.sign == 1 and not self.spin and not self.held.cilm.any():
             return survey
-        held = _zonal(self.held, observable, sampling)
+        held = zonal_values(self.held, observable, sampling)
         if self.spin:
             held += _centrifugal(self.spin, observable, sampling)
         values = survey.values * self.sign
@@ -60,7 +61,7 @@ def find_normal_content(survey: Survey, body: Body) -> NormalContent:
     sampling, observable = sampling.subset(present), survey.functional
     normal = body.normal_field()
     models = {"full": normal, "massless": normal.plus(normal.to_degree(0), -1)}
-    full, flattening = (_zonal(model, observable, sampling) for model in models.values())
+    full, flattening = (zonal_values(model, observable, sampling) for model in models.values())
     share, spin = float(np.median(means / (full - flattening))), stated.spin or 0.0
 
     if survey.track:
@@ -163,19 +164,30 @@ def _spins(surplus: Array, sampling: Sampling, observable: Functional, spin: flo
     return False
 
 
-def _centrifugal(spin: float, observable: Functional, sampling: Sampling) -> Array:
+def _centrifugal(rate: float, observable: Functional, sampling: Sampling) -> Array:
     """The observable of ½ω²r² sin²θ, whose power of the radius is that of degree −3."""
-    factor = observable.factor(np.array([-3.0]))[0] * spin**2 / 2
-    return factor * sampling.radius ** (2 - observable.derivative) * np.sin(sampling.colatitude) ** 2
+    sine, cosine = np.sin(sampling.colatitude), np.cos(sampling.colatitude)
+    size = rate**2 * sampling.radius ** (2 - observable.derivative)
+    if observable.is_radial or not rate:
+        return observable.factor(np.array([-3.0]))[0] / 2 * size * sine**2
+    if observable.derivative == 1:
+        return size * sine * (observable.parts[1] * cosine - observable.parts[0] * sine)
+    raise InputError("A tensor that holds a centrifugal term is not read. Give that of the gravitation.")
 
 
-def _zonal(model: Model, observable: Functional, sampling: Sampling) -> Array:
-    series = model.cilm[0, :, 0] * observable.by_degree(model.lmax)
-    ratio, sums = sampling.radius / model.radius, []
-    for start in range(0, len(ratio), 20_000):  # few enough to stay in the cache
-        rows = slice(start, start + 20_000)
-        sums.append(series @ by_order(np.arange(1), model.lmax, sampling.colatitude[rows], ratio[rows])[0])
-    return model.gm / sampling.radius ** (observable.derivative + 1) * np.concatenate(sums)
+def zonal_values(model: Model, observable: Functional, sampling: Sampling) -> Array:
+    """By ring or point: what a functional measures of a model's zonal terms."""
+    series, total = model.cilm[0, :, 0] * observable.by_degree(model.lmax), 0.0
+    highest = 0 if observable.is_radial else observable.derivative
+    for functional, where in observable.terms(sampling):
+        ratio, sums = where.radius / model.radius, []
+        for start in range(0, len(ratio), 20_000):  # few enough to stay in the cache
+            rows = np.arange(start, min(start + 20_000, len(ratio)))
+            place = where.colatitude[rows], ratio[rows]
+            harmonics = spin_harmonics(0, by_order(np.arange(1), model.lmax, *place)[0], *place, highest)
+            sums.append(series @ functional.subset(rows).design(0, harmonics).real)
+        total += model.gm / where.radius ** (observable.derivative + 1) * np.concatenate(sums)
+    return np.asarray(total)
 
 
 def _spread(values: Array) -> float:

@@ -32,6 +32,8 @@ class Conventions:
     from_pyshtools: bool = False
     model_degree: int | None = None
     """The last degree of the model that the input was computed from."""
+    frame: str | None = None
+    """Where the x, y and z of its components point, such as "nwu"."""
 
 
 @dataclass(frozen=True, eq=False)

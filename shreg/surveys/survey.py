@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -52,6 +52,8 @@ class Survey:
     """The whole, where the values above are only a sample."""
     coverage: Coverage | None = None
     """None where the data are global."""
+    data_set: int = 0
+    """Surveys with one number are the components of one input, on one sampling. They may share errors."""
 
     @property
     def description(self) -> str:
@@ -98,7 +100,8 @@ class Survey:
     def subset(self, rows: Array) -> Survey:
         """These rings or points of the values at hand."""
         sampling, noise = self.sampling.subset(rows), self.noise.subset(rows)
-        return replace(self, sampling=sampling, noise=noise, values=self.values[rows], track=None)
+        functional, values = self.functional.subset(rows), self.values[rows]
+        return replace(self, functional=functional, sampling=sampling, noise=noise, values=values, track=None)
 
     def among(self, index: Array) -> tuple[Array, Array]:
         """For these places in the whole: which are at hand, and their places in the flattened values."""
@@ -116,6 +119,12 @@ class Survey:
             return change(self)
         parts = tuple(part.then(change) for part in self.track.parts)
         return replace(change(self), track=replace(self.track, parts=parts))
+
+
+def data_sets(surveys: Sequence[Survey]) -> list[list[Survey]]:
+    """The surveys of each input."""
+    numbers = dict.fromkeys(each.data_set for each in surveys)
+    return [[each for each in surveys if each.data_set == number] for number in numbers]
 
 
 @dataclass(frozen=True, eq=False)
