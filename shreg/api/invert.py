@@ -20,7 +20,7 @@ from shreg.io.models import ModelSource, read_model
 from shreg.running.cluster import connected
 from shreg.sphere.bodies import find_body
 from shreg.surveys.reading.habits import as_xarray, stated_body
-from shreg.surveys.reading.preparation import Reading
+from shreg.surveys.reading.keywords import Reading, is_for_each
 
 if TYPE_CHECKING:
     from pyshtools import SHGravGrid, SHGravTensor, SHGrid
@@ -31,13 +31,14 @@ if TYPE_CHECKING:
 def invert(
     data: Data | Sequence[Data],
     *,
-    observable: str | None = None,
-    variable: str | None = None,
-    units: str | None = None,
-    sign: int | None = None,
-    altitude: float | None = None,
-    radius: float | None = None,
-    height: float | None = None,
+    observable: str | Sequence[str | None] | None = None,
+    variable: str | Sequence[str | Sequence[str] | None] | None = None,
+    units: str | Sequence[str | None] | None = None,
+    sign: int | Sequence[int | None] | None = None,
+    frame: str | Sequence[str | None] | None = None,
+    altitude: float | Sequence[float | None] | None = None,
+    radius: float | Sequence[float | None] | None = None,
+    height: float | Sequence[float | None] | None = None,
     body: str | None = None,
     gm: float | None = None,
     reference_radius: float | None = None,
@@ -46,7 +47,7 @@ def invert(
     alpha: float | None = None,
     lambda_: float | None = None,
     weights: str | ByDegree | None = None,
-    noise: float | str | ByDegree | None = None,
+    noise: float | str | ByDegree | Sequence[Any] | None = None,
     reference: ModelSource | None = None,
     epoch: str | None = None,
     surface: str | None = None,
@@ -63,23 +64,28 @@ def invert(
     scheduler: str | None = None,
     report: FileName | None = None,
 ) -> xr.Dataset:
-    """Bring radial derivatives of a potential from orbit height down to the surface.
+    """Bring derivatives of a potential from orbit height down to the surface.
 
     The method is the two-parameter regularisation of Cao, Pereverzyev, Sloan and Tkachenko.
-    A keyword overrides the data's own metadata. Lengths are in metres.
+    A keyword overrides the data's own metadata. Lengths are in metres. With a list of inputs,
+    `observable`, `variable`, `units`, `sign`, `frame`, `altitude`, `radius`, `height` and `noise` may each
+    be a list too, with an entry or None for each input.
 
     Parameters
     ----------
     data
         A grid, which may have gaps, or points, as `open_observations` returns them; or pyshtools' `SHGrid`,
-        `SHGravGrid` or `SHGravTensor`. The points of a list of these are inverted together. Further
+        `SHGravGrid` or `SHGravTensor`. Variables named as components, such as Vxx or g_ne, are inverted
+        together. So is a list of inputs: parts of a track, components, or data sets of their own. Further
         dimensions, such as time, pass through to the result, which is lazy if they are Dask chunks.
     observable
         "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V. "anomaly" is −∂T/∂r − 2T/r.
     variable, units
-        Which variable of a Dataset, and its unit.
+        Which variable or variables of a Dataset, and their unit.
     sign
         −1 if the data are the negative of their observable. A full field shows its own sign.
+    frame
+        Where the x, y and z of components point, such as "nwu", "ned" or "enu". Up is along the radius.
     altitude, radius, height
         Where the data lie: above the reference sphere or from the centre of mass, with geocentric
         latitudes; or above the ellipsoid, with geodetic latitudes.
@@ -149,7 +155,10 @@ def invert(
         given["reference"] = None if reference is None else read_model(reference, planet, epoch)
         # With the user's symbol, an altitude is by default above the unit sphere.
         given["inner_radius"] = reference_radius or (None if altitude is None else 1.0)
-        job = Job(planet, _from_keywords(Reading, given), _from_keywords(Settings, given))
+        reading = _from_keywords(Reading, given)
+        if isinstance(data, list) and is_for_each(noise, len(data)):  # each survey carries its own
+            given["noise"] = reading.noise[0] if len(data) == 1 else None
+        job = Job(planet, reading, _from_keywords(Settings, given))
         with connected(workers, scheduler):
             result = invert_any(data, job, shared)
             if workers or scheduler or report:

@@ -13,7 +13,8 @@ from shreg.results.dataset import describe
 from shreg.results.solution import restore
 from shreg.solvers import pick_degree
 from shreg.sphere.bodies import Body
-from shreg.surveys.reading.preparation import Reading, prepare
+from shreg.surveys.reading.inputs import read_surveys
+from shreg.surveys.reading.keywords import Reading
 from shreg.surveys.reduction import Reduced, remove
 from shreg.surveys.survey import Survey
 
@@ -32,7 +33,7 @@ class Job:
 
     def check(self, data: Arrays) -> tuple[list[Survey], int]:
         """The surveys, and the degree M to which they are solved."""
-        surveys = [prepare(data, self.body, **vars(self.reading))]
+        surveys = read_surveys(data, self.body, self.reading)
         surface = self.body.radius if self.body else None
         return surveys, pick_degree(surveys, self.settings.stated_degree, surface)
 

@@ -2,7 +2,8 @@
 
 import argparse
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from shreg.sphere.bodies import BODIES
 from shreg.surveys.functionals import OBSERVABLES
@@ -22,6 +23,17 @@ def length(text: str) -> float:
     return Metres(float(number) * (1e3 if unit.lower() == "km" else 1))
 
 
+def for_each(convert: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A flag's type, for one value or for one for each input with commas between. An empty one is None."""
+
+    def converted(text: str) -> Any:
+        entries = [convert(each.strip()) if each.strip() else None for each in text.split(",")]
+        return entries if "," in text else convert(text)
+
+    converted.__name__ = convert.__name__  # argparse names it in its refusal
+    return converted
+
+
 def with_negative_values_joined(words: Iterable[str]) -> list[str]:
     """argparse takes -80/-30/-60/15 and -400m for flags, unless an = joins them to their own."""
     joined: list[str] = []
@@ -39,37 +51,47 @@ def one_of(names: Iterable[str]) -> str:
     return "{" + ",".join(names) + "}"
 
 
-def add_observation(parser: argparse.ArgumentParser, description: str) -> argparse._ArgumentGroup:
+def add_observation(
+    parser: argparse.ArgumentParser, description: str, several: bool = False
+) -> argparse._ArgumentGroup:
     """Add the flags that say what is observed and where, in a group that the command may extend."""
     group = parser.add_argument_group("the observations", f"{description} Lengths carry a unit: 255km, 0m.")
     group.add_argument(
         "--observable",
+        type=for_each(str) if several else str,
         metavar=one_of(OBSERVABLES),
         help="potential is V, sst is -dV/dr, sgg is +d2V/dr2, anomaly is -dT/dr - 2T/r",
     )
-    add_level(group)
+    add_level(group, several)
     group.add_argument("--body", metavar=one_of(BODIES), help="default: earth")
     return group
 
 
-def add_level(group: argparse._ArgumentGroup) -> None:
-    """Add --height, --altitude and --radius, of which one may be given."""
-    level = group.add_mutually_exclusive_group()
+def add_level(group: argparse._ArgumentGroup, several: bool = False) -> None:
+    """Add --height, --altitude and --radius, of which one may be given for an input."""
+    level = group if several else group.add_mutually_exclusive_group()
     for flag, meaning in (
         ("--height", "above the body's ellipsoid; latitudes are geodetic by default"),
         ("--altitude", "above the reference sphere; latitudes are geocentric by default"),
         ("--radius", "from the centre of mass; latitudes are geocentric by default"),
     ):
-        level.add_argument(flag, type=length, metavar="LENGTH", help=meaning)
+        level.add_argument(flag, type=for_each(length) if several else length, metavar="LENGTH", help=meaning)
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that say how to read a file of observations."""
-    data = add_observation(parser, "Needed only where the file does not say, and they override it.")
-    data.add_argument("--variable", metavar="NAME", help="which variable holds the observations")
-    data.add_argument("--units", metavar="UNIT", help="their unit, such as E, mGal or 'm2 s-2'")
+def add_reading(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """Add the flags that say how to read a file of observations, or `several`."""
+    description = "Needed only where the file does not say, and they override it."
+    if several:
+        description += " Commas give one for each input: --units mGal,E."
+    data = add_observation(parser, description, several)
+    text, whole = (for_each(str), for_each(int)) if several else (str, int)
+    data.add_argument("--variable", metavar="NAMES", help="which hold the observations: gzz, or Vxx+Vyy")
+    data.add_argument("--units", type=text, metavar="UNIT", help="their unit, such as E, mGal or 'm2 s-2'")
     data.add_argument(
-        "--sign", type=int, metavar="{1,-1}", help="-1 if they are the negative of the observable"
+        "--sign", type=whole, metavar="{1,-1}", help="-1 if they are the negative of the observable"
+    )
+    data.add_argument(
+        "--frame", type=text, metavar="XYZ", help="where the axes of components point: nwu, ned, enu, ..."
     )
     data.add_argument("--columns", metavar="NAMES", help="a table's columns, such as lon,lat,height[km],gzz")
     data.add_argument("--cubature", metavar="NAME", help="the variable with the weights of your own points")

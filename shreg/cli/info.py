@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,12 @@ from shreg.sphere.bodies import body_of_mass, find_body
 from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.normal_field import find_normal_content
 from shreg.surveys.reading.habits import stated_body
+from shreg.surveys.reading.inputs import read_surveys
+from shreg.surveys.reading.keywords import Reading
 from shreg.surveys.reading.naming import attribute
-from shreg.surveys.reading.preparation import Reading, observed, prepare
+from shreg.surveys.reading.preparation import observed
 from shreg.surveys.reading.variables import candidates
+from shreg.surveys.survey import data_sets
 
 PURPOSE = "Show what a file is taken to be, what is missing, and the command that would invert it."
 EXAMPLE = "shreg info goce.xyz --units E"
@@ -92,7 +96,9 @@ def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[di
             reading = Reading(**flags | {flag: stand_ins[flag] for flag in missing})
             array = observed(data, reading)
             dims = extra_dims(array)
-            survey = prepare(Stack(array, dims).first() if dims else array, body, **vars(reading))
+            surveys = read_surveys(
+                Stack(array, dims).first() if dims else array, body, replace(reading, variable=None)
+            )
             break
         except MissingError as error:
             again, missing[error.flag] = error.flag in missing, str(error)
@@ -104,9 +110,16 @@ def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[di
             return {}, missing
     if missing:
         return {}, missing
-    normal = find_normal_content(survey, body)
+    fields = (find_normal_content(each, body).description for each in data_sets(surveys))
+    stated = [each.source.conventions for each in surveys if not each.functional.is_radial]
+    frames = [
+        each.frame or "not stated: the data will tell it, or give --frame"
+        for each in stated
+        if set(each.axes) & set("xyz")
+    ]
     return {
-        "Input": survey.description,
-        "Field": f"{body.name}, {normal.description}",
-        "Degree": f"{pick_degree([survey], None, body.radius)} by default",
+        "Input": "\n".join(each.description for each in surveys),
+        **({"Frame": frames[0]} if frames else {}),
+        "Field": "\n".join(f"{body.name}, {each}" for each in dict.fromkeys(fields)),
+        "Degree": f"{pick_degree(surveys, None, body.radius)} by default",
     }, {}

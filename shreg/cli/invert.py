@@ -3,7 +3,6 @@
 import argparse
 import warnings
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,7 +13,7 @@ from shreg.api.invert import invert
 from shreg.api.report import SUFFIXES, write_report
 from shreg.api.stacks import Stack, extra_dims
 from shreg.choice.settings import RULES, SURFACES
-from shreg.cli.flags import add_reading, length, one_of
+from shreg.cli.flags import add_reading, for_each, length, one_of
 from shreg.cli.terminal import say, say_written
 from shreg.errors import InputError, ShregWarning, warn
 from shreg.io.atomic import check_output
@@ -24,7 +23,8 @@ from shreg.results.conversions import as_full
 from shreg.results.slices import all_warnings
 from shreg.results.summary import summarise
 from shreg.running.cluster import active_client, connected, has_dask
-from shreg.surveys.reading.preparation import Reading, observed
+from shreg.surveys.reading.keywords import Reading
+from shreg.surveys.reading.preparation import each_observed
 
 PURPOSE = "Turn observations at orbit height into coefficients and maps of the surface field."
 EXAMPLE = "shreg invert goce.nc --observable sgg --height 225km -o earth.nc"
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=".nc or .zarr for the whole result, or .gfc for the coefficients",
     )
 
-    add_reading(parser)
+    add_reading(parser, several=True)
 
     method = parser.add_argument_group("the method", "By default, all is chosen from the data.")
     method.add_argument("--lmax", type=int, metavar="DEGREE", help="default: the highest that the data hold")
@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     method.add_argument(
         "--noise",
-        type=_number_or_name,
+        type=for_each(_number_or_name),
         metavar="NUMBER|NAME",
         help="the standard deviation at a point, in the data's unit; or the variable that holds one for each",
     )
@@ -117,10 +117,7 @@ def run(
         check_output(report, SUFFIXES, inputs)
     if len({Path(source).resolve() for source in sources}) < len(sources):
         raise InputError("A file is named twice, so its points would count twice. Name each once.")
-    reading = Reading(**{name: flags.get(name) for name in ("observable", "cubature", "noise")})
-    variable = flags.pop("variable", None)
-    groups = (open_group(source, variable, columns) for source in sources)
-    data = [observed(dataset, replace(reading, variable=name)) for dataset, name in groups]
+    data = _opened(sources, flags.pop("variable", None), columns, flags)
     if report and sum(each.size for each in data) <= MOST_REPORTED and not extra_dims(data[0]):
         flags["residuals"] = True
 
@@ -137,6 +134,20 @@ def run(
             write_report(result, report)
         say(summarise(result))
     say_written(written, report)
+
+
+def _opened(
+    sources: list[str], variable: str | None, columns: str | None, flags: dict[str, Any]
+) -> list[xr.DataArray]:
+    """Commas in --variable part the inputs if they are as many, unless every input has all those names."""
+    names: list[Any] = [variable] * len(sources)
+    if variable and len(sources) > 1 and variable.count(",") == len(sources) - 1:
+        names = [each.strip() or None for each in variable.split(",")]
+    groups = [open_group(source, name, columns) for source, name in zip(sources, names, strict=True)]
+    chosen = {name: flags.get(name) for name in ("observable", "cubature", "noise")}
+    return each_observed(
+        [each for each, _ in groups], Reading(variable=[name for _, name in groups], **chosen)
+    )
 
 
 def _computed_once(

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import xarray as xr
 
@@ -18,15 +19,19 @@ from shreg.io.tables.table import read_table
 from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
 from shreg.io.zarr_input import is_zarr, read_zarr
 from shreg.running import limits
+from shreg.surveys.reading.bundles import variable_names
 from shreg.surveys.reading.gridding import as_grid
 from shreg.surveys.reading.naming import naming_file
-from shreg.surveys.reading.variables import candidates, select_variable
+from shreg.surveys.reading.variables import candidates, is_error, select_variable
 
 _A_MODEL = "This holds coefficients, not observations. Give it to shreg simulate, or as --reference."
 
 
 def open_observations(
-    path: str | PathLike[str], variable: str | None = None, *, columns: str | Sequence[str] | None = None
+    path: str | PathLike[str],
+    variable: str | Sequence[str] | None = None,
+    *,
+    columns: str | Sequence[str] | None = None,
 ) -> xr.DataArray | xr.Dataset:
     """Read a file of observations, ready for `shreg.invert`.
 
@@ -36,8 +41,8 @@ def open_observations(
         NetCDF 3 or 4, an ICGEM grid (.gdf), an ESRI, Surfer or GRASS ASCII grid or a text table,
         gzipped or not; or a Zarr store. The content decides the format, not the name.
     variable
-        The variable that holds the observations, where the file has several. One in a group may be
-        given by its path, such as ``"grids/gzz"``.
+        The variable or variables that hold the observations, where the file has several. One in a group
+        may be given by its path, such as ``"grids/gzz"``.
     columns
         The names of a table's columns in order, in place of its header, such as
         ``"lon,lat,height[km],gzz"`` or a sequence. ``"-"`` skips a column.
@@ -61,7 +66,18 @@ def open_observations(
     >>> data = shreg.open_observations("goce.nc")  # doctest: +SKIP
     >>> result = data.shreg.invert(observable="sgg")  # doctest: +SKIP
     """
-    dataset, variable = open_group(path, variable, columns)
+    dataset, variable = open_group(
+        path,
+        "+".join(variable) if isinstance(variable, list | tuple) else cast(str | None, variable),
+        columns,
+    )
+    if len(names := variable_names(variable, dataset)) > 1:
+        with naming_file(str(Path(path).expanduser())):
+            for name in names:
+                select_variable(dataset, name)
+        return dataset.drop_vars(
+            [each for each in candidates(dataset) if each not in names and not is_error(each)]
+        )
     if variable is None and len(candidates(dataset)) != 1:
         return dataset
     with naming_file(str(Path(path).expanduser())):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class IndependentNoise:
     """Whether the weights are inverse variances in SI units, and not only in proportion to them."""
     level: float = 1.0
     """Its standard deviation over that of its data set, whose components may differ."""
+    given: Any = None
+    """The level or the spectrum that the user stated for its data set, in the input's unit."""
 
     def subset(self, rows: Array) -> IndependentNoise:
         return self if self.weights is None else replace(self, weights=self.weights[rows])

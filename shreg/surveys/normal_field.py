@@ -4,6 +4,7 @@ The mass and the flattening are a million and a thousand times the rest. They ar
 before anything is solved, or they would swamp both the arithmetic and the learned spectrum.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ DESCRIPTIONS = {
     "massless": "without its mass, but with the flattening",
     "anomalous": "anomalous",
 }
+"""From the fullest."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class NormalContent:
     spin: float
     """Of the centrifugal term, which does not go out again."""
     description: str
+    kind: str = "anomalous"
 
     def removed_from(self, survey: Survey) -> Survey:
         """The observations of the disturbing field alone, with shreg's sign."""
@@ -48,32 +51,39 @@ class NormalContent:
             return survey
         held = zonal_values(self.held, observable, sampling)
         if self.spin:
-            held += _centrifugal(self.spin, observable, sampling)
+            held += centrifugal(self.spin, observable, sampling)
         values = survey.values * self.sign
         values -= sampling.by_row(held)
         return replace(survey, values=values)
 
 
-def find_normal_content(survey: Survey, body: Body) -> NormalContent:
-    """By fitting the normal field to the mean of each ring, or to the points."""
+def find_normal_content(surveys: Survey | Sequence[Survey], body: Body) -> NormalContent:
+    """Of one data set, by fitting the normal field to the mean of each ring, or to the points."""
+    components = [surveys] if isinstance(surveys, Survey) else surveys
+    survey = max(components, key=_sight)
     sampling, values, stated = survey.sampling, survey.values, survey.source.conventions
     means, present = _means(survey)
-    sampling, observable = sampling.subset(present), survey.functional
+    sampling, observable = sampling.subset(present), survey.functional.subset(present)
     normal = body.normal_field()
     models = {"full": normal, "massless": normal.plus(normal.to_degree(0), -1)}
     full, flattening = (zonal_values(model, observable, sampling) for model in models.values())
-    share, spin = float(np.median(means / (full - flattening))), stated.spin or 0.0
+    sees_mass, spin = _sight(survey)[0] > 0, stated.spin or 0.0
+    share = float(np.median(means / (full - flattening))) if sees_mass else 0.0
 
-    if survey.track:
+    if survey.track and sees_mass:
         _require_one_kind(survey, full)
+    _require_alike([each for each in components if each is not survey], survey, share, body)
     kind, sign = "anomalous", stated.sign or stated.usual_sign
     if abs(share) > 0.2:
         found = 1 if share > 0 else -1
-        if stated.spin is None and _spins(
-            found * means - full, sampling, observable, body.spin, stated.from_pyshtools
+        may_spin = observable.is_radial or observable.derivative == 1
+        if (
+            stated.spin is None
+            and may_spin
+            and _spins(found * means - full, sampling, observable, body.spin, stated.from_pyshtools)
         ):
             spin = body.spin
-        ratio = (found * means - _centrifugal(spin, observable, sampling)) / full
+        ratio = (found * means - centrifugal(spin, observable, sampling)) / full
         sample = values[:: len(values) // 50 + 1] if survey.count == survey.size else values
         sample = sample[np.isfinite(sample)]
         scatter = float(_spread(sample - np.median(sample)) / abs(full[0]))
@@ -81,9 +91,13 @@ def find_normal_content(survey: Survey, body: Body) -> NormalContent:
             kind, sign = "full", found
         else:
             spin = stated.spin or 0.0
-    else:
+    elif not stated.magnitude:
+        if stated.spin is None and not sees_mass and observable.derivative == 1:
+            surplus = sign * means - flattening
+            spins = _spread(surplus - centrifugal(body.spin, observable, sampling)) < _spread(surplus) / 4
+            spin = body.spin if spins else 0.0
         for found in (-sign, sign):
-            rest = found * means - _centrifugal(spin, observable, sampling)
+            rest = found * means - centrifugal(spin, observable, sampling)
             if _spread(rest - flattening) < _spread(rest) * (
                 1 if found == (stated.sign or stated.usual_sign) else 0.5
             ):
@@ -99,12 +113,16 @@ def find_normal_content(survey: Survey, body: Body) -> NormalContent:
             "The data are taken to be +∂V/∂r, as pyshtools' radial is, but they have been changed since it "
             "wrote them. Give --sign 1 if they were negated, and --sign -1 if not."
         )
-    elif presumed and stated.from_pyshtools and observable.name == "sst":
+    elif presumed and stated.from_pyshtools and observable.name == "sst" and observable.is_radial:
         warn("The data are taken to be −∂V/∂r. If they are pyshtools' .rad, which is +∂V/∂r, give --sign -1.")
 
     model = models.get(kind, normal.plus(normal, -1).to_degree(0))
     held = normal.plus(stated.normal, -1) if stated.normal and kind == "anomalous" else model
+    if stated.was_full:
+        kind, model = "full", normal
     remarks = [DESCRIPTIONS[kind]]
+    if kind == "massless" and not sees_mass:
+        remarks.append("these components cannot show a mass")
     if sign < 0:
         clue = "as stated" if stated.sign else "going by its title" if presumed else "going by its mean"
         remarks.append(f"the negative of {observable.formula}, {clue}")
@@ -112,7 +130,37 @@ def find_normal_content(survey: Survey, body: Body) -> NormalContent:
         remarks.append("taken to be positive above a mass")
     if spin:
         remarks.append("its centrifugal term is removed")
-    return NormalContent(model, held, sign, spin, "; ".join(remarks))
+    return NormalContent(model, held, sign, spin, "; ".join(remarks), kind)
+
+
+def fullest(contents: Sequence[NormalContent]) -> NormalContent:
+    """The first, in whose terms the result answers, with the most of the normal field that any holds."""
+    first, most = contents[0], min(contents, key=lambda each: list(DESCRIPTIONS).index(each.kind))
+    if most.kind == first.kind:
+        return first
+    description = f"{DESCRIPTIONS[most.kind]}; the first data set is {first.description}"
+    return replace(first, model=most.model, kind=most.kind, description=description)
+
+
+def _sight(survey: Survey) -> tuple[float, float]:
+    """How much of the mass a component shows, and how much of the flattening's slope."""
+    parts = np.abs(survey.functional.parts).reshape(len(survey.functional.parts), -1).max(axis=1)
+    return float(parts[0]), float(parts[1:2].sum())
+
+
+def _require_alike(others: Sequence[Survey], first: Survey, share: float, body: Body) -> None:
+    """Every component that can show the mass must hold the same share of it."""
+    for other in (each for each in others if _sight(each)[0]):
+        means, present = _means(other)
+        mass = zonal_values(
+            body.normal_field().to_degree(0), other.functional, other.sampling.subset(present)
+        )
+        if abs((own := float(np.median(means / mass))) - share) > 0.5:
+            raise InputError(
+                f"{first.functional.formula} holds {share:.2f} times the mass of {body.name}, but "
+                f"{other.functional.formula} holds {own:.2f} times. Check --frame and their units, and that "
+                "the normal field is in all components or in none."
+            )
 
 
 def _means(survey: Survey) -> tuple[Array, Array]:
@@ -151,7 +199,7 @@ def _is_full(ratio: Array, scatter: float, sign: int, body: Body) -> bool:
 
 def _spins(surplus: Array, sampling: Sampling, observable: Functional, spin: float, likely: bool) -> bool:
     """Whether what a full field has over the normal one is the centrifugal term."""
-    term = _centrifugal(spin, observable, sampling)
+    term = centrifugal(spin, observable, sampling)
     rest = surplus - term
     # A wrong height would mimic its mean, and an odd flattening its shape.
     flatter = _spread(rest - np.median(rest)) < _spread(surplus - np.median(surplus))
@@ -164,7 +212,7 @@ def _spins(surplus: Array, sampling: Sampling, observable: Functional, spin: flo
     return False
 
 
-def _centrifugal(rate: float, observable: Functional, sampling: Sampling) -> Array:
+def centrifugal(rate: float, observable: Functional, sampling: Sampling) -> Array:
     """The observable of ½ω²r² sin²θ, whose power of the radius is that of degree −3."""
     sine, cosine = np.sin(sampling.colatitude), np.cos(sampling.colatitude)
     size = rate**2 * sampling.radius ** (2 - observable.derivative)

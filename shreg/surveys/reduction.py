@@ -14,8 +14,8 @@ from shreg.sphere.degree_variances import LAWS
 from shreg.sphere.models import Model
 from shreg.sphere.normal_part import with_normal_field
 from shreg.surveys.functionals import Functional
-from shreg.surveys.normal_field import NormalContent, find_normal_content
-from shreg.surveys.survey import Survey
+from shreg.surveys.normal_field import NormalContent, find_normal_content, fullest
+from shreg.surveys.survey import Survey, data_sets
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,10 @@ class Reduced:
     """Less the reference model too."""
     body: Body | None = None
     normal: NormalContent | None = None
-    """Of the first survey, in whose terms the result answers."""
+    """With the sign of the first data set, and the normal field of the fullest."""
     reference: Model | None = None
+    normals: Sequence[NormalContent] = ()
+    """Of each survey."""
 
     @property
     def expected(self) -> Expected | None:
@@ -62,11 +64,12 @@ class Reduced:
 def remove(surveys: Sequence[Survey], lmax: int, body: Body | None, reference: Model | None) -> Reduced:
     if body is None:
         return Reduced(lmax, surveys, surveys)
-    normals = [find_normal_content(survey, body) for survey in surveys]
+    by_set = {each[0].data_set: find_normal_content(each, body) for each in data_sets(surveys)}
+    normals = [by_set[survey.data_set] for survey in surveys]
     disturbing = [survey.map(normal.removed_from) for survey, normal in zip(surveys, normals, strict=True)]
     known = reference and disturbing_part(reference, body, lmax)
     rest = [survey.map(partial(_less, known)) for survey in disturbing] if known else disturbing
-    return Reduced(lmax, disturbing, rest, body, normals[0], known)
+    return Reduced(lmax, disturbing, rest, body, fullest(normals), known, normals)
 
 
 def disturbing_part(model: Model, body: Body, lmax: int) -> Model:

@@ -34,6 +34,12 @@ class Conventions:
     """The last degree of the model that the input was computed from."""
     frame: str | None = None
     """Where the x, y and z of its components point, such as "nwu"."""
+    axes: str = ""
+    """The component that its labels name, such as "xz" or "ne"."""
+    magnitude: bool = False
+    """Whether it is the length of the vector."""
+    was_full: bool = False
+    """Whether `normal` was taken off in the reading, so that the result must hold the full field."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,9 +23,9 @@ def as_track(parts: Sequence[Part[Survey]], size: int) -> Survey:
     found = list(map_parts(lambda part: _sampled(part, share), parts, "Checking"))
     samples, first = [each for each, _, _ in found], found[0][0]
     for other in samples:
-        if (other.functional, other.source.conventions.sign) != (
+        if (other.functional, other.source.conventions.sign or 1) != (
             first.functional,
-            first.source.conventions.sign,
+            first.source.conventions.sign or 1,
         ):
             raise InputError(
                 f"The files hold different things. One is {first.description}, and another is "

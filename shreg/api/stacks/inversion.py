@@ -31,12 +31,14 @@ _BLUNDER_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
 
 
 def invert_any(data: Any, job: Job, shared: bool) -> xr.Dataset:
-    """One field, several sets of points together, or a stack."""
+    """One field, several inputs together, or a stack."""
     arrays = each_observed(data, job.reading)
     job = replace(job, reading=replace(job.reading, variable=None))
     array = arrays[0]
     if len(arrays) > 1:
         return invert_field(arrays, job)
+    if isinstance(data, list | tuple):
+        job = replace(job, reading=job.reading.for_each(1)[0])
     if dims := extra_dims(array):
         noise = job.reading.noise
         if isinstance(noise, xr.DataArray) and set(noise.dims) & set(dims):

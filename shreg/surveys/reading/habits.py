@@ -15,8 +15,6 @@ from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.naming import attribute, number, quoted
 from shreg.surveys.reading.surface import surface_kind
 
-_NOT_RADIAL = r"gravity \((theta|phi)\)|total gravity disturbance|gravity tensor component \(V(?!zz)\w\w\)"
-"""The titles of pyshtools' other grids."""
 _ICGEM = r"(gravity|gravitation|potential)_\w+|second_r_derivative"
 """How ICGEM's functionals are named, of those that have the unit of an observable."""
 SAME_SKEW = 1e-5
@@ -86,14 +84,14 @@ def _own_map(data: xr.DataArray) -> xr.DataArray:
 
 def _pyshtools(data: xr.DataArray) -> xr.DataArray:
     title = attribute(data, "title")
-    if re.fullmatch(_NOT_RADIAL, title):
+    if title == "total gravity disturbance":
         raise InputError(
-            f"{quoted(data)} is pyshtools' {title}, which is no radial derivative. "
-            "Use --variable radial, potential or vzz."
+            f"{quoted(data)} is pyshtools' {title}, which is no derivative of the potential. "
+            "Use --variable radial, theta, phi or potential."
         )
     if title == "gravity (radial)" and "sign" not in data.attrs:
         data = data.assign_attrs(_radial_sign(data))
-    if title in ("gravity (radial)", "gravitational potential") and "omega" in data.attrs:
+    if title.startswith(("gravity (", "gravitational potential")) and "omega" in data.attrs:
         data = data.assign_attrs(spin=number(data, "omega") or 0.0)
     a, f, name = number(data, "a"), number(data, "f"), horizontal_names(data.coords.variables)[0]
     if a is None or f is None or name is None or _has_level(data):
@@ -119,7 +117,7 @@ def _radial_sign(data: xr.DataArray) -> dict[str, int]:
 
 def _harmonica(data: xr.DataArray, functional: str) -> xr.DataArray:
     """It copies the header of an ICGEM grid into the attributes, as text."""
-    data = data.assign_attrs(observable=icgem.observable_of(functional))
+    data = data.assign_attrs(icgem.meaning(functional))
     if {"gmrefpot", "height_over_ell"} <= data.attrs.keys():
         header = {str(key): str(value) for key, value in data.attrs.items()}
         bare = data.drop_vars("height_over_ell", errors="ignore")

@@ -19,8 +19,12 @@ FUNCTIONALS = {
     "gravity_disturbance_sa": "sst",
     "gravity_anomaly_sa": "anomaly",
     "potential_ell": "potential",
+    "gravity_ell": "sst",
+    "gravitation_ell": "sst",
+    "gravity_disturbance": "sst",
 }
-"""The observable that each is. All but the potential have the normal field removed."""
+"""The observable that each is, or is nearest to. Those that end in _ell hold the normal field."""
+MAGNITUDES = ("gravity_ell", "gravitation_ell", "gravity_disturbance")
 SAME_ELLIPSOID = 1e-3
 """In metres, for either semi-axis. GRS80 and WGS84 differ by 0.1 mm."""
 
@@ -35,10 +39,18 @@ _NORMAL = {
 def observable_of(functional: str) -> str:
     if functional not in FUNCTIONALS:
         raise InputError(
-            f"The functional is {functional}, which is neither the potential nor a radial derivative of it. "
+            f"The functional is {functional}, which is no derivative of the potential at a known height. "
             f"Compute the grid at ICGEM as one of {', '.join(FUNCTIONALS)}."
         )
     return FUNCTIONALS[functional]
+
+
+def meaning(functional: str) -> dict[str, str | float]:
+    """As attributes."""
+    attrs: dict[str, str | float] = {"observable": observable_of(functional)}
+    if functional in MAGNITUDES:
+        attrs["magnitude_of_gravity"] = 1
+    return attrs | ({"spin": 0.0} if functional == "gravitation_ell" else {})
 
 
 def described(data: xr.DataArray, header: Mapping[str, str], number: Callable[[str], float]) -> xr.DataArray:
@@ -56,10 +68,15 @@ def described(data: xr.DataArray, header: Mapping[str, str], number: Callable[[s
         data = data.copy(data=np.where(data.values == number("gapvalue"), np.nan, data.values))
     height = number("height_over_ell") * (1e3 if header["height_over_ell"].split()[1:2] == ["km"] else 1)
     data, notes = _placed(data, height, radius, flattening, body)
-    attrs: dict[str, str | float] = {"observable": observable_of(functional), "body": body}
+    attrs = meaning(functional) | {"body": body}
+    if functional in MAGNITUDES and "omegarefpot" in header:
+        attrs.setdefault("spin", number("omegarefpot"))
     if functional != "potential_ell":
         attrs |= {name: number(key) for name, key in _NORMAL.items() if key in header}
-        if header.get("zero_degree_term", "included").split()[:1] != ["included"]:
+        if (
+            header.get("zero_degree_term", "included").split()[:1] != ["included"]
+            and "_ell" not in functional
+        ):
             # The model's own mass was removed. The header lacks it, and the body's is the nearest known.
             attrs["normal_gm"] = float(BODIES[body].geocentric_grav_const)
             notes.append(f"no zero-degree term, so the mass is taken as that of {body}")

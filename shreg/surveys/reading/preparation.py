@@ -1,14 +1,15 @@
 """The steps from xarray objects to `Observations`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from shreg.errors import InputError
+from shreg.errors import InputError, recorded_warnings
 from shreg.running import limits
 from shreg.running.parts import Part
 from shreg.sphere.bodies import Body
@@ -18,10 +19,14 @@ from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.reading import habits
 from shreg.surveys.reading.arrangement import as_points, as_rings
+from shreg.surveys.reading.bundles import bundled, component_names, variable_names
+from shreg.surveys.reading.components import named_axes
 from shreg.surveys.reading.conventions import find_conventions, tide_system
 from shreg.surveys.reading.coordinates import locate
 from shreg.surveys.reading.cubature import DEFAULT_NAME, find_weights
+from shreg.surveys.reading.keywords import Reading, is_for_each
 from shreg.surveys.reading.naming import attribute, file_name, naming_file, quoted
+from shreg.surveys.reading.overrides import hinting
 from shreg.surveys.reading.quantity import find_quantity, plain_numbers
 from shreg.surveys.reading.surface import KINDS, find_surface
 from shreg.surveys.reading.uncertainty import find_sigma, is_per_point
@@ -33,27 +38,12 @@ from shreg.surveys.survey import Survey
 Data = xr.DataArray | xr.Dataset
 BYTES_PER_VALUE = 130
 """What an inversion of a grid takes at its peak, with the result."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Reading:
-    """The keywords of `invert` that say how to read the data. Each overrides the metadata."""
-
-    observable: str | None = None
-    variable: str | None = None
-    units: str | None = None
-    sign: int | None = None
-    altitude: Any = None
-    radius: Any = None
-    height: Any = None
-    reference_radius: float | None = None
-    cubature: Any = None
-    noise: Any = None
-    """It is used here only if it holds, or names, a standard deviation for each point."""
+GLIMPSE = 20_000
+"""Points: a few revolutions of an orbit, which show its range of heights."""
 
 
 def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> Survey:
-    """Check the data and bring them to the solvers' form. The keywords are those of `Reading`.
+    """Check one radial observable and bring it to the solvers' form. The keywords are those of `Reading`.
 
     Lengths are metres. `body` is None where the user gives the symbol: the values are then used as
     they are, on a sphere of `reference_radius` or 1 unless a radius or an altitude is given.
@@ -61,10 +51,15 @@ def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> 
     """
     reading = Reading(**keywords)
     arrays = each_observed(data, reading)
+    return joined(arrays, body, [reading] * len(arrays))
+
+
+def joined(arrays: list[xr.DataArray], body: Body | None, readings: Sequence[Reading]) -> Survey:
+    """One survey from its parts. It is radial until `frames.oriented` has seen its data set."""
     starts = np.cumsum([0, *(array.size for array in arrays)]).tolist()
     parts = [
         part
-        for array, start in zip(arrays, starts, strict=False)
+        for array, reading, start in zip(arrays, readings, starts, strict=False)
         for part in _parts(array, body, reading, start, len(arrays) > 1)
     ]
     survey = parts[0]() if len(parts) == 1 else _named(tracks.as_track(parts, starts[-1]), arrays)
@@ -78,23 +73,55 @@ def prepare(data: Data | Sequence[Data], body: Body | None, **keywords: Any) -> 
     )
 
 
+def glimpse(array: xr.DataArray, body: Body | None, reading: Reading) -> Survey:
+    """Enough of an input to tell what it is and how high it lies."""
+    reading = replace(reading, noise=None)
+    with recorded_warnings(quietly=True):  # the reading proper will repeat them
+        if array.ndim == 1 and reading.cubature is None and DEFAULT_NAME not in array.coords:
+            with suppress(InputError):  # so few points may not pass for what the whole is
+                return _prepared(body, reading, 0, False, array[:GLIMPSE])
+        return next(_parts(array, body, reading, 0, False))()
+
+
+def inputs_of(data: Any) -> Sequence[Any]:
+    return data if isinstance(data, list | tuple) and data else [data]
+
+
 def each_observed(data: Any, reading: Reading) -> list[xr.DataArray]:
-    return [observed(each, reading) for each in (data if isinstance(data, list | tuple) and data else [data])]
+    inputs, names = inputs_of(data), reading.variable
+    # Names that every input has are several variables, and not one for each input.
+    if is_for_each(names, len(inputs)) and all(
+        isinstance(each, xr.Dataset) and isinstance(name, str) and name in each
+        for each in inputs
+        for name in names
+    ):
+        reading = replace(reading, variable=[list(dict.fromkeys(names))] * len(inputs))
+    readings = reading.for_each(len(inputs)) if inputs is data else [reading]
+    with hinting(reading, len(inputs)):
+        return [observed(each, own) for each, own in zip(inputs, readings, strict=True)]
 
 
 def observed(data: Any, reading: Reading) -> xr.DataArray:
-    """The variable that holds the observations, with all that describes it as coordinates."""
+    """The variable that holds the observations, with all that describes it and any others as coordinates."""
     if not isinstance(data, Data):
         raise InputError(
             f"The data must be an xarray DataArray or Dataset with latitudes and longitudes, not "
             f"{type(data).__name__}. For a file, use shreg.open_observations."
         )
-    variable = reading.variable
-    if variable is None and isinstance(data, xr.Dataset):
-        variable = habits.usual_variable(data, reading.observable)
+    names: list[Any] = variable_names(reading.variable, data)
     helpers = [each for each in (reading.cubature, reading.noise) if isinstance(each, str)]
+    if not names and isinstance(data, xr.Dataset):
+        usual = habits.usual_variable(data, reading.observable)
+        names = [usual] if usual else _of_order(data, component_names(data, helpers), reading.observable)
     with naming_file(file_name(data)):
-        return habits.translated(select_variable(masked(data), variable, helpers))
+        data = masked(data)
+        return bundled([habits.translated(select_variable(data, each, helpers)) for each in names or [None]])
+
+
+def _of_order(dataset: xr.Dataset, names: list[Any], observable: object) -> list[Any]:
+    """--observable chooses between a vector and a tensor in one file."""
+    order = {"sst": 1, "sgg": 2}.get(str(observable).lower())
+    return [name for name in names if observable is None or len(named_axes(dataset[name])) == order]
 
 
 def _parts(
@@ -131,7 +158,7 @@ def _prepared(body: Body | None, reading: Reading, start: int, pooled: bool, arr
         quantity = (plain_numbers if body is None else find_quantity)(
             array, reading.observable, reading.units
         )
-        conventions = find_conventions(array, body, reading.sign, quantity.functional)
+        conventions = find_conventions(array, body, reading.sign, reading.frame, quantity)
         lengths = {kind: getattr(reading, kind) for kind in KINDS}
         surface = find_surface(located, body, lengths, reading.reference_radius)
         sigma = None if reading.noise is None else find_sigma(located, reading.noise, quantity)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from shreg.errors import InputError, MissingError
 from shreg.surveys.functionals import AS_GIVEN, OBSERVABLES, Functional, find_observable
-from shreg.surveys.reading.components import component, is_horizontal
+from shreg.surveys.reading.components import axes_in_file_name, is_horizontal, named_axes
 from shreg.surveys.reading.naming import attribute, quoted
 from shreg.surveys.reading.units import parse_unit
 
@@ -16,10 +16,6 @@ _KINDS = ("potential", "acceleration", "gradient")
 """By the order of the derivative."""
 _ANOMALY = r"(gravity|free.?air).anomal|^(anomaly|faa) "
 _REDUCED = r"bouguer|isostatic"
-_COMPONENT_IN_PROSE = (
-    r"\b[gtvuw]?_?[xyz]{2}\b|\b(north|east)(ward)? (component|gravity|acceleration|gradient)"
-)
-"""Only what no sentence holds by chance."""
 _EXAMPLES = "E, mE, s-2, mGal, m/s2 or m2/s2"
 
 
@@ -29,6 +25,8 @@ class Quantity:
     unit_in_si: float
     units: str
     description: str
+    axes: str = ""
+    """Of the component that it is said to be."""
 
 
 def plain_numbers(data: xr.DataArray, observable: str | None, units: str | None) -> Quantity:
@@ -40,7 +38,7 @@ def plain_numbers(data: xr.DataArray, observable: str | None, units: str | None)
 
 def find_quantity(data: xr.DataArray, observable: str | None, units: str | None) -> Quantity:
     """From the keywords, else from the attributes. The unit alone settles the observable."""
-    _require_radial(data)
+    axes = named_axes(data)
     stated = observable if observable is not None else attribute(data, "observable")
     wanted = find_observable(stated) if observable is not None else OBSERVABLES.get(str(stated).lower())
     if stated and wanted is None:
@@ -62,7 +60,12 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
         )
     found, clue = _BY_DIMENSION[unit.dimension], "unit"
     labels = f"{data.name} {attribute(data, 'long_name')} {attribute(data, 'standard_name')}"
-    if wanted is None and found.name == "sst" and re.search(_ANOMALY, labels, re.IGNORECASE):
+    if (
+        wanted is None
+        and found.name == "sst"
+        and not is_horizontal(axes)
+        and re.search(_ANOMALY, labels, re.IGNORECASE)
+    ):
         found, clue = OBSERVABLES["anomaly"], "name"
     if wanted is None and (reduced := re.search(_REDUCED, labels, re.IGNORECASE)):
         raise MissingError(
@@ -80,18 +83,14 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
     origin = "" if observable is not None else f", going by its {'attribute' if wanted else clue}"
     found = wanted or found
     description = f"{found.name} ({found.formula}{origin}) in {unit.label or unit.udunits}"
-    return Quantity(found, unit.in_si, unit.udunits, description)
-
-
-def _require_radial(data: xr.DataArray) -> None:
-    """--observable is no way round this, since people give it for whatever gradient they have."""
-    prose = " ".join(attribute(data, key) for key in ("long_name", "standard_name", "units"))
-    mention = re.search(_COMPONENT_IN_PROSE, prose, re.IGNORECASE)
-    label = str(data.name or "")
-    if mention and component(label) is None:
-        label = mention[0]
-    if is_horizontal(axes := component(label)):
+    fits = len(axes) == found.derivative and found.name != "anomaly"
+    if is_horizontal(axes) and not fits:
         raise InputError(
-            f"Going by '{label}', {quoted(data)} is the {axes} component, which is no radial derivative. "
-            "Use the radial one, such as Tzz. If this is it, correct the label, in a table with --columns."
+            f"Going by its labels, {quoted(data)} is the {axes} component of a "
+            f"{'vector' if len(axes) == 1 else 'tensor'}, which {found.name} in {spelling} is not. "
+            "Check --units and --observable, or correct the label, in a table with --columns."
         )
+    if not axes and found.name != "anomaly" and (axes := axes_in_file_name(data, found.derivative)):
+        fits = True
+        description += f", {axes} going by the file's name"
+    return Quantity(found, unit.in_si, unit.udunits, description, axes if fits else "")

@@ -33,10 +33,10 @@ def candidates(dataset: xr.Dataset, helpers: Sequence[str] = ()) -> list[Hashabl
         and each.ndim > 0
         and spanned <= set(each.dims)
     ]
-    return [name for name in found if attribute(dataset[name], "observable") and not _is_error(name)] or found
+    return [name for name in found if attribute(dataset[name], "observable") and not is_error(name)] or found
 
 
-def _is_error(name: Hashable) -> bool:
+def is_error(name: Hashable) -> bool:
     return bool(re.search(r"sigma|std|err|uncert", str(name), re.IGNORECASE))
 
 
@@ -62,7 +62,7 @@ def select_variable(
         )
     name = found[0] if variable is None else variable
     # Other grids stay behind, since they are large; a table's other columns may hold weights or errors.
-    left = {name, *(each for each in found if data[name].ndim > 1 and not _is_error(each))}
+    left = {name, *(each for each in found if data[name].ndim > 1 and not is_error(each))}
     chosen = data.set_coords([other for other in data.data_vars if other not in left])[name].copy(deep=False)
     inherited = {key: value for key, value in data.attrs.items() if str(key).lower() not in _NOT_INHERITED}
     if "format_version" in data.attrs and "coefficients" in data:

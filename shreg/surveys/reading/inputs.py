@@ -1,0 +1,145 @@
+"""From all that the user gave to the surveys: which inputs are parts, components and data sets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from shreg.errors import InputError
+from shreg.sphere.bodies import Body
+from shreg.surveys.magnitudes import linearised
+from shreg.surveys.reading.bundles import members
+from shreg.surveys.reading.frames import oriented
+from shreg.surveys.reading.keywords import Reading, how_to_give
+from shreg.surveys.reading.overrides import hinting, require_fit_for_all
+from shreg.surveys.reading.preparation import each_observed, glimpse, inputs_of, joined
+from shreg.surveys.reading.uncertainty import is_per_point
+from shreg.surveys.survey import Survey
+
+OTHER_HEIGHT = 1.5
+"""The ratio of two missions' heights. GOCE came down by less, from 255 to 225 km, and GRACE flew at 450."""
+
+
+def read_surveys(data: Any, body: Body | None, reading: Reading) -> list[Survey]:
+    """One for each component of each data set, in the user's order."""
+    arrays = each_observed(data, reading)
+    readings = replace(reading, variable=None).for_each(len(arrays)) if inputs_of(data) is data else [reading]
+    require_fit_for_all(arrays, reading)
+    groups: list[list[_Piece]] = []
+    sets: list[list[Survey]] = []
+    with hinting(reading, len(arrays)):
+        for number, (array, own) in enumerate(zip(arrays, readings, strict=True)):
+            for piece in (_Piece(each, own, body, number) for each in members(array)):
+                _place(piece, groups, piece.continues)
+        for group in groups:
+            survey = joined([each.array for each in group], body, [each.reading for each in group])
+            survey = survey.map(partial(_with_noise, group[0].given))
+            _place(survey, sets, partial(_is_component_of, survey))
+    surveys = [
+        each.map(partial(_numbered, number))
+        for number, found in enumerate(sets)
+        for each in (oriented([linearised(one, body) for one in found]) if body else found)
+    ]
+    stated = {each.source.units for each in surveys if each.noise.given is not None}
+    if len(stated) > 1 and all(each.noise is reading.noise for each in readings):
+        raise InputError(f"One --noise cannot hold for data in different units. {how_to_give('noise')}")
+    return surveys
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """One variable of one input."""
+
+    array: xr.DataArray
+    reading: Reading
+    body: Body | None
+    number: int
+
+    @cached_property
+    def sample(self) -> Survey:
+        return glimpse(self.array, self.body, self.reading)
+
+    @property
+    def given(self) -> Any:
+        return None if is_per_point(self.reading.noise, self.array) else self.reading.noise
+
+    @cached_property
+    def kind(self) -> tuple[object, ...]:
+        stated, is_grid = self.sample.source.conventions, self.sample.source.axes is not None
+        axes = "" if set(stated.axes) <= set("zud") else "".join(sorted(stated.axes))
+        return (
+            self.sample.functional,
+            axes,
+            axes and stated.frame,
+            stated.sign or 1,
+            stated.magnitude,
+            is_grid,
+        )
+
+    @cached_property
+    def heights(self) -> np.ndarray:
+        """The lowest, the median and the highest."""
+        return np.quantile(self.sample.sampling.radius, [0, 0.5, 1]) - (self.body.radius if self.body else 0)
+
+    def continues(self, others: Sequence["_Piece"]) -> bool:
+        """Whether it is a further part of their track, or a further tile of their grid."""
+        first = others[0]
+        if self.number == others[-1].number or self.kind != first.kind:
+            return False
+        if self.given is not first.given and not np.array_equal(self.given, first.given):
+            return False
+        return not any(map(self._overlaps, others)) and not all(map(self._lies_apart, others))
+
+    def _lies_apart(self, other: "_Piece") -> bool:
+        low, high = sorted((self.heights, other.heights), key=np.median)
+        # A polar radius is up to 30 km less than the reference, so nearness to it says nothing.
+        return bool(
+            high[0] > low[2] and high[1] > max(OTHER_HEIGHT * low[1], low[1] + 30e3 * bool(self.body))
+        )
+
+    def _overlaps(self, other: "_Piece") -> bool:
+        """Of grids: by more than an edge."""
+        own, theirs = self.sample.source.axes, other.sample.source.axes
+        if own is None or theirs is None:
+            return False
+        return any(
+            _share(own.lat, theirs.lat) and _share(own.lon + turn, theirs.lon) for turn in (-360, 0, 360)
+        )
+
+
+def _share(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(min(first.max(), second.max()) - max(first.min(), second.min()) > 1e-6)
+
+
+def _place(item: Any, groups: list[list[Any]], belongs: Any) -> None:
+    """In the first group that it belongs to, or in a new one."""
+    group = next(filter(belongs, groups), None)
+    if group is None:
+        groups.append([item])
+    else:
+        group.append(item)
+
+
+def _is_component_of(survey: Survey, others: Sequence[Survey]) -> bool:
+    """Whether it is a further component, of the same order and at the same places."""
+    first = others[0]
+    axes = ["".join(sorted(each.source.conventions.axes)) for each in (survey, *others)]
+    if not all(axes) or axes[0] in axes[1:] or len(axes[0]) != len(axes[1]):
+        return False
+    if all(set(each) <= set("zud") for each in axes) or survey.values.shape != first.values.shape:
+        return False
+    return survey.size == first.size and all(
+        np.allclose(getattr(survey.sampling, name), getattr(first.sampling, name), rtol=1e-12, atol=1e-12)
+        for name in ("colatitude", "longitude", "radius")
+    )
+
+
+def _with_noise(given: Any, survey: Survey) -> Survey:
+    return replace(survey, noise=replace(survey.noise, given=given))
+
+
+def _numbered(number: int, survey: Survey) -> Survey:
+    return replace(survey, data_set=number)
