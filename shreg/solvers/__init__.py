@@ -6,6 +6,7 @@ import numpy as np
 
 from shreg.errors import InputError
 from shreg.running import limits
+from shreg.solvers.channels import Channels
 from shreg.solvers.cubature import GridCubature, PointCubature, exact_degree
 from shreg.solvers.equations import Equations
 from shreg.solvers.iteration import DIRECT, SOME
@@ -13,12 +14,13 @@ from shreg.solvers.protocol import Solver
 from shreg.solvers.regional import CapSolver, RegionalSolver
 from shreg.solvers.rings import GappedRingSolver, RingSolver, area_weights
 from shreg.solvers.scattered import ScatteredSolver
+from shreg.solvers.vectors import equations_of_components
 from shreg.sphere import grids
 from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.reduction import Expected
 from shreg.surveys.samplings import Points, Rings, Sampling
-from shreg.surveys.survey import Survey
+from shreg.surveys.survey import Survey, data_sets
 
 POINTS_PER_UNKNOWN = 4
 """For the default degree of scattered points: with fewer, an orbit leaves the highest orders open."""
@@ -36,6 +38,12 @@ FEWEST_POINTS = 30
 
 def pick_degree(surveys: Sequence[Survey], lmax: int | None, surface: float | None = None) -> int:
     """M: the degree asked for, or else the highest that the data resolve. `surface` is the body's radius."""
+    if (
+        lmax
+        and len(data_sets(surveys)) > 1
+        and any(own_degree(each, lmax, surface) == lmax for each in surveys)
+    ):
+        return lmax
     return max(_degree(survey, lmax, surface) for survey in surveys)
 
 
@@ -62,41 +70,71 @@ def _degree(survey: Survey, lmax: int | None, surface: float | None) -> int:
     return lmax
 
 
+def own_degree(survey: Survey, lmax: int, surface: float | None) -> int:
+    """How far one of several data sets is solved: to M, or to what it holds."""
+    try:
+        return _degree(survey, lmax, surface)
+    except InputError:
+        return min(lmax, _degree(survey, None, surface))
+
+
+def is_regional(surveys: Sequence[Survey], lmax: int) -> bool:
+    """Whether the kernel form takes them all."""
+    return all(_region(each, lmax) for each in surveys)
+
+
 def pick_solver(surveys: Sequence[Survey], lmax: int, expected: Expected | None = None) -> Solver:
-    """The fastest solver that is exact for these data."""
-    survey, surface = surveys[0], expected.body.radius if expected else None
-    sampling, values, weights = survey.sampling, survey.values, survey.noise.weights
-    even = survey.count == survey.size and (weights is None or not (survey.track or np.ptp(weights)))
+    """The fastest solver that is exact for the components of one data set, or for any that are regional."""
+    survey, surface, channels = surveys[0], expected.body.radius if expected else None, Channels.of(surveys)
+    sampling, even = survey.sampling, all(map(_is_even, surveys))
     if survey.functional == AS_GIVEN and not sampling.is_spherical:
         raise InputError("A symbol holds for one radius, but these data lie at several. Give one radius.")
-    if isinstance(sampling, Points) and sampling.cubature is not None and even and len(surveys) == 1:
-        return PointCubature(sampling, sampling.cubature, values, lmax)
     spacing = grids.recognise(sampling.colatitude) if isinstance(sampling, Rings) else None
-    if isinstance(sampling, Rings) and spacing and even and sampling.is_spherical and len(surveys) == 1:
-        return GridCubature(sampling, spacing, values, lmax)
+    if even and channels.is_radial:
+        if isinstance(sampling, Points) and sampling.cubature is not None:
+            return PointCubature(sampling, sampling.cubature, survey.values, lmax)
+        if isinstance(sampling, Rings) and spacing and sampling.is_spherical:
+            return GridCubature(sampling, spacing, survey.values, lmax)
 
     limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
-    region = _region(survey, lmax) if len(surveys) == 1 else None
+    region = _region(survey, lmax)
     # Signal beyond M must not be taken for noise, and a kernel that ends abruptly reaches far.
     reach = max(lmax, min(_last_visible(sampling, surface), 3 * lmax // 2, limits.LARGEST_RING_DEGREE))
-    if region and (isinstance(sampling, Points) or _has_holes(survey)):
-        return RegionalSolver(surveys, lmax, reach, expected)
-    if isinstance(sampling, Points) or len(surveys) > 1:
-        return ScatteredSolver(Equations.of(surveys, lmax), lmax)
+    if isinstance(sampling, Points) or len(data_sets(surveys)) > 1:
+        return RegionalSolver(surveys, lmax, reach, expected) if region else iterated_solver(surveys, lmax)
 
+    held, holes = _ring_limit(sampling, spacing), any(map(_has_holes, surveys))
+    is_cap = region and region.area < LARGEST_CAP
+    # In a cap, degrees that the rings cannot hold would leak in at the edge.
+    if region and (holes or (is_cap and (reach > held or not channels.is_radial))):
+        return RegionalSolver(surveys, lmax, reach, expected)
+    if holes:
+        return iterated_solver(surveys, lmax)
     # Degrees well beyond M would cost time, and hold too little to be mistaken for noise.
-    limit = min(_ring_limit(sampling, spacing), max(2 * lmax, 90), limits.LARGEST_RING_DEGREE)
-    derivative, steps = survey.functional.derivative, np.diff(sampling.colatitude, prepend=0, append=np.pi)
-    if even and steps.max() <= 1.1 * np.pi / limit < np.pi and _covers(sampling):
-        return RingSolver(sampling, values, derivative, lmax, limit, surface)
-    if _has_holes(survey):
-        return ScatteredSolver(Equations.of(surveys, min(limit, max(lmax + 20, HOLES_DEFAULT))), lmax)
-    if region and region.area < LARGEST_CAP:
-        if reach > _ring_limit(sampling, spacing):  # degrees that rings cannot hold would leak in at the edge
-            return RegionalSolver(surveys, lmax, reach, expected)
-        rings = GappedRingSolver(sampling, values, survey.weights[:, 0], derivative, lmax, min(limit, reach))
-        return CapSolver(surveys, rings, expected)
-    return GappedRingSolver(sampling, values, survey.weights[:, 0], derivative, lmax, limit, surface)
+    limit, steps = (
+        min(held, max(2 * lmax, 90), limits.LARGEST_RING_DEGREE),
+        np.diff(sampling.colatitude, prepend=0, append=np.pi),
+    )
+    if even and channels.see_every_order and steps.max() <= 1.1 * np.pi / limit < np.pi and _covers(sampling):
+        return RingSolver(surveys, lmax, limit, surface)
+    if is_cap:
+        return CapSolver(surveys, GappedRingSolver(surveys, lmax, min(limit, reach)), expected)
+    return GappedRingSolver(surveys, lmax, limit, surface)
+
+
+def iterated_solver(surveys: Sequence[Survey], lmax: int) -> ScatteredSolver:
+    """For one data set on any sampling."""
+    sampling, limit = surveys[0].sampling, lmax
+    if isinstance(sampling, Rings):
+        held = _ring_limit(sampling, grids.recognise(sampling.colatitude))
+        limit = min(held, max(2 * lmax, 90), limits.LARGEST_RING_DEGREE, max(lmax + 20, HOLES_DEFAULT))
+    make = Equations.of if all(each.functional.is_radial for each in surveys) else equations_of_components
+    return ScatteredSolver(make(surveys, limit), lmax)
+
+
+def _is_even(survey: Survey) -> bool:
+    weights = survey.noise.weights
+    return survey.count == survey.size and (weights is None or not (survey.track or np.ptp(weights)))
 
 
 def _region(survey: Survey, lmax: int) -> Coverage | None:

@@ -14,7 +14,8 @@ from scipy.linalg import lapack
 
 from shreg.errors import InputError
 from shreg.running.threads import in_threads
-from shreg.sphere import legendre
+from shreg.solvers.channels import Channels
+from shreg.sphere import legendre, spin
 from shreg.sphere.arrays import Array, Spectrum
 
 T = TypeVar("T")
@@ -49,7 +50,11 @@ class Block:
     def factor(self, damping: Spectrum) -> Array:
         """The Cholesky factor of the damped normal matrix."""
         matrix = self.normal.copy()
-        matrix.flat[:: len(matrix) + 1] += damping[self.degrees]
+        added = damping[self.degrees].copy()
+        if self.degrees.start < 2:  # horizontal components are blind to degrees 0 and 1, which then stay zero
+            blind = slice(len(range(self.degrees.start, 2, self.degrees.step)))
+            added[blind] += (matrix.diagonal()[blind] == 0) & (added[blind] == 0)
+        matrix.flat[:: len(matrix) + 1] += added
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             raise undetermined(len(damping) - 1)
@@ -112,32 +117,41 @@ class RingSystem:
     """The blocks of a set of rings. It depends on the geometry alone."""
 
     def __init__(
-        self, colatitude: Array, ratio: Array, weights: Array, cell: Array, derivative: int, lmax: int
+        self, colatitude: Array, ratio: Array, weights: Array, cell: Array, channels: Channels, lmax: int
     ) -> None:
-        """`ratio` is each ring's radius over the solver's, `weights` its share of the sphere, and `cell` that
-        of one of its points.
+        """`ratio` is each ring's radius over the solver's, `weights` [channel, ring] its share of the sphere,
+        and `cell` that of one of its points. A block has a row for each channel and ring.
         """
-        self.lmax, self.count = lmax, len(colatitude)
+        self.lmax, self.count, self.channels = lmax, len(colatitude), channels
+        signs, ahead = channels.mirror_signs(self.count), channels.quarter_waves()
+        assert ahead is not None
         self.mirrored = (
-            np.allclose(colatitude, np.pi - colatitude[::-1], rtol=0, atol=1e-14)
+            signs is not None
+            and np.allclose(colatitude, np.pi - colatitude[::-1], rtol=0, atol=1e-14)
             and np.allclose(ratio, ratio[::-1], rtol=1e-14, atol=0)
-            and np.allclose(weights, weights[::-1], rtol=1e-9, atol=0)
+            and np.allclose(weights, weights[:, ::-1], rtol=1e-9, atol=0)
         )
-        self.rows = (self.count + 1) // 2 if self.mirrored else self.count
-        self.colatitude, self.ratio = colatitude[: self.rows], ratio[: self.rows]
-        self.cell = cell[: self.rows]
-        paired = self.mirrored & (np.arange(self.rows) < self.count // 2)
-        self.root_weights = np.sqrt(weights[: self.rows] * np.where(paired, 2, 1))
-        self._scale = self.root_weights / self.ratio ** (derivative + 1)
+        self._signs, self._ahead, rings = signs, ahead, (self.count + 1) // 2 if self.mirrored else self.count
+        self.colatitude, self.ratio, self.rows = colatitude[:rings], ratio[:rings], rings * len(weights)
+        self.cell = np.tile(cell[:rings], len(weights))
+        paired = self.mirrored & (np.arange(rings) < self.count // 2)
+        self.root_weights = np.sqrt(channels.precision[:, None] * weights[:, :rings] * np.where(paired, 2, 1))
+        self._scale = self.root_weights / self.ratio ** (channels.derivative + 1)
+        self._functionals = [each.subset(np.arange(rings)) for each in channels.functionals]
+        self._response = channels.response(lmax)
         keep = 4 * lmax**2 * self.rows + 4 * min(lmax, self.rows / THIN) ** 3 / 3 < CACHED_BYTES
         self._kept: dict[int, list[Block]] | None = {} if keep else None
 
     def fold(self, by_ring: Array) -> list[Array]:
-        """Data [ring, …] as the right-hand side of the blocks of each parity."""
+        """Fourier terms [channel, ring, order] as the data [row, order] of the blocks of each parity."""
+        if self._ahead.any():
+            by_ring = by_ring * np.where(self._ahead, -1j, 1)[:, None, None]
+        root, rings = self.root_weights[..., None], len(self.ratio)
         if not self.mirrored:
-            return [by_ring * self.root_weights[:, None]]
-        north, south = by_ring[: self.rows], by_ring[::-1][: self.rows]
-        return [part * (self.root_weights[:, None] / 2) for part in (north + south, north - south)]
+            return [(by_ring * root).reshape(self.rows, -1)]
+        assert self._signs is not None
+        north, south = by_ring[:, :rings], by_ring[:, ::-1][:, :rings] * self._signs[:, None, None]
+        return [(part * (root / 2)).reshape(self.rows, -1) for part in (north + south, north - south)]
 
     def map(self, job: Callable[[Block], T], lmax: int, orders: Iterable[int] | None = None) -> list[T]:
         wanted = np.arange(lmax + 1) if orders is None else np.array(list(orders))
@@ -161,7 +175,7 @@ class RingSystem:
         step = 2 if self.mirrored else 1
 
         def block(order: int, parity: int, functions: Array) -> Block:
-            design = functions[parity::step] * self._scale
+            design = functions[parity::step] * self._scale.ravel()
             if order > 30:
                 # Values this small carry nothing, and their products would be slow subnormal numbers.
                 design += 1e-100
@@ -171,7 +185,17 @@ class RingSystem:
 
         tables = legendre.in_turn(orders, lmax, self.colatitude, self.ratio)
         for order, table in zip(orders, tables, strict=True):
-            yield [block(int(order), parity, table) for parity in range(min(step, len(table)))]
+            functions = table if self.channels.is_radial else self._of_channels(int(order), table)
+            yield [block(int(order), parity, functions) for parity in range(min(step, len(table)))]
+
+    def _of_channels(self, order: int, table: Array) -> Array:
+        """[degree, row]."""
+        harmonics = spin.harmonics(order, table, self.colatitude, self.ratio, self.channels.derivative)
+        rows = np.empty((len(table), len(self._functionals), len(self.ratio)))
+        for number, (functional, ahead) in enumerate(zip(self._functionals, self._ahead, strict=True)):
+            rows[:, number] = functional.halves(order, harmonics)[int(ahead)]
+        rows /= self._response[order : order + len(table), None, None]
+        return rows.reshape(len(table), -1)
 
 
 def in_batches(orders: Array) -> list[Array]:

@@ -12,8 +12,9 @@ import numpy as np
 from shreg.running import limits
 from shreg.running.parts import sum_parts
 from shreg.running.remembering import remembered
-from shreg.solvers.averaged import AveragedSystem
+from shreg.solvers.averaged import averaged_system
 from shreg.solvers.blocks import RingSystem, System
+from shreg.solvers.channels import Channels
 from shreg.solvers.normal import Normal, TabledNormal
 from shreg.solvers.rings import area_weights
 from shreg.solvers.sums import Layers, Sums
@@ -33,13 +34,11 @@ PATCH = 2e-4
 class Equations:
     """The weights are scaled so that the normal matrix is near the identity where there are data."""
 
-    normal: Normal
+    normal: Callable[[Coefficients], Coefficients]
     system: System
     right: Coefficients
     squares: float
     """The weighted sum of the squares of the data."""
-    project: Callable[[Array], tuple[Coefficients, float]]
-    """Those two for other values at the same places, with zeros where they are missing."""
     noise: Callable[[np.random.Generator], Coefficients]
     """Draws the right-hand side of white noise of variance 1."""
     radius: float
@@ -49,10 +48,20 @@ class Equations:
     mean_weight: float
     density: Coefficients
     """Of the weight over the sphere."""
+    project: Callable[[Array], tuple[Coefficients, float]] | None = None
+    """`right` and `squares` for other values at the same places, with zeros where they are missing."""
+    channels: float = 1.0
+    """How many values there are at a place."""
+    variance: float | None = None
+    """Of the white noise, where the weights have whitened it and it is known."""
+    blockwise: tuple[Callable[[Coefficients], Coefficients], Coefficients] | None = None
+    """The blocks' product, and a right-hand side with which they give nearly the same solution, cheaply."""
 
     @cached_property
     def patchy(self) -> bool:
         """Whether there are gaps or crowds that do not go round the globe."""
+        if len(self.density) == 1:
+            return False
         density = _blurred(self.density) / self.area
         mean = density.mean(axis=1, keepdims=True)
         uneven = (mean > 0.05) & ((density < 0.35 * mean) | (density > 2.5 * mean))
@@ -73,6 +82,7 @@ class Equations:
         )
         if values is survey.values:
             return equations
+        assert equations.project
         right, squares = equations.project(np.nan_to_num(survey.values))
         return replace(equations, right=right, squares=squares)
 
@@ -90,8 +100,7 @@ class Equations:
         nodes, count = np.concatenate([each.density for each in sums]), sum(each.count for each in surveys)
         grid, by_node = Grid(2 * lmax), nodes[:, 0, 0].real
         weight, density = by_node.sum(), nodes.sum(axis=0)[: lmax + 1, : lmax + 1]
-        blurred = _blurred(density / weight)
-        area = Grid(lmax).mean(np.clip(2 * blurred, 0, 1)) if blurred.min() < 0.1 else 1.0
+        area = covered_area(density / weight)
         height_factor, unit = np.sqrt(by_node @ scales**2 / weight), area / weight
         maps = np.array([grid.synthesise(each) for each in nodes])
         maps *= grid.weights[:, None] * (unit / grid.columns)
@@ -106,7 +115,7 @@ class Equations:
 
         return cls(
             normal,
-            AveragedSystem(normal, mean_weight),
+            averaged_system(normal, mean_weight),
             right=sum(each.right for each in sums) / height_factor * unit,
             squares=sum(each.squares for each in sums) * unit,
             project=lambda values: (adjoint(weights * unit * values), float(weights * unit @ values**2)),
@@ -154,7 +163,7 @@ class Equations:
             normal = TabledNormal(
                 *layered, [np.where(abs(each) > 1e-100, each, 0) / decay for each in tables]
             )
-        system = RingSystem(rings.colatitude, ratio, by_ring, cell, survey.functional.derivative, lmax)
+        system = RingSystem(rings.colatitude, ratio, by_ring[None], cell, Channels.of([survey]), lmax)
         density = transforms.adjoint(weights, rings.colatitude, lmax, rings.first_longitude)
         right, squares = project(np.nan_to_num(survey.values))
         mean_weight = float(cell @ by_ring / by_ring.sum())
@@ -163,7 +172,6 @@ class Equations:
             system,
             right,
             squares,
-            project,
             noise,
             radius,
             0.0,
@@ -171,7 +179,14 @@ class Equations:
             survey.count,
             mean_weight,
             density,
+            project,
         )
+
+
+def covered_area(density: Coefficients) -> float:
+    """The share of the sphere where points lie, from their density with a mean of 1."""
+    blurred = _blurred(density)
+    return Grid(len(density) - 1).mean(np.clip(2 * blurred, 0, 1)) if blurred.min() < 0.1 else 1.0
 
 
 def _blurred(density: Coefficients) -> Array:

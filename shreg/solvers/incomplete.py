@@ -26,7 +26,7 @@ SETTLED = 0.3
 
 
 @dataclass(frozen=True)
-class _Measured:
+class Measured:
     """What one solution under a guess shows."""
 
     filled: Coefficients
@@ -42,7 +42,9 @@ class Incomplete(ABC):
 
     system: System
     area: float
-    """The sum of the weights."""
+    """The share of the sphere that has data."""
+    channels: float
+    """How many values there are at a place."""
     points: int
     mean_weight: float
     """The variance that white noise of variance 1 gives a coefficient, away from the gaps."""
@@ -105,7 +107,7 @@ class Incomplete(ABC):
                 break
 
         least, independent = 1.5 * self._least_variance(total), found.independent.sum()
-        unexplained = max(self.area - independent * self.mean_weight, 0.02 * self.area)
+        unexplained = max(self.area * self.channels - independent * self.mean_weight, 0.02 * self.area)
         return found.filled, DataSpectrum(
             power=found.power,
             modes=found.independent,
@@ -117,7 +119,7 @@ class Incomplete(ABC):
             floor=least * self.mean_weight if variance <= least else 0.0,
         )
 
-    def _measure(self, total: Spectrum, variance: float) -> _Measured:
+    def _measure(self, total: Spectrum, variance: float) -> Measured:
         """Solve under a guess at the power of signal and noise together, and at the noise at a point."""
         count, noise = modes(self.system.lmax), variance * self.mean_weight
         signal = np.maximum(total - noise, 0.1 * np.maximum(total, noise))
@@ -136,12 +138,12 @@ class Incomplete(ABC):
         # The misfit holds what no degree explains, and what the damping took from those that it does.
         independent = np.minimum(resolved * (1 + damping), count * min(self.area, 1))
         damped = np.maximum(independent - resolved, 0) * self.mean_weight
-        freedom = self.area - absorbed * resolved.sum() / by_blocks.sum()
+        freedom = self.area * self.channels - absorbed * resolved.sum() / by_blocks.sum()
         if freedom - damped.sum() > 0.1 * self.area:
             misfit = max(misfit - variance * damped @ over_expected, 0.01 * misfit)
             freedom -= damped.sum()
         significant = over_expected > SHOWN * np.maximum(1 - resolved / count, 1e-12)
-        return _Measured(
+        return Measured(
             solution * (1 + damping), power, independent, significant, misfit / max(freedom, 1e-3 * self.area)
         )
 

@@ -25,9 +25,9 @@ FLAT = 30.0
 class Iteration:
     """The preconditioner is the normal matrix averaged along each parallel, which has a block per order."""
 
-    def __init__(self, normal: Normal, system: System, patchy: bool) -> None:
+    def __init__(self, normal: Callable[[Coefficients], Coefficients], system: System, patchy: bool) -> None:
         self.normal, self.system = normal, system
-        self.dense_degree = min(DIRECT, system.lmax) if patchy else -1
+        self.dense_degree = min(DIRECT, system.lmax) if patchy and isinstance(normal, Normal) else -1
         """The highest that may be solved densely."""
         self.steps = 0
         self._dense = (-1, np.zeros((0, 0)))
@@ -103,6 +103,7 @@ class Iteration:
 
     def _dense_factor(self, damping: Spectrum, lmax: int) -> Array:
         if lmax > self._dense[0]:
+            assert isinstance(self.normal, Normal)
             self._dense = lmax, self.normal.dense(lmax)
         degree = real_unknowns(self._dense[0])[1]
         matrix = self._dense[1][np.ix_(degree <= lmax, degree <= lmax)]

@@ -1,7 +1,8 @@
 """Complete rings of latitude, each with its own radius: an FFT, then Cholesky for each order."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -10,6 +11,7 @@ from shreg.running.remembering import remembered
 from shreg.running.threads import threads
 from shreg.solvers import tail
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
+from shreg.solvers.channels import Channels
 from shreg.solvers.incomplete import Incomplete
 from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.solvers.spectra import DataSpectrum
@@ -17,7 +19,9 @@ from shreg.solvers.uncertainty import on_blocks
 from shreg.sphere import grids, transforms
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import degree_power, modes, resize
+from shreg.surveys.operator import Operator
 from shreg.surveys.samplings import Rings
+from shreg.surveys.survey import Survey
 
 NEGLIGIBLE = 1e6
 """Degrees damped by more than this would get a thousandth of their own error, and are left out as zero."""
@@ -40,39 +44,67 @@ def active_degree(damping: Spectrum) -> int:
     return int(np.flatnonzero(damping < NEGLIGIBLE).max(initial=0))
 
 
+def _by_ring(survey: Survey) -> Array:
+    return (
+        np.isfinite(survey.values[:, 0]) * 1.0 if survey.noise.weights is None else survey.noise.weights[:, 0]
+    )
+
+
 class OnRings:
-    """Least squares with area weights, times a `relative` weight for each ring."""
+    """Least squares for the components of one grid, with area weights times each ring's own weight."""
 
     name = "rings"
-    log_height_factor: Spectrum | float = 0.0
     density: Coefficients | None = None
 
-    def __init__(
-        self, rings: Rings, values: Array, relative: Array, derivative: int, lmax: int, limit: int
-    ) -> None:
-        cell = area_weights(rings.colatitude) / rings.columns
-        weights = cell * rings.columns * relative / relative[relative > 0].mean()
-        self.lmax, self.limit, self.points = lmax, limit, int(np.count_nonzero(relative)) * rings.columns
-        self.radius = float(np.average(rings.radius, weights=weights))
-        self._geometry = (rings.colatitude, rings.radius / self.radius, weights, cell, derivative, limit)
-        self.rings = remembered("rings", lambda: RingSystem(*self._geometry), *self._geometry)
-        self.area = float(cell @ (relative > 0)) * rings.columns
-        self.mean_weight = float(cell @ weights / weights.sum())
+    def __init__(self, surveys: Sequence[Survey], lmax: int, limit: int) -> None:
+        rings, channels = surveys[0].sampling, Channels.of(surveys)
+        assert isinstance(rings, Rings)
+        self.surveys, self.sampling, self.lmax, self.limit = surveys, rings, lmax, limit
+        relative = np.array([_by_ring(each) for each in surveys])
+        cell, present = area_weights(rings.colatitude) / rings.columns, relative > 0
+        weights = cell * rings.columns * relative * (present.sum(axis=1) / relative.sum(axis=1))[:, None]
+        self.points, self.covered = (
+            int(present.sum()) * rings.columns,
+            cell * rings.columns * present.any(axis=0),
+        )
+        self.radius = float(np.average(rings.radius, weights=weights.sum(axis=0)))
+        place = rings.colatitude, rings.radius / self.radius, weights, cell
+        self._geometry = (*place, channels.precision, *(each.parts for each in channels.functionals), limit)
+        self.system = remembered("rings", lambda: RingSystem(*place, channels, limit), *self._geometry)
+        self.area, self.mean_weight = float(self.covered.sum()), float(np.sum(weights @ cell) / weights.sum())
+        self.channels = float(np.sum(present @ cell)) * rings.columns / self.area
+        self.log_height_factor: Spectrum | float = (
+            0.0 if channels.is_radial else np.log(channels.response(limit))
+        )
 
         # Scaled so that the sum of squares over the orders is a ring's mean square.
-        fourier = scipy.fft.rfft(values, norm="forward", workers=threads())
-        fourier[:, 1 : (rings.columns + 1) // 2] *= np.sqrt(2)
-        self._unused = weights @ (np.abs(fourier[:, limit + 1 :]) ** 2).sum(axis=1)
-        fourier = fourier[:, : limit + 1] * np.exp(-1j * np.arange(limit + 1) * rings.first_longitude)
-        parts = self.rings.fold(fourier)
-        self._data = [np.stack([part.real.T, part.imag.T], axis=-1) for part in parts]
+        fourier, self._unused = np.empty((*weights.shape, limit + 1), complex), 0.0
+        for survey, own, weight in zip(surveys, fourier, weights * channels.precision[:, None], strict=True):
+            values = survey.values if survey.count == survey.size else np.nan_to_num(survey.values)
+            terms = scipy.fft.rfft(values, norm="forward", workers=threads())
+            terms[:, 1 : (rings.columns + 1) // 2] *= np.sqrt(2)
+            self._unused += weight @ (np.abs(terms[:, limit + 1 :]) ** 2).sum(axis=1)
+            np.multiply(
+                terms[:, : limit + 1], np.exp(-1j * np.arange(limit + 1) * rings.first_longitude), out=own
+            )
+        self._data = [np.stack([part.real.T, part.imag.T], axis=-1) for part in self.system.fold(fourier)]
+
+    def right(self, lmax: int) -> Coefficients:
+        """Of the normal equations."""
+        right = np.zeros((lmax + 1, lmax + 1), complex)
+
+        def enter(block: Block) -> None:
+            right[block.order, block.degrees] = block.design @ self._data[block.parity][block.order] @ [1, 1j]
+
+        self.system.map(enter, lmax)
+        return right
 
     def solve(self, damping: Spectrum) -> Coefficients:
         active = active_degree(damping)
         return resize(self._fit(np.minimum(damping[: active + 1], 1e100))[0], len(damping) - 1)
 
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
-        return on_blocks(sources, geometry, self.rings)
+        return on_blocks(sources, geometry, self.system)
 
     def _fit(self, damping: Spectrum) -> tuple[Coefficients, float]:
         """The solution, and the weighted sum of squares that it leaves."""
@@ -85,7 +117,7 @@ class OnRings:
             return float(np.sum((data - block.design.T @ solution) ** 2))
 
         lmax = len(damping) - 1
-        misfit = sum(self.rings.map(fit, lmax))
+        misfit = sum(self.system.map(fit, lmax))
         coefficients[0].imag = 0
         # The last order has no odd degree, and so no block to count that half of its data.
         beyond = sum(np.sum(part[lmax + 1 - parity :] ** 2) for parity, part in enumerate(self._data))
@@ -96,18 +128,11 @@ class RingSolver(OnRings):
     """Rings that cover the sphere, and so determine every coefficient."""
 
     def __init__(
-        self,
-        rings: Rings,
-        values: Array,
-        derivative: int,
-        lmax: int,
-        limit: int,
-        surface: float | None = None,
+        self, surveys: Sequence[Survey], lmax: int, limit: int, surface: float | None = None
     ) -> None:
         """`surface` is the body's radius. Without it any degree may hold signal."""
-        super().__init__(rings, values, np.ones(len(values)), derivative, lmax, limit)
-        self._sampling, self._values, self._derivative = rings, values, derivative
-        self._span = tail.span_of(rings, surface)
+        super().__init__(surveys, lmax, limit)
+        self._span = tail.span_of(self.sampling, surface)
 
     def estimate(self, lmax: int) -> Coefficients:
         return self._whole[0] if lmax == self.limit else self.solve(np.zeros(lmax + 1))
@@ -125,11 +150,20 @@ class RingSolver(OnRings):
         by_order = sum(np.einsum("mrc,mrc->m", part, part) for part in self._data)
         if self._span is None or (head := tail.proposed_head(np.asarray(by_order), self._span)) is None:
             return None
-        rings, (coefficients, spectrum) = self._sampling, self._unfiltered(head)
-        fitted = rings.synthesise(tail.without_overlap(coefficients), self.radius)
-        fitted *= rings.by_row((self.radius / rings.radius) ** (self._derivative + 1))
-        weights = area_weights(rings.colatitude)
-        spectrum = tail.with_tail(spectrum, self._values - fitted, rings, weights, self.limit)
+        rings, (coefficients, spectrum), channels = (
+            self.sampling,
+            self._unfiltered(head),
+            self.system.channels,
+        )
+        field, response = tail.without_overlap(coefficients), channels.response(self.limit)
+        fitted = Operator(channels.functionals, rings, self.radius, len(field) - 1, 1e-10)(
+            field / response[: len(field)]
+        )
+        for survey, each in zip(self.surveys, fitted, strict=True):
+            np.subtract(survey.values, each, out=each)
+        spectrum = tail.with_tail(
+            spectrum, fitted, channels, rings, area_weights(rings.colatitude), self.limit
+        )
         return spectrum if tail.is_noise(spectrum, head, self._span) else None
 
     def _unfiltered(self, lmax: int) -> tuple[Coefficients, DataSpectrum]:
@@ -144,7 +178,7 @@ class RingSolver(OnRings):
             gain=gain / count,
             white=white / count,
             residual=misfit,
-            white_residual=self.area - absorbed,
+            white_residual=self.area * self.channels - absorbed,
             redundancy=self.points - count.sum(),
         )
 
@@ -159,35 +193,28 @@ class RingSolver(OnRings):
             inverse = block.inverse(damping)
             estimator = inverse @ block.design
             gain[block.order, block.degrees] = np.diag(inverse)
-            white[block.order, block.degrees] = estimator**2 @ self.rings.cell
+            white[block.order, block.degrees] = estimator**2 @ self.system.cell
             leverage = np.einsum("kr,kr->r", estimator, block.design)
-            return shares[block.order] * block.copies * leverage @ self.rings.cell
+            return shares[block.order] * block.copies * leverage @ self.system.cell
 
-        absorbed = sum(self.rings.map(describe, lmax, orders))
+        absorbed = sum(self.system.map(describe, lmax, orders))
         return sum_orders(fill_orders(gain, orders)), sum_orders(fill_orders(white, orders)), absorbed
 
 
 class GappedRingSolver(OnRings, Incomplete):
-    """Rings of which some are missing, or count for less."""
+    """Rings of which some are missing or count for less, or components that leave some orders open."""
+
+    system: RingSystem
 
     def __init__(
-        self,
-        rings: Rings,
-        values: Array,
-        relative: Array,
-        derivative: int,
-        lmax: int,
-        limit: int,
-        surface: float | None = None,
+        self, surveys: Sequence[Survey], lmax: int, limit: int, surface: float | None = None
     ) -> None:
         """`surface` is the body's radius. Without it any degree may hold signal."""
-        self._up_to = partial(GappedRingSolver, rings, values, relative, derivative, lmax)
-        self._span = tail.span_of(rings, surface)
-        super().__init__(rings, np.nan_to_num(values), relative, derivative, lmax, limit)
-        self.system = self.rings
+        super().__init__(surveys, lmax, limit)
+        self._span = tail.span_of(self.sampling, surface)
         self.density = np.zeros((limit + 1, limit + 1), complex)
-        covered = area_weights(rings.colatitude) * (relative > 0)
-        self.density[0] = transforms.zonal_moments(covered, rings.colatitude, limit) * np.sqrt(modes(limit))
+        moments = transforms.zonal_moments(self.covered, self.sampling.colatitude, limit)
+        self.density[0] = moments * np.sqrt(modes(limit))
 
     def spectrum(self) -> DataSpectrum:
         return self._abridged or super().spectrum()
@@ -197,7 +224,7 @@ class GappedRingSolver(OnRings, Incomplete):
         """Learned only from the degrees that the height leaves visible, if the last of them are noise."""
         if self._span is None or (head := tail.visible_head(self.limit, self._span)) is None:
             return None
-        spectrum = self._up_to(head).spectrum()
+        spectrum = GappedRingSolver(self.surveys, self.lmax, head).spectrum()
         return (
             tail.with_white_tail(spectrum, self.limit) if tail.is_noise(spectrum, head, self._span) else None
         )
@@ -211,7 +238,7 @@ class GappedRingSolver(OnRings, Incomplete):
     def _response(self, block: Block, damping: Spectrum) -> tuple[Array, Array, float]:
         if not block.is_thin(damping):
             return super()._response(block, damping)
-        estimator, cell = block.fit(damping, np.eye(self.rings.rows)), self.rings.cell
+        estimator, cell = block.fit(damping, np.eye(self.system.rows)), self.system.cell
         absorbed = np.einsum("kr,kr->r", estimator, block.design) @ cell
         return estimator @ block.design.T, estimator**2 @ cell, float(absorbed)
 

@@ -35,14 +35,15 @@ class ScatteredSolver(Incomplete):
         self.equations, self.lmax = equations, lmax
         self.radius, self.system = equations.radius, equations.system
         self.area, self.points, self.mean_weight = equations.area, equations.points, equations.mean_weight
-        self.log_height_factor = equations.log_height_factor
+        self.log_height_factor, self.channels = equations.log_height_factor, equations.channels
         self.density: Coefficients | None = equations.density
         self.iteration = Iteration(equations.normal, equations.system, equations.patchy)
         # Large problems settle for less, which overstates their noise and errors a little.
         self._roughly = ROUGHLY * float(np.clip((self.system.lmax / 80) ** 3, 1, 15))
         self._latest: Coefficients | None = None
-        self._uneven = (
-            equations.patchy or self.points < DENSELY_SAMPLED * self.area * (self.system.lmax + 1) ** 2
+        self._uneven = equations.patchy or (
+            equations.variance is None
+            and self.points < DENSELY_SAMPLED * self.area * (self.system.lmax + 1) ** 2
         )
 
     def solve(self, damping: Spectrum) -> Coefficients:

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from shreg.solvers.channels import Channels
 from shreg.solvers.spectra import DataSpectrum
-from shreg.sphere import transforms
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import degree_power, modes, resize
+from shreg.surveys.operator import Operator
 from shreg.surveys.samplings import Rings
 
 SIGNAL_FALL = 5.0
@@ -64,11 +65,16 @@ def without_overlap(coefficients: Coefficients) -> Coefficients:
     return resize(coefficients, len(coefficients) - 1 - OVERLAP)
 
 
-def with_tail(head: DataSpectrum, residual: Array, rings: Rings, weights: Array, limit: int) -> DataSpectrum:
-    """The head's spectrum, continued to `limit`. `weights` are the rings' shares of the sphere."""
+def with_tail(
+    head: DataSpectrum, residual: Array, channels: Channels, rings: Rings, weights: Array, limit: int
+) -> DataSpectrum:
+    """The head's spectrum, continued to `limit`. `residual` is [channel, ring, column], and `weights` are
+    the rings' shares of the sphere.
+    """
     cell, count = weights / rings.columns, modes(limit)
-    found = transforms.adjoint(residual * cell[:, None], rings.colatitude, limit)
-    left = residual - transforms.synthesise(found, rings.colatitude, rings.columns)
+    level = Operator(channels.functionals, replace(rings, radius=np.ones_like(cell)), 1.0, limit)
+    weighted = residual * (channels.precision[:, None] * cell)[..., None]
+    found = level.adjoint(weighted) / channels.response(limit)
     white, tail = float(cell @ weights), slice(head.lmax + 1, None)
     # Blocks would refer the noise to one sphere, and so raise it. A step here would pass for an edge.
     logs = np.log(rings.radius / np.average(rings.radius, weights=weights))
@@ -79,8 +85,8 @@ def with_tail(head: DataSpectrum, residual: Array, rings: Rings, weights: Array,
         modes=count,
         gain=np.append(head.gain, gain),
         white=np.append(head.white, gain * white),
-        residual=float(cell @ np.einsum("ij,ij->i", left, left)),
-        white_residual=1 - count.sum() * white,
+        residual=max(float(np.vdot(residual, weighted) - degree_power(found).sum()), 0.0),
+        white_residual=len(residual) - count.sum() * white,
         redundancy=residual.size - count.sum(),
     )
 

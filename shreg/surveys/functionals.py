@@ -82,14 +82,19 @@ class Functional:
 
     def design(self, order: int, harmonics: Sequence[Array]) -> Array:
         """[degree, row]: what each degree of an order gives, from `spin.harmonics`. It goes with exp(imλ)."""
+        design = np.empty(harmonics[0].shape, complex)
+        design.real, design.imag = self.halves(order, harmonics)
+        return design
+
+    def halves(self, order: int, harmonics: Sequence[Array]) -> list[Any]:
+        """The real and the imaginary part of `design`, each perhaps just 0."""
         symbols = spin.symbols(self.derivative, order + len(harmonics[0]) - 1)[:, order:, None]
         halves: list[Any] = [0.0, 0.0]
         for number, (part, weight) in enumerate(zip(harmonics, self.parts, strict=False)):
             if np.any(weight):
-                halves[number > 0 and number % 2 == 0] += part * symbols[(number + 1) // 2] * weight
-        return np.asarray(
-            halves[0] + 1j * halves[1] if np.ndim(halves[1]) else halves[0] + np.zeros_like(harmonics[0])
-        )
+                term, half = part * (symbols[(number + 1) // 2] * weight), number in (2, 4)
+                halves[half] = np.add(term, halves[half], out=term) if np.ndim(halves[half]) else term
+        return halves
 
     def continued(self, coefficients: Coefficients, radius: float, sampling: Sampling) -> Array:
         """The forward map: its values, from its own coefficients on a sphere."""

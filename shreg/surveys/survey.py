@@ -66,6 +66,12 @@ class Survey:
         return f"{what}, {layout}{f' ({missing:,} missing)' if missing else ''}, {where}"
 
     @property
+    def name(self) -> str:
+        """Its file and variable, as far as it has them."""
+        words = (self.source.provenance.get(key) for key in ("source", "variable"))
+        return ": ".join(str(each) for each in words if each) or self.functional.formula
+
+    @property
     def size(self) -> int:
         return self.track.size if self.track else self.values.size
 

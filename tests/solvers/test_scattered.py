@@ -58,7 +58,7 @@ def test_on_an_exact_cubature_the_three_solvers_agree():
     points = prepare(data.stack(obs=("lat", "lon")).reset_index("obs"), find_body(), noise=weights**-0.5)
     expected = cubature.solve(damping)
     for solver in (
-        RingSolver(grid.sampling, grid.values, 2, 20, 20),
+        RingSolver([grid], 20, 20),
         ScatteredSolver(Equations.of_grid(grid, 20), 20),
         ScatteredSolver(Equations.of_points([points], 20), 20),
     ):

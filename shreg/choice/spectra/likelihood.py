@@ -99,7 +99,7 @@ class Likelihood:
         self.setting, self.edges = setting, edges
         sample = setting.sample
         degree = np.arange(sample.lmax + 1)
-        self.knots = _knots(sample.lmax)
+        self.knots = knots_up_to(sample.lmax)
         knots, place = np.array(self.knots), np.log(np.maximum(degree, 1))[:, None]
         ramps = np.clip(place, knots[:-1], knots[1:]) - knots[:-1]
         steps = degree[:, None] > np.array([edge.degree for edge in edges], int)
@@ -219,7 +219,7 @@ class Likelihood:
                 mean[own], precision[own, own], own_log_det = self._static_prior
             else:
                 own, mean[first], diagonal[first] = slopes, guess[first], level_spread**-2
-                mean[own], (precision[own, own], own_log_det) = slope, _slope_precision(self.knots, bend)
+                mean[own], (precision[own, own], own_log_det) = slope, slope_precision(self.knots, bend)
             free[own], log_det = True, log_det + own_log_det
             for index, edge in enumerate(self.edges, slopes.stop):
                 if edge in steps:
@@ -280,7 +280,7 @@ def _jacobian(shares: Array, basis: Array) -> Array:
     return np.column_stack([shares[0][:, None] * basis, shares[1][:, None] * basis, shares[2]])
 
 
-def _knots(lmax: int) -> tuple[float, ...]:
+def knots_up_to(lmax: int) -> tuple[float, ...]:
     """In log degree, down from the last, and further apart where the degrees are few."""
     knots = [float(np.log(max(lmax, FIRST + 1)))]
     while knots[-1] > np.log(FIRST):
@@ -289,7 +289,7 @@ def _knots(lmax: int) -> tuple[float, ...]:
 
 
 @lru_cache(maxsize=64)
-def _slope_precision(knots: tuple[float, ...], bend: float) -> tuple[Array, float]:
+def slope_precision(knots: tuple[float, ...], bend: float) -> tuple[Array, float]:
     middles = (np.array(knots[1:]) + knots[:-1]) / 2
     covariance = SLOPE_SPREAD**2 + bend**2 * np.exp(-np.abs(middles - middles[:, None]) / BEND_LENGTH)
     return np.linalg.inv(covariance), -float(np.linalg.slogdet(covariance)[1])

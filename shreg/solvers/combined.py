@@ -1,0 +1,199 @@
+"""The sum of the normal equations of several data sets, each whitened by its own noise.
+
+Noise that is isotropic with the spectrum C, on top of white noise that gives a coefficient the variance n, turns
+a normal matrix N and its right-hand side r into T N and T r, with T = (n + N C)⁻¹. Blocks by order make that cheap.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shreg.running import limits
+from shreg.solvers.averaged import StoredSystem
+from shreg.solvers.blocks import Block
+from shreg.solvers.cubature import CubatureSolver
+from shreg.solvers.equations import Equations
+from shreg.solvers.normal import as_pairs
+from shreg.solvers.rings import OnRings
+from shreg.solvers.scattered import ScatteredSolver
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import draw, resize
+
+FAINT = 0.05
+"""Coloured noise below this share of the white is left out for points, whose exact matrix is no block."""
+
+
+@dataclass(frozen=True, eq=False)
+class Summand:
+    """One data set. Spectra run to the last degree that it contributes, in the terms of its own solver."""
+
+    solver: CubatureSolver | OnRings | ScatteredSolver
+    log_response: Spectrum
+    """Of its unknowns to the Stokes coefficients, with `signs`."""
+    signs: Spectrum
+    white: float
+    """The variance at a point."""
+    coloured: Spectrum
+    signal: Spectrum
+
+    @property
+    def lmax(self) -> int:
+        return len(self.log_response) - 1
+
+    @cached_property
+    def level(self) -> float:
+        """n. It must not vanish against the coloured noise, or a gap would make T singular."""
+        return max(
+            self.white * self.solver.mean_weight, 1e-8 * self.coloured.min(), 1e-14 * self.signal.max()
+        )
+
+    @property
+    def log_information(self) -> Spectrum:
+        """One over the variance that its noise gives a Stokes coefficient."""
+        return 2 * self.log_response - np.log(self.level + self.coloured) - 200 * (self.signs == 0)
+
+    @property
+    def iterated(self) -> Equations | None:
+        """Its exact equations, if the blocks only approximate them and can be improved on."""
+        if not isinstance(self.solver, ScatteredSolver):
+            return None
+        equations = self.solver.equations
+        return equations if equations.patchy or self.coloured.max() < FAINT * self.level else None
+
+    def blocks(self, order: int) -> tuple[Array, Array]:
+        """N, and the covariance that the white noise gives r."""
+        size, solver = self.lmax + 1 - order, self.solver
+        if isinstance(solver, CubatureSolver):
+            return np.eye(size), np.eye(size) * self.level
+        pair = np.zeros((2, size, size))
+
+        def enter(block: Block) -> None:
+            rows = slice(block.parity, None, block.degrees.step)
+            pair[:, rows, rows] = block.normal, self.white * solver.system.white(block)
+
+        solver.system.map(enter, self.lmax, [order])
+        return pair[0], pair[1]
+
+    def right(self) -> Coefficients:
+        """For approximate blocks, that which gives the set's own solution."""
+        solver = self.solver
+        if isinstance(solver, CubatureSolver):
+            return resize(solver.estimate(solver.limit), self.lmax)
+        if isinstance(solver, OnRings):
+            return solver.right(self.lmax)
+        damping = np.clip(self.level / (self.signal + self.coloured), solver.least_damping, 1e5)
+        solution, right = solver.solve(damping), np.zeros((self.lmax + 1,) * 2, complex)
+
+        def enter(block: Block) -> None:
+            right[block.order, block.degrees] = block.normal @ solution[block.order, block.degrees]
+
+        solver.system.map(enter, self.lmax)
+        return right + damping * solution
+
+
+class _Summed(StoredSystem):
+    covariances: dict[int, Array]
+
+    def white(self, block: Block) -> Array:
+        size = len(block.normal)
+        return self.covariances[block.order][:size, :size]
+
+
+def combined(summands: Sequence[Summand], variance: float, mean_weight: float) -> tuple[Equations, Spectrum]:
+    """The equations, and the log response of their unknowns. Their noise is white, of this variance."""
+    lmax, noise = max(each.lmax for each in summands), variance * mean_weight
+    limits.require_memory(4 * 8 * lmax**3 / 3, f"Combining data sets to degree {lmax}", "Lower --lmax.")
+    informations = [
+        np.pad(each.log_information, (0, lmax - each.lmax), constant_values=-np.inf) for each in summands
+    ]
+    log_response = (np.logaddexp.reduce(informations) + np.log(noise)) / 2
+    gains = [each.signs * np.exp(each.log_response - log_response[: each.lmax + 1]) for each in summands]
+    rights, right = [each.right() for each in summands], np.zeros((lmax + 1, lmax + 1), complex)
+    covariances: dict[int, Array] = {}
+
+    def normals(orders: Array) -> Iterator[Array]:
+        for order in orders:
+            total, covariances[order] = np.zeros((2, lmax + 1 - order, lmax + 1 - order))
+            for each, gain, own in zip(summands, gains, rights, strict=True):
+                if (size := each.lmax + 1 - order) <= 0:
+                    continue
+                (normal, white), coloured = each.blocks(order), each.coloured[order:] * (not each.iterated)
+                passed = (
+                    noise * gain[order:, None] * np.linalg.inv(each.level * np.eye(size) + normal * coloured)
+                )
+                total[:size, :size] += passed @ normal * gain[order:]
+                covariances[order][:size, :size] += (
+                    passed @ (white + normal * coloured @ normal) @ passed.T / variance
+                )
+                right[order, order : order + size] += passed @ own[order, order:]
+            yield (total + total.T) / 2
+
+    system = _Summed(normals, lmax, mean_weight)
+    system.covariances = covariances
+    iterated = [
+        (each, equations, gain, own, noise / each.level)
+        for each, gain, own in zip(summands, gains, rights, strict=True)
+        if (equations := each.iterated)
+    ]
+
+    def normal(unknowns: Coefficients) -> Coefficients:
+        """The blocks, and what the exact matrices have beyond theirs."""
+        product, degree = system(unknowns), len(unknowns) - 1
+        for each, equations, gain, _, weight in iterated:
+            last = min(degree, each.lmax)
+            field = np.ascontiguousarray(resize(unknowns, last) * gain[: last + 1])
+            surplus = equations.normal(field)
+
+            def less(block: Block, field: Array = field, surplus: Array = surplus) -> None:
+                as_pairs(surplus)[block.order, block.degrees] -= (
+                    block.normal @ as_pairs(field)[block.order, block.degrees]
+                )
+
+            equations.system.map(less, last)
+            product[: last + 1, : last + 1] += weight * gain[: last + 1] * surplus
+        return product
+
+    def drawn(random: np.random.Generator) -> Coefficients:
+        """From the blocks, with what a patchy set adds taken in its place."""
+        total = draw(np.ones(lmax + 1), random)
+        patchy = [each for each in iterated if each[1].patchy]
+        for order, covariance in covariances.items():
+            rest = covariance.copy()
+            for each, _, gain, _, weight in patchy:
+                if (size := each.lmax + 1 - order) > 0:
+                    rest[:size, :size] -= (
+                        each.blocks(order)[1] * np.outer(gain[order:], gain[order:]) * weight**2 / variance
+                    )
+            values, vectors = np.linalg.eigh(rest)
+            total[order, order:] = vectors @ (np.sqrt(values.clip(0)) * total[order, order:])
+        for each, equations, gain, _, weight in patchy:
+            total += (
+                resize(resize(equations.noise(random), each.lmax) * gain, lmax)
+                * weight
+                * np.sqrt(each.white / variance)
+            )
+        return total
+
+    exact = right + sum(
+        resize(weight * gain * (resize(equations.right, each.lmax) - own), lmax)
+        for each, equations, gain, own, weight in iterated
+    )
+    patchy = [equations.density for _, equations, *_ in iterated if equations.patchy]
+    equations = Equations(
+        normal,
+        system,
+        right=exact,
+        squares=0.0,
+        noise=drawn,
+        radius=summands[0].solver.radius,
+        log_height_factor=0.0,
+        area=1.0,
+        points=int(1 / mean_weight),
+        mean_weight=mean_weight,
+        density=resize(patchy[0], lmax) if patchy else np.ones((1, 1), complex),
+        variance=variance,
+        blockwise=None if patchy else (system, right),
+    )
+    return equations, log_response
