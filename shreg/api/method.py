@@ -37,7 +37,7 @@ class Job:
         surface = self.body.radius if self.body else None
         return surveys, pick_degree(surveys, self.settings.stated_degree, surface)
 
-    def learn(self, reduced: Reduced) -> tuple[fitting.Learned, Blunders | None]:
+    def learn(self, reduced: Reduced) -> tuple[fitting.Learned, list[Blunders] | None]:
         if self.settings.robust:
             return learn_robustly(reduced, self.settings, self.choose)
         return fitting.learn(reduced, self.settings), None

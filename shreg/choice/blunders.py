@@ -39,6 +39,13 @@ class Blunders:
     size: Array
     """In standard deviations, and infinite in a patch."""
 
+    def is_as(self, earlier: "Blunders", share: float) -> bool:
+        """But for a share. Values at the threshold may come and go for ever, and make no difference."""
+        now, before = (each.size.max(initial=0, where=np.isfinite(each.size)) for each in (self, earlier))
+        return bool(
+            np.setxor1d(earlier.index, self.index).size <= share * earlier.index.size and now <= 2 * before
+        )
+
     def down_weighted(self, survey: Survey) -> Survey:
         weights, (here, own) = survey.weights.copy(), survey.among(self.index)
         weights.ravel()[own] *= (4 / self.size[here]) ** 4
@@ -85,25 +92,23 @@ class Screen:
         return np.array([index, *place, residual[far], sizes[far] / scale])
 
 
-def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tuple[Learned, Blunders]:
+def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tuple[Learned, list[Blunders]]:
     """Fit, down-weight what lies far from the fit, and fit again until nothing changes."""
-    patches = np.hstack([_patches(survey) for survey in reduced.rest])
-    unknown = np.zeros(patches.size)
-    found = Blunders(patches, unknown, unknown, unknown, unknown + np.inf)
+    patches = [_patches(survey) for survey in reduced.rest]
+    found = [Blunders(each, *np.zeros((3, each.size)), np.full(each.size, np.inf)) for each in patches]
     for done in range(ROUNDS):
-        screened = reduced
-        if found.index.size:
-            screened = replace(reduced, rest=[survey.map(found.down_weighted) for survey in reduced.rest])
+        pairs = zip(reduced.rest, found, strict=True)
+        screened = [survey.map(own.down_weighted) if own.index.size else survey for survey, own in pairs]
         with recorded_warnings(quietly=True) as warnings:
-            learned = learn(screened, settings)
+            learned = learn(replace(reduced, rest=screened), settings)
             fit = solve(learned, choose(learned, settings))
-        screen = Screen(fit.prediction, fit.noise_left, found.index, patches)
-        index, *rest = np.hstack([screen.caught_in(survey) for survey in reduced.rest])
-        earlier, found = found, Blunders(index.astype(np.int64), *rest)
-        # Values at the threshold may come and go for ever, and make no difference.
-        same = np.setxor1d(earlier.index, found.index).size <= 0.02 * max(done - 2, 1) * earlier.index.size
-        now, before = (each.size.max(initial=0, where=np.isfinite(each.size)) for each in (found, earlier))
-        if same and now <= 2 * before:
+        earlier, found = found, []
+        for survey, before, patch in zip(reduced.rest, earlier, patches, strict=True):
+            index, *rest = Screen(fit.prediction, fit.noise_left, before.index, patch).caught_in(survey)
+            found.append(Blunders(index.astype(np.int64), *rest))
+        if all(
+            now.is_as(before, 0.02 * max(done - 2, 1)) for now, before in zip(found, earlier, strict=True)
+        ):
             break
     else:
         warnings.append(
@@ -126,7 +131,10 @@ def has_heavy_tails(fit: Fit, survey: Survey) -> bool:
     # A few huge ones may miss the sample, but not the estimate of the noise.
     data = fit.learned.solver.spectrum()
     variance = data.residual / max(data.white_residual, 1e-9) * np.sum(sample.weights)
-    missed = sample.size < survey.size and variance > 9 * max(squares, scale**2 * sample.count)
+    alone_in_fit = len(fit.learned.reduced.rest) == 1
+    missed = (
+        alone_in_fit and sample.size < survey.size and variance > 9 * max(squares, scale**2 * sample.count)
+    )
     huge = sizes[sizes > 4 * THRESHOLD * scale]
     return bool(
         missed

@@ -12,7 +12,7 @@ from shreg.errors import InputError, warn
 from shreg.solvers import iterated_solver
 from shreg.solvers.combined import Summand, combined
 from shreg.solvers.cubature import CubatureSolver
-from shreg.solvers.protocol import Solver
+from shreg.solvers.protocol import Solver, at_radius, log_height_factor
 from shreg.solvers.rings import OnRings
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.solvers.spectra import FIRST, Spectra
@@ -59,15 +59,28 @@ def combine(sets: Sequence[Alone], lmax: int, body: Body, optimal: bool) -> Comb
     """The unknowns are coefficients of the potential, times the response of the data together."""
     _require_agreement(sets)
     summands = _with_joint_noise([_summand(each, lmax, body, optimal) for each in sets], sets)
-    noise = [float(np.sqrt(each.white + each.coloured @ (2 * np.arange(each.lmax + 1) + 1))) for each in summands]
+    noise = [
+        float(np.sqrt(each.white + each.coloured @ (2 * np.arange(each.lmax + 1) + 1))) for each in summands
+    ]
     equations, log_response = combined(summands, max(noise[0], 1e-100) ** 2, summands[0].solver.mean_weight)
     size = max(lmax + 1, len(log_response))
     # Beyond the last degree that any set sees, the response goes on falling as it did.
-    beyond = log_response[-1] + min(np.diff(log_response[-2:])[0], 0) * np.arange(1, size - len(log_response) + 1)
-    factor = np.append(log_response, beyond) - OBSERVABLES["potential"].log_response(size - 1, body.gm, body.radius, equations.radius)
-    logs = np.array([np.pad(each.log_information, (0, size - each.lmax - 1), constant_values=-np.inf) for each in summands])
+    beyond = log_response[-1] + min(np.diff(log_response[-2:])[0], 0) * np.arange(
+        1, size - len(log_response) + 1
+    )
+    factor = np.append(log_response, beyond) - OBSERVABLES["potential"].log_response(
+        size - 1, body.gm, body.radius, equations.radius
+    )
+    logs = np.array(
+        [
+            np.pad(each.log_information, (0, size - each.lmax - 1), constant_values=-np.inf)
+            for each in summands
+        ]
+    )
     shares = np.exp(logs - np.logaddexp.reduce(logs).clip(-1e300))
-    return Combination(WhitenedSolver(replace(equations, log_height_factor=factor), lmax, "combined"), shares, noise)
+    return Combination(
+        WhitenedSolver(replace(equations, log_height_factor=factor), lmax, "combined"), shares, noise
+    )
 
 
 def _summand(alone: Alone, lmax: int, body: Body, optimal: bool) -> Summand:
@@ -77,7 +90,7 @@ def _summand(alone: Alone, lmax: int, body: Body, optimal: bool) -> Summand:
         solver = iterated_solver(alone.surveys, solver.lmax)
         last = min(last, solver.system.lmax)
         own = functional.log_response(last, body.gm, body.radius, solver.radius)
-        log_response = own + np.broadcast_to(solver.log_height_factor, solver.system.lmax + 1)[: last + 1]
+        log_response = own + log_height_factor(solver, last)
     else:
         sample = Sample.of(solver.spectrum())
         if sample.ends_at_cliff:  # a model that was cut says nothing of the degrees beyond
@@ -88,28 +101,44 @@ def _summand(alone: Alone, lmax: int, body: Body, optimal: bool) -> Summand:
     kept = slice(last + 1)
     change = np.exp(2 * (log_response[kept] - response[kept]))
     signal, coloured = np.exp(spectra.log_signal[kept]) * change, spectra.coloured[kept] * change
-    return Summand(solver, log_response[kept], np.sign(functional.by_degree(last)), spectra.white, coloured, signal)
+    return Summand(
+        solver, log_response[kept], np.sign(functional.by_degree(last)), spectra.white, coloured, signal
+    )
 
 
 def _with_joint_noise(summands: list[Summand], sets: Sequence[Alone]) -> list[Summand]:
     """Of the global sets. Only a grid can have been made from a model, and so have isotropic noise."""
     whole = [number for number, each in enumerate(sets) if not each.surveys[0].coverage]
-    free = [number for number in whole if isinstance(sets[number].surveys[0].sampling, Rings) and not sets[number].stated]
+    free = [
+        number
+        for number in whole
+        if isinstance(sets[number].surveys[0].sampling, Rings) and not sets[number].stated
+    ]
     if len(whole) < 2 or not free:
         return summands
     estimates = []
     for number in whole:
         each = summands[number]
         stokes = resize(each.solver.estimate(each.lmax), each.lmax) * each.signs * np.exp(-each.log_response)
-        known = each.white * each.solver.spectrum().white[: each.lmax + 1] + (0 if number in free else each.coloured)
-        estimates.append(Estimate(stokes, known * np.exp(-2 * each.log_response), -2 * each.log_response if number in free else None))
+        known = each.white * each.solver.spectrum().white[: each.lmax + 1] + (
+            0 if number in free else each.coloured
+        )
+        estimates.append(
+            Estimate(
+                stokes,
+                known * np.exp(-2 * each.log_response),
+                -2 * each.log_response if number in free else None,
+            )
+        )
     degree = np.arange(max(len(each.white) for each in estimates))
     gapped = any(summands[number].solver.density is not None for number in whole)
     used = (degree[:, None] <= degree) & (degree[:, None] >= POLAR * gapped * degree)
     summands = list(summands)
     for number, found in zip(whole, coloured_noises(estimates, used), strict=True):
         if number in free:
-            summands[number] = replace(summands[number], coloured=found * np.exp(2 * summands[number].log_response))
+            summands[number] = replace(
+                summands[number], coloured=found * np.exp(2 * summands[number].log_response)
+            )
     return summands
 
 
@@ -117,24 +146,43 @@ def _require_agreement(sets: Sequence[Alone]) -> None:
     """Each is compared with what the global set that resolves the most predicts of it."""
     lead = max(sets, key=lambda each: (not each.surveys[0].coverage, (each.spectra.log_damping < 0).sum()))
     damping = np.exp(lead.spectra.log_damping.clip(-60, 60))
-    field = lead.solver.solve(damping) / np.exp(np.broadcast_to(lead.solver.log_height_factor, len(lead.continuation.log_symbol))[: len(damping)])
+    field = at_radius(lead.solver, lead.solver.solve(damping))
     for other in sets:
         if other is lead:
             continue
-        survey = max(other.surveys, key=lambda each: float(np.abs(each.functional.parts[0]).mean()) / each.noise.level)
+        survey = max(
+            other.surveys, key=lambda each: float(np.abs(each.functional.parts[0]).mean()) / each.noise.level
+        )
         survey = survey.subset(np.arange(min(len(survey.values), 20_000)))
         last = min(len(field), len(other.spectra.noise), np.flatnonzero(damping < 1).max(initial=FIRST) + 1)
-        residual = Prediction(lead.surveys[0].functional.radial, lead.solver.radius, field[:last, :last]).residual(survey)
+        residual = Prediction(
+            lead.surveys[0].functional.radial, lead.solver.radius, field[:last, :last]
+        ).residual(survey)
         # Differences between neighbours, which a bias and the normal field hardly enter.
-        found, predicted = (np.nan_to_num(np.diff(each, axis=-1)).ravel() for each in (survey.values, survey.values - residual))
+        found, predicted = (
+            np.nan_to_num(np.diff(each, axis=-1)).ravel()
+            for each in (survey.values, survey.values - residual)
+        )
         if not predicted.any():
             continue
         scale = found @ predicted / (predicted @ predicted)
-        doubt = np.linalg.norm(found - scale * predicted) / np.linalg.norm(predicted) / min(np.sqrt(len(found)), last)
+        doubt = (
+            np.linalg.norm(found - scale * predicted)
+            / np.linalg.norm(predicted)
+            / min(np.sqrt(len(found)), last)
+        )
         names = f"Data set {sets.index(other) + 1} ({survey.name}) contradicts data set {sets.index(lead) + 1} ({lead.surveys[0].name})"
         if abs(scale - 1) > AT_ODDS + 5 * doubt:
             cause = "sign, and give --sign for each" if abs(scale + 1) < 0.5 else "unit, height and body"
             raise InputError(f"{names}: its field is {scale:.3g} times as large. Check their {cause}.")
-        zonal = np.nanmean(residual.reshape(len(residual), -1), axis=1) if isinstance(survey.sampling, Rings) else residual[:0]
-        if zonal.size and np.nanmean(zonal**2) > 0.9 * np.nanmean(residual**2) > 0.01 * np.nanvar(survey.values):
-            warn(f"{names} along whole parallels, as if another normal field had been taken from it. Check that.")
+        zonal = (
+            np.nanmean(residual.reshape(len(residual), -1), axis=1)
+            if isinstance(survey.sampling, Rings)
+            else residual[:0]
+        )
+        if zonal.size and np.nanmean(zonal**2) > 0.9 * np.nanmean(residual**2) > 0.01 * np.nanvar(
+            survey.values
+        ):
+            warn(
+                f"{names} along whole parallels, as if another normal field had been taken from it. Check that."
+            )

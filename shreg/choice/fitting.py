@@ -6,20 +6,23 @@ from typing import TypeAlias
 
 import numpy as np
 
+from shreg.choice.combination import Alone, Combination, combine
 from shreg.choice.continuation import Continuation
 from shreg.choice.regularisation import Regularisation, regularise
 from shreg.choice.settings import Settings
 from shreg.choice.spectra import evidence
 from shreg.choice.spectra.likelihood import StaticField
-from shreg.solvers import pick_solver
-from shreg.solvers.protocol import Solver
+from shreg.solvers import is_regional, own_degree, pick_solver
+from shreg.solvers.protocol import Solver, at_radius
 from shreg.solvers.spectra import Spectra
+from shreg.solvers.whitened import WhitenedSolver
 from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.coefficients import modes
 from shreg.sphere.degree_variances import LAWS
 from shreg.sphere.models import Model
+from shreg.surveys.functionals import OBSERVABLES, Functional
 from shreg.surveys.reduction import Reduced
-from shreg.surveys.survey import Prediction
+from shreg.surveys.survey import Prediction, Survey, data_sets
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,13 @@ class Learned:
 
     reduced: Reduced
     solver: Solver
+    functional: Functional
+    """Of which the solver's unknowns are the coefficients, but for its `log_height_factor`."""
     continuation: Continuation
     spectra: Spectra
     doubt: str
     """For the user, if the data cannot tell signal from noise."""
+    combination: Combination | None = None
 
     @property
     def log_symbol(self) -> Spectrum:
@@ -47,8 +53,11 @@ class Fit:
 
     @property
     def prediction(self) -> Prediction:
-        solver, functional = self.learned.solver, self.learned.reduced.rest[0].functional
-        return Prediction(functional, solver.radius, self.coefficients / np.exp(solver.log_height_factor))
+        return Prediction(
+            self.learned.functional,
+            self.learned.solver.radius,
+            at_radius(self.learned.solver, self.coefficients),
+        )
 
     @property
     def noise_left(self) -> float:
@@ -64,25 +73,49 @@ Choose: TypeAlias = Callable[[Learned, Settings], Regularisation]
 
 def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) -> Learned:
     """With the solver that suits the surveys, unless one is given."""
-    survey, lmax, known = reduced.rest[0], reduced.lmax, reduced.reference
-    solver = solver or pick_solver(reduced.rest, lmax, reduced.expected)
+    sets, functional = data_sets(reduced.rest), reduced.rest[0].functional.radial
+    if solver or len(sets) == 1 or is_regional(reduced.rest, reduced.lmax):
+        solver = solver or pick_solver(reduced.rest, reduced.lmax, reduced.expected)
+        return _learned(reduced, settings, solver, functional)
+    assert reduced.body
+    alone = []
+    for surveys in sets:
+        own = replace(reduced, rest=surveys, lmax=own_degree(surveys[0], reduced.lmax, reduced.body.radius))
+        found = learn(own, settings)
+        stated = _stated_noise(surveys[0], settings, found.solver) is not None
+        alone.append(Alone(surveys, found.solver, found.continuation, found.spectra, stated))
+    combination = combine(alone, reduced.lmax, reduced.body, settings.is_optimal)
+    return replace(
+        _learned(reduced, settings, combination.solver, OBSERVABLES["potential"]), combination=combination
+    )
+
+
+def _learned(reduced: Reduced, settings: Settings, solver: Solver, functional: Functional) -> Learned:
+    lmax, known = reduced.lmax, reduced.reference
     if reduced.body:
-        continuation = Continuation.of_gravity(survey.functional, reduced.body, solver)
+        continuation = Continuation.of_gravity(functional, reduced.body, solver)
     else:
         assert settings.symbol is not None
         ratio = (settings.inner_radius or solver.radius) / solver.radius
         continuation = Continuation.of_symbol(settings.symbol, ratio, lmax)
-    noise = None if survey.noise.stated else settings.stated_noise(lmax)
+    noise = _stated_noise(reduced.rest[0], settings, solver)
     size = lmax + 1 if isinstance(noise, np.ndarray) else len(continuation.log_symbol)
-    in_si = survey.stated_noise if noise is None else noise * survey.source.unit_in_si
     data, log_symbol = solver.spectrum().up_to(size - 1), continuation.log_symbol[:size]
     # A region may be far rougher or smoother than its planet.
     law = LAWS.get(reduced.body.name) if reduced.body and not (known or data.is_fitted) else None
     static = StaticField(law, continuation.log_scale) if law else None
-    spectra, doubt = evidence.learn(data, log_symbol, in_si, known.lmax if known else 0, static)
+    spectra, doubt = evidence.learn(data, log_symbol, noise, known.lmax if known else 0, static)
     if known:
         spectra = _with_its_errors(spectra, known, continuation.log_response)
-    return Learned(reduced, solver, continuation, spectra, doubt)
+    return Learned(reduced, solver, functional, continuation, spectra, doubt)
+
+
+def _stated_noise(survey: Survey, settings: Settings, solver: Solver) -> float | Spectrum | None:
+    """In SI units."""
+    if isinstance(solver, WhitenedSolver):
+        return float(np.sqrt(solver.variance))
+    noise = None if survey.noise.stated else settings.stated_noise(solver.lmax)
+    return survey.stated_noise if noise is None else noise * survey.source.unit_in_si
 
 
 def choose(learned: Learned, settings: Settings) -> Regularisation:

@@ -67,7 +67,9 @@ class Budget:
 
 
 def _response(result: xr.Dataset, body: Body) -> Spectrum:
-    """What a coefficient of 1 gives in the spectra. The symbol lacks the scale, which its slope gives."""
+    """What a coefficient of 1 gives in the spectra. Where the symbol lacks its scale, its slope gives it."""
+    if "scale" in result["symbol"].attrs:
+        return result["symbol"].to_numpy() * result["symbol"].attrs["scale"]
     functional, symbol = OBSERVABLES[result.attrs["observable"]], result["symbol"].to_numpy()
     factor, degree = np.maximum(functional.by_degree(len(symbol) - 1), 1), min(len(symbol) - 1, 2)
     decay = symbol / factor

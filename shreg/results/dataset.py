@@ -9,6 +9,7 @@ from shreg.choice.regularisation import LARGEST_LOG, Regularisation
 from shreg.results import diagnostics
 from shreg.results.fields import abstract_field, gravity_field
 from shreg.results.solution import Solution
+from shreg.results.surveys import survey_variables
 from shreg.results.variables import variable
 from shreg.results.version import VERSION
 
@@ -21,6 +22,7 @@ def describe(solution: Solution) -> xr.Dataset:
     field = gravity_field(solution, body, normal) if body and normal else abstract_field(solution)
     result = field.assign_coords(harmonic_coordinates(solution.lmax))
     result = result.assign(_parameters(solution) | _spectra(solution) | _criterion(solution.filters))
+    result = result.merge(survey_variables(solution))
     if solution.settings.amplification:
         result = result.assign(diagnostics.amplification(solution))
     if solution.settings.residuals:
@@ -56,7 +58,11 @@ def preamble(title: str, history: str) -> dict[str, Any]:
 
 def _parameters(solution: Solution) -> dict[str, xr.Variable]:
     chosen, survey = solution.filters, solution.survey
-    noise = chosen.problem.spectra.noise_level / survey.source.unit_in_si
+    noise = (
+        chosen.problem.spectra.noise_level
+        * solution.learned.reduced.rest[0].noise.level
+        / survey.source.unit_in_si
+    )
     return {
         "alpha": variable((), float(chosen.choice.alpha), "parameter of the collocation filter"),
         "lambda": variable((), float(chosen.choice.lambda_), "parameter of the smoothing filter"),
@@ -78,6 +84,10 @@ def _spectra(solution: Solution) -> dict[str, xr.Variable]:
         "collocation_filter": variable("degree", chosen.collocation, "share kept by collocation"),
         "smoothing_filter": variable("degree", chosen.smoothing, "share kept by smoothing"),
     }
+    # What a Stokes coefficient of 1 gives in the spectra below, over the symbol.
+    variables["symbol"].attrs["scale"] = float(
+        np.exp(solution.learned.continuation.log_scale) / survey.source.unit_in_si
+    )
     data = problem.solver.spectrum()
     variances = {
         "data": data.power[:size],
@@ -111,7 +121,7 @@ def _provenance(solution: Solution) -> dict[str, Any]:
     held = {"alpha": settings.alpha, "lambda": settings.lambda_, "noise": settings.noise}
     return {
         **preamble("Surface field by two-parameter regularisation", "shreg.invert"),
-        "input": survey.description,
+        "input": "\n".join(dict.fromkeys(each.description for each in solution.learned.reduced.disturbing)),
         **{
             name if name not in ("source", "units") else f"input_{name}": value
             for name, value in survey.source.provenance.items()
@@ -122,6 +132,6 @@ def _provenance(solution: Solution) -> dict[str, Any]:
         "weights": weights if isinstance(weights, str) else "given",
         "held": " ".join(name for name, value in held.items() if value is not None),
         "smoothing": "local" if settings.local else "global",
-        **({"region": str(survey.coverage.bounds)} if survey.coverage else {}),
+        **({"region": str(solution.mapped.coverage.bounds)} if solution.mapped.coverage else {}),
         **({"reference": settings.reference.name or "given"} if settings.reference else {}),
     }

@@ -1,6 +1,5 @@
 """What an inversion reports on request: how it amplifies noise, and what it leaves of the data."""
 
-from dataclasses import astuple
 
 import numpy as np
 import xarray as xr
@@ -29,10 +28,14 @@ NORM = (
 def amplification(solution: Solution) -> dict[str, xr.Variable]:
     """The uniform norm of the operator from the data to each map, per unit of the input."""
     survey, body = solution.survey, solution.learned.reduced.body
-    if solution.learned.solver.density is not None:
+    if (
+        solution.learned.solver.density is not None
+        or len(solution.learned.reduced.rest) > 1
+        or not survey.functional.is_radial
+    ):
         raise InputError(
-            "--amplification is the norm of a cubature, and has no meaning for data with gaps or weights, or "
-            "for scattered points. Leave it out, and use the _std maps."
+            "--amplification is the norm of a cubature, and has no meaning for data with gaps or weights, "
+            "for scattered points, components or several data sets. Leave it out, and use the _std maps."
         )
     problem, choice = solution.filters.problem, solution.filters.choice
     log_factor = problem.log_filter(choice.alpha, choice.lambda_)
@@ -93,45 +96,89 @@ def _validity(solution: Solution, on_sphere: bool) -> str:
 
 
 def residuals(solution: Solution) -> dict[str, xr.Variable]:
-    """The data minus the solution's prediction of them, in the input's unit."""
-    survey, prediction = solution.survey, solution.prediction
-    sampling, axes = survey.sampling, survey.source.axes
-    name, units = "data minus their prediction", survey.source.units or "1"
-    if isinstance(sampling, Rings):
-        assert axes is not None
-        misfit = _in_users_order(prediction.residual(survey), sampling, axes)
-        return {"residual": variable(("lat", "lon"), misfit / _unit(solution), name, units)}
+    """The data minus the solution's prediction of them, in the input's unit. Later surveys get a number."""
+    found: dict[str, xr.Variable] = {}
+    surveys, prediction = solution.learned.reduced.disturbing, solution.prediction
+    limits.require_memory(
+        64 * (size := sum(each.size for each in surveys)),
+        f"Keeping {size:,} residuals",
+        "Leave --residuals out.",
+    )
 
     def of_part(part: Survey) -> Array:
         return np.array([prediction.residual(part), part.sampling.colatitude, part.sampling.longitude])
 
-    limits.require_memory(64 * survey.size, f"Keeping {survey.size:,} residuals", "Leave --residuals out.")
-    misfit, colatitude, longitude = np.hstack(list(map_parts(of_part, survey.parts, "Residuals")))
-    return {"residual": variable("point", misfit / _unit(solution), name, units)} | _places(
-        "point", colatitude, longitude
-    )
+    for number, survey in enumerate(surveys):
+        name, sampling, axes = (
+            f"residual_{number + 1}" if number else "residual",
+            survey.sampling,
+            survey.source.axes,
+        )
+        if isinstance(sampling, Rings):
+            assert axes is not None
+            misfit, dims = _in_users_order(prediction.residual(survey), sampling, axes), ("lat", "lon")
+            if survey.data_set != solution.mapped.data_set:
+                dims = (f"lat_{survey.data_set + 1}", f"lon_{survey.data_set + 1}")
+                found |= {
+                    dims[0]: variable(dims[0], axes.lat, "latitude", "degree"),
+                    dims[1]: variable(dims[1], axes.lon, "longitude", "degree"),
+                }
+            found[name] = variable(dims, misfit / _unit(survey), "", survey.source.units or "1")
+        else:
+            misfit, colatitude, longitude = np.hstack(list(map_parts(of_part, survey.parts, "Residuals")))
+            dim = f"point_{survey.data_set + 1}" if survey.data_set else "point"
+            found |= {name: variable(dim, misfit / _unit(survey), "", survey.source.units or "1")} | _places(
+                dim, colatitude, longitude
+            )
+        found[name].attrs["long_name"] = "data minus their prediction" + f" ({survey.name})" * (
+            len(surveys) > 1
+        )
+    return found
 
 
-def blunders(solution: Solution, found: Blunders) -> dict[str, xr.Variable]:
+def blunders(solution: Solution, found: list[Blunders]) -> dict[str, xr.Variable]:
     """How many were down-weighted, and where each lies, the largest first."""
-    found = Blunders(*(each[np.argsort(-np.abs(found.residual))] for each in astuple(found)))
-    survey = solution.survey
-    colatitude, longitude, axes = found.colatitude, found.longitude, survey.source.axes
-    variables = {"blunder_count": variable((), np.int32(found.index.size), "number of blunders")}
-    if not found.index.size:
+    surveys = solution.learned.reduced.disturbing
+    columns = np.hstack(
+        [
+            _listed(survey, each, number)
+            for number, (survey, each) in enumerate(zip(surveys, found, strict=True))
+        ]
+    )
+    variables = {"blunder_count": variable((), np.int32(columns.shape[1]), "number of blunders")}
+    if not columns.size:
         return variables
+    size, number, index, residual, colatitude, longitude = columns
+    order = np.lexsort([-np.abs(residual), -size if len(surveys) > 1 else 0 * number])
+    if any(not isinstance(each.sampling, Rings) for each in surveys):
+        variables["blunder_index"] = variable("blunder", index[order], "place among the input's points")
+    if len(surveys) > 1:
+        variables["blunder_survey"] = variable(
+            "blunder", number[order], "number of its survey, in whose unit it is"
+        )
+    units = {each.source.units or "1" for each in surveys}
+    variables["blunder_residual"] = variable(
+        "blunder", residual[order], "blunder less its prediction", units.pop() if len(units) == 1 else "1"
+    )
+    return variables | _places("blunder", colatitude[order], longitude[order])
+
+
+def _listed(survey: Survey, found: Blunders, number: int) -> Array:
+    colatitude, longitude, axes = found.colatitude, found.longitude, survey.source.axes
     if isinstance(survey.sampling, Rings):
         assert axes is not None
         colatitude = np.radians(90 - np.sort(axes.lat)[::-1][found.index // survey.sampling.columns])
         longitude = np.radians(axes.lon.min() + (np.degrees(longitude) - axes.lon.min() + 1e-9) % 360 - 1e-9)
-    else:
-        variables["blunder_index"] = variable(
-            "blunder", found.index.astype(float), "place among the input's points"
-        )
-    size = variable(
-        "blunder", found.residual / _unit(solution), "blunder less its prediction", survey.source.units or "1"
+    return np.array(
+        [
+            found.size,
+            np.full(found.index.size, number + 1),
+            found.index,
+            found.residual / _unit(survey),
+            colatitude,
+            longitude,
+        ]
     )
-    return variables | {"blunder_residual": size} | _places("blunder", colatitude, longitude)
 
 
 def _places(dim: str, colatitude: Array, longitude: Array) -> dict[str, xr.Variable]:
@@ -139,10 +186,9 @@ def _places(dim: str, colatitude: Array, longitude: Array) -> dict[str, xr.Varia
     return {f"{dim}_{name}": each for name, each in found.items()}
 
 
-def _unit(solution: Solution) -> float:
+def _unit(survey: Survey) -> float:
     """The input's, with its sign."""
-    normal = solution.learned.reduced.normal
-    return solution.survey.source.unit_in_si * (normal.sign if normal else 1)
+    return survey.source.unit_in_si * survey.sign
 
 
 def _in_users_order(values: Array, rings: Rings, axes: Axes) -> Array:

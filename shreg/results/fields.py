@@ -116,14 +116,14 @@ def _exact_axes(axes: Axes) -> dict[str, xr.Variable]:
 
 
 def _covered(solution: Solution, colatitude: Array, longitude: Array) -> dict[str, xr.Variable]:
-    if not (coverage := solution.survey.coverage):
+    if not (coverage := solution.mapped.coverage):
         return {}
     mask = coverage.at(colatitude, longitude).astype(np.int8)
     return {"covered": variable(GRID, mask, "1 where the data lie, and 0 elsewhere")}
 
 
 def _axes(solution: Solution) -> Axes:
-    survey = solution.survey
+    survey = solution.mapped
     return survey.source.axes or (survey.coverage.axes if survey.coverage else default_axes(solution.lmax))
 
 

@@ -9,7 +9,7 @@ from shreg.choice.fitting import Fit, Learned
 from shreg.choice.regularisation import Regularisation
 from shreg.choice.settings import Settings
 from shreg.choice.terrain.adaptation import Terrain, find_terrain
-from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
+from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances, at_radius
 from shreg.sphere.arrays import Coefficients
 from shreg.sphere.coefficients import from_cilm, modes, resize
 from shreg.surveys.survey import Prediction, Survey
@@ -24,7 +24,8 @@ class Solution:
     filters: Regularisation
     terrain: Terrain | None
     """None for the user's own symbol, unless the smoothing follows it."""
-    blunders: Blunders | None
+    blunders: list[Blunders] | None
+    """Of each survey."""
     coefficients: Coefficients
     """Of the disturbing field, or of the paper's x."""
 
@@ -38,11 +39,17 @@ class Solution:
         return self.learned.reduced.disturbing[0]
 
     @property
+    def mapped(self) -> Survey:
+        """The one whose grid or region the maps take: the largest grid, and a global one if there is one."""
+        surveys = self.learned.reduced.disturbing
+        return min(surveys, key=lambda each: (bool(each.coverage), each.source.axes is None, -each.size))
+
+    @property
     def prediction(self) -> Prediction:
         solver, continuation = self.learned.solver, self.learned.continuation
-        response = np.exp(continuation.log_response - solver.log_height_factor)[: self.lmax + 1]
+        response = np.exp(continuation.log_response[: self.lmax + 1]) * continuation.signs
         return Prediction(
-            self.survey.functional, solver.radius, self.coefficients * response * continuation.signs
+            self.learned.functional, solver.radius, at_radius(solver, self.coefficients * response)
         )
 
     def variances(self, geometry: MapGeometry) -> Variances:
@@ -59,7 +66,7 @@ class Solution:
         return Variances(found.coefficients, ratios)
 
 
-def restore(fit: Fit, settings: Settings, blunders: Blunders | None) -> Solution:
+def restore(fit: Fit, settings: Settings, blunders: list[Blunders] | None) -> Solution:
     """Continue the fit down to the surface, and add the reference model back."""
     reduced = fit.learned.reduced
     terrain = None

@@ -12,6 +12,8 @@ with weights ω that sum to 1 over the whole sphere. On an exact cubature that m
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from shreg.solvers.spectra import DataSpectrum, Spectra
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 
@@ -71,3 +73,13 @@ class Solver(Protocol):
 
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
         """The errors of that minimiser."""
+
+
+def log_height_factor(solver: Solver, lmax: int) -> Spectrum:
+    """From degree 0 to `lmax`."""
+    return np.resize(solver.log_height_factor, lmax + 1)
+
+
+def at_radius(solver: Solver, unknowns: Coefficients) -> Coefficients:
+    """The coefficients on the solver's sphere."""
+    return unknowns * np.exp(-log_height_factor(solver, len(unknowns) - 1))

@@ -44,6 +44,6 @@ def sampled_system(
     def normals(orders: Array) -> Iterator[Array]:
         for design in designs(surveys, radius, orders, lmax):
             rows = np.ascontiguousarray(weighted(design)).view(float)
-            yield sum(each @ each.T for each in rows)
+            yield np.asarray(sum(each @ each.T for each in rows))
 
     return StoredSystem(normals, lmax, mean_weight)

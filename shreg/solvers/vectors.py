@@ -72,7 +72,7 @@ def equations_of_components(surveys: Sequence[Survey], lmax: int) -> Equations:
             sampling.colatitude, sampling.radius / radius, by_ring, cell[:, 0], channels, lmax
         )
     else:
-        rows = np.argsort(sampling.colatitude)[:: max(len(present) // (SAMPLED * (lmax + 1)), 1)]
+        rows = np.argsort(sampling.colatitude)[:: max(first.values.size // (SAMPLED * (lmax + 1)), 1)]
         sample = [each.subset(rows) for each in surveys]
         root = np.sqrt(weights_of(sample) * first.size / len(rows))[:, None]
         system = sampled_system(

@@ -52,6 +52,8 @@ class Survey:
     """The whole, where the values above are only a sample."""
     coverage: Coverage | None = None
     """None where the data are global."""
+    sign: int = 1
+    """−1 once the values have been turned round, since the input was the negative of its functional."""
     data_set: int = 0
     """Surveys with one number are the components of one input, on one sampling. They may share errors."""
 

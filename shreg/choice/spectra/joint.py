@@ -38,10 +38,21 @@ class Estimate:
 def coloured_noises(estimates: Sequence[Estimate], used: Array) -> list[Spectrum]:
     """Each one's, to its last degree. `used` [order, degree] marks the coefficients that all determine."""
     joint, free = _Joint(estimates, used), [each.shape is not None for each in estimates]
-    kinds = [(False, True)[: 1 + each] for each in free] if sum(free) <= MOST_TRIED else [(each,) for each in free]
-    fits = [joint.fit(np.flatnonzero(kind), bend) for kind in product(*kinds) for bend in NOISE_BENDS[: 1 + any(kind)]]
+    kinds = (
+        [(False, True)[: 1 + each] for each in free]
+        if sum(free) <= MOST_TRIED
+        else [(each,) for each in free]
+    )
+    fits = [
+        joint.fit(np.flatnonzero(kind), bend)
+        for kind in product(*kinds)
+        for bend in NOISE_BENDS[: 1 + any(kind)]
+    ]
     best = max(fits, key=lambda fit: fit[0])[1]
-    return [np.exp(best[number, : len(each.white)]) * joint.unit[: len(each.white)] for number, each in enumerate(estimates)]
+    return [
+        np.exp(best[number, : len(each.white)]) * joint.unit[: len(each.white)]
+        for number, each in enumerate(estimates)
+    ]
 
 
 class _Joint:
@@ -50,7 +61,11 @@ class _Joint:
         place = np.log(np.arange(size).clip(1))
         self.unit = 1e-10 * np.exp(KAULA_SLOPE * place)
         self.held = np.array([np.arange(size) < len(each.white) for each in estimates]).T
-        values, self.white, self.shapes = np.zeros((count, size, size), complex), np.ones((size, count)), np.zeros((count, size))
+        values, self.white, self.shapes = (
+            np.zeros((count, size, size), complex),
+            np.ones((size, count)),
+            np.zeros((count, size)),
+        )
         for number, each in enumerate(estimates):
             own = slice(len(each.white))
             values[number, own, own] = each.stokes * used[own, own] / np.sqrt(self.unit[own])
@@ -58,12 +73,16 @@ class _Joint:
             if each.shape is not None:
                 self.shapes[number, own] = each.shape - np.log(self.unit[own])
         self.modes = (2.0 * used.sum(axis=0) - used[0]) * (np.arange(size) >= FIRST)
-        self.moments = np.einsum("smk,tmk->kst", values, values.conj()).real / np.maximum(self.modes, 1)[:, None, None]
+        self.moments = (
+            np.einsum("smk,tmk->kst", values, values.conj()).real / np.maximum(self.modes, 1)[:, None, None]
+        )
         self.power = np.where(self.held, np.einsum("kss->ks", self.moments), np.inf)
         self.white = np.maximum(self.white, LEAST * self.power.min(axis=1, keepdims=True) + 1e-100)
         self.knots = knots_up_to(size - 1)
         knots = np.array(self.knots)
-        self.basis = np.column_stack([np.ones(size), np.clip(place[:, None], knots[:-1], knots[1:]) - knots[:-1]])
+        self.basis = np.column_stack(
+            [np.ones(size), np.clip(place[:, None], knots[:-1], knots[1:]) - knots[:-1]]
+        )
 
     def fit(self, coloured: Array, bend: float) -> tuple[float, Array]:
         """The log evidence, and the logs [data set, degree] of the coloured noises."""
@@ -73,7 +92,9 @@ class _Joint:
         mean[0, 0] = np.median(np.log(self.power.min(axis=1)[FIRST:12] + 1e-300))
         # Each starts as strong as it can be anywhere.
         for row, each in enumerate(coloured, 1):
-            mean[row, 0] = np.quantile((np.log(self.power[:, each] + 1e-300) - self.shapes[each])[self.held[:, each]][FIRST:], 0.1)
+            mean[row, 0] = np.quantile(
+                (np.log(self.power[:, each] + 1e-300) - self.shapes[each])[self.held[:, each]][FIRST:], 0.1
+            )
 
         def scores(parameters: Array) -> tuple[float, Array, Array, Array]:
             logs = np.full((1 + len(self.shapes), len(self.basis)), -500.0)
@@ -81,7 +102,9 @@ class _Joint:
             logs[1:] += self.shapes
             cost, gradient, fisher = self._by_degree(np.exp(logs.clip(-500, 200)).T, coloured)
             away = (parameters - mean).ravel()
-            information = np.einsum("kab,ki,kj->aibj", fisher, self.basis, self.basis, optimize=True).reshape(precision.shape)
+            information = np.einsum("kab,ki,kj->aibj", fisher, self.basis, self.basis, optimize=True).reshape(
+                precision.shape
+            )
             gradient = (gradient.T @ self.basis).ravel() - precision @ away
             return cost + away @ precision @ away / 2, gradient, information + precision, logs[1:]
 
@@ -96,21 +119,28 @@ class _Joint:
             gain, parameters, state = state[0] - trial[0], parameters + length * step, trial
             if gain < 0.01:
                 break
-        log_det = sum(each for _, each in priors) - 2 * np.log(30.0) * len(priors) - np.linalg.slogdet(state[2])[1]
+        log_det = (
+            sum(each for _, each in priors) - 2 * np.log(30.0) * len(priors) - np.linalg.slogdet(state[2])[1]
+        )
         return log_det / 2 - state[0] - COLOUR * len(coloured), state[3]
 
     def _by_degree(self, variances: Array, coloured: Array) -> tuple[float, Array, Array]:
         """Minus the log likelihood; by degree its gradient and Fisher's matrix in the logs of the splines."""
         signal, noise = variances[:, 0], variances[:, 1:] + self.white
         weight = self.held / noise
-        total, others = weight.sum(axis=1) + 1 / signal, weight @ (1 - np.eye(weight.shape[1])) + 1 / signal[:, None]
+        total, others = (
+            weight.sum(axis=1) + 1 / signal,
+            weight @ (1 - np.eye(weight.shape[1])) + 1 / signal[:, None],
+        )
         inverse = -weight[:, :, None] * weight[:, None] / total[:, None, None]
         np.einsum("kss->ks", inverse)[:] = weight * others / total[:, None]  # without cancellation
         determinant = np.sum(np.log(noise) * self.held, axis=1) + np.log(signal * total)
         cost = self.modes @ (determinant + np.einsum("kst,kst->k", inverse, self.moments)) / 2
         # Each spline adds v vᵀ to the covariance.
         own = np.sqrt(variances[:, 1 + coloured])[:, None] * np.eye(weight.shape[1])[:, coloured]
-        vectors = np.concatenate([np.sqrt(signal)[:, None, None] * np.ones_like(weight)[..., None], own], axis=2)
+        vectors = np.concatenate(
+            [np.sqrt(signal)[:, None, None] * np.ones_like(weight)[..., None], own], axis=2
+        )
         images = inverse @ vectors
         images[..., 0] = weight / (total * np.sqrt(signal))[:, None]
         overlaps = images.swapaxes(1, 2) @ vectors

@@ -1,0 +1,50 @@
+"""What each component and each data set brought to a result."""
+
+import numpy as np
+import xarray as xr
+
+from shreg.results.solution import Solution
+from shreg.results.variables import variable
+from shreg.solvers.channels import Channels
+from shreg.surveys.survey import data_sets
+
+
+def survey_variables(solution: Solution) -> xr.Dataset:
+    """Each one's noise, and its share of the information at each degree. Nothing if there is only one."""
+    learned, size = solution.learned, solution.lmax + 1
+    surveys, combination = learned.reduced.rest, learned.combination
+    if len(surveys) == 1:
+        return xr.Dataset()
+    noise, shares = [], []
+    for number, own in enumerate(data_sets(surveys)):
+        information = Channels.of(own).information(solution.lmax)
+        if combination:
+            information *= combination.shares[number, :size] / np.maximum(information.sum(axis=0), 1e-300)
+        else:
+            radius, body = learned.solver.radius, learned.reduced.body
+            assert body
+            logs = [
+                each.log_response(solution.lmax, body.gm, body.radius, at)
+                for each, at in ((own[0].functional, np.mean(own[0].radii)), (learned.functional, radius))
+            ]
+            information *= np.exp(2 * (logs[0] - logs[1])) * own[0].count
+        level = combination.noise[number] if combination else learned.spectra.noise_level
+        noise += [level * each.noise.level / each.source.unit_in_si for each in own]
+        shares.append(information)
+    share = np.vstack(shares)
+    variables = {
+        "survey_noise": variable("survey", noise, "RMS of the noise at a point, in survey_units"),
+        "survey_share": variable(
+            ("survey", "degree"), share / np.maximum(share.sum(axis=0), 1e-300), "share of the information"
+        ),
+    }
+    coords = {
+        "survey": variable("survey", np.arange(1, len(surveys) + 1, dtype=np.int32), "number of the survey"),
+        "survey_name": xr.Variable(
+            "survey", [each.name for each in surveys], {"long_name": "file and variable"}
+        ),
+        "survey_units": xr.Variable(
+            "survey", [each.source.units for each in surveys], {"long_name": "unit of the survey"}
+        ),
+    }
+    return xr.Dataset(variables, coords)
