@@ -95,7 +95,7 @@ class Screen:
 def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tuple[Learned, list[Blunders]]:
     """Fit, down-weight what lies far from the fit, and fit again until nothing changes."""
     patches = [_patches(survey) for survey in reduced.rest]
-    found = [Blunders(each, *np.zeros((3, each.size)), np.full(each.size, np.inf)) for each in patches]
+    found = [Blunders(each, 0.0 * each, 0.0 * each, 0.0 * each, each + np.inf) for each in patches]
     for done in range(ROUNDS):
         pairs = zip(reduced.rest, found, strict=True)
         screened = [survey.map(own.down_weighted) if own.index.size else survey for survey, own in pairs]

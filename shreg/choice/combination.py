@@ -13,7 +13,7 @@ from shreg.solvers import iterated_solver
 from shreg.solvers.combined import Summand, combined
 from shreg.solvers.cubature import CubatureSolver
 from shreg.solvers.protocol import Solver, at_radius, log_height_factor
-from shreg.solvers.rings import OnRings
+from shreg.solvers.rings import GappedRingSolver, RingSolver
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.solvers.spectra import FIRST, Spectra
 from shreg.solvers.whitened import WhitenedSolver
@@ -86,7 +86,7 @@ def combine(sets: Sequence[Alone], lmax: int, body: Body, optimal: bool) -> Comb
 def _summand(alone: Alone, lmax: int, body: Body, optimal: bool) -> Summand:
     solver, spectra, response = alone.solver, alone.spectra, alone.continuation.log_response
     functional, last = alone.surveys[0].functional.radial, min(len(spectra.noise) - 1, lmax + BEYOND)
-    if not isinstance(solver, CubatureSolver | OnRings | ScatteredSolver):
+    if not isinstance(solver, CubatureSolver | RingSolver | GappedRingSolver | ScatteredSolver):
         solver = iterated_solver(alone.surveys, solver.lmax)
         last = min(last, solver.system.lmax)
         own = functional.log_response(last, body.gm, body.radius, solver.radius)
@@ -171,10 +171,12 @@ def _require_agreement(sets: Sequence[Alone]) -> None:
             / np.linalg.norm(predicted)
             / min(np.sqrt(len(found)), last)
         )
-        names = f"Data set {sets.index(other) + 1} ({survey.name}) contradicts data set {sets.index(lead) + 1} ({lead.surveys[0].name})"
+        names = " contradicts ".join(
+            f"data set {sets.index(each) + 1} ({each.surveys[0].name})" for each in (other, lead)
+        )
         if abs(scale - 1) > AT_ODDS + 5 * doubt:
             cause = "sign, and give --sign for each" if abs(scale + 1) < 0.5 else "unit, height and body"
-            raise InputError(f"{names}: its field is {scale:.3g} times as large. Check their {cause}.")
+            raise InputError(f"The {names}: its field is {scale:.3g} times as large. Check their {cause}.")
         zonal = (
             np.nanmean(residual.reshape(len(residual), -1), axis=1)
             if isinstance(survey.sampling, Rings)
@@ -183,6 +185,4 @@ def _require_agreement(sets: Sequence[Alone]) -> None:
         if zonal.size and np.nanmean(zonal**2) > 0.9 * np.nanmean(residual**2) > 0.01 * np.nanvar(
             survey.values
         ):
-            warn(
-                f"{names} along whole parallels, as if another normal field had been taken from it. Check that."
-            )
+            warn(f"The {names} along whole parallels. Check which normal field was taken from each.")

@@ -1,6 +1,5 @@
 """What an inversion reports on request: how it amplifies noise, and what it leaves of the data."""
 
-
 import numpy as np
 import xarray as xr
 

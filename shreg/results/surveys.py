@@ -25,7 +25,7 @@ def survey_variables(solution: Solution) -> xr.Dataset:
             assert body
             logs = [
                 each.log_response(solution.lmax, body.gm, body.radius, at)
-                for each, at in ((own[0].functional, np.mean(own[0].radii)), (learned.functional, radius))
+                for each, at in ((own[0].functional, sum(own[0].radii) / 2), (learned.functional, radius))
             ]
             information *= np.exp(2 * (logs[0] - logs[1])) * own[0].count
         level = combination.noise[number] if combination else learned.spectra.noise_level

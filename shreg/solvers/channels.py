@@ -51,7 +51,7 @@ class Channels:
         return self.precision[:, None] * (by_spin.T @ spin.symbols(self.derivative, lmax) ** 2)
 
     def response(self, lmax: int) -> Spectrum:
-        """The solver's unknowns over the radial coefficients, so that the normal matrix is near the identity."""
+        """The solver's unknowns over the radial coefficients: the normal matrix is then near 1."""
         total = self.information(lmax).sum(axis=0)
         return np.sqrt(np.where(total > 0, total, 1))
 

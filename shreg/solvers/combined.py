@@ -1,7 +1,8 @@
 """The sum of the normal equations of several data sets, each whitened by its own noise.
 
-Noise that is isotropic with the spectrum C, on top of white noise that gives a coefficient the variance n, turns
-a normal matrix N and its right-hand side r into T N and T r, with T = (n + N C)⁻¹. Blocks by order make that cheap.
+Noise that is isotropic with the spectrum C, on top of white noise that gives a coefficient the variance n,
+turns a normal matrix N and its right-hand side r into T N and T r, with T = (n + N C)⁻¹. Blocks by order make
+that cheap.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,7 @@ from shreg.solvers.blocks import Block
 from shreg.solvers.cubature import CubatureSolver
 from shreg.solvers.equations import Equations
 from shreg.solvers.normal import as_pairs
-from shreg.solvers.rings import OnRings
+from shreg.solvers.rings import GappedRingSolver, OnRings, RingSolver
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import draw, resize
@@ -29,7 +30,7 @@ FAINT = 0.05
 class Summand:
     """One data set. Spectra run to the last degree that it contributes, in the terms of its own solver."""
 
-    solver: CubatureSolver | OnRings | ScatteredSolver
+    solver: CubatureSolver | RingSolver | GappedRingSolver | ScatteredSolver
     log_response: Spectrum
     """Of its unknowns to the Stokes coefficients, with `signs`."""
     signs: Spectrum

@@ -11,7 +11,7 @@ from shreg.surveys.survey import Survey
 
 
 def designs(surveys: Sequence[Survey], radius: float, orders: Array, lmax: int) -> Iterator[Array]:
-    """For each order, [channel, degree, point]: what a radial coefficient on the sphere gives, as exp(imλ)."""
+    """For each order, [channel, degree, point]: what a radial coefficient on the sphere gives."""
     derivative, terms = surveys[0].functional.derivative, []
     for term in zip(*(each.functional.terms(each.sampling) for each in surveys), strict=True):
         where = term[0][1]

@@ -19,7 +19,7 @@ from shreg.surveys.samplings import Rings
 from shreg.surveys.survey import Survey
 
 TOLERANCE = 1e-8
-"""Of the powers of the radius, at the last degree. That of lower degrees, which hold the signal, is far better."""
+"""Of the powers of the radius, at the last degree. Lower degrees, which hold the signal, do far better."""
 SAMPLED = 12
 """Points for each degree, in even steps of latitude, whose design stands for all."""
 
