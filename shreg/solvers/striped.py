@@ -8,7 +8,7 @@ Fields are [order, degree, month], as complex C − iS.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from shreg.surveys.noise import StripedNoise
 
 MOST_STEPS = 300
 """The power is bounded, and so is the condition: fifty are usual."""
+SINGLE = 1e-4
+"""The least tolerance that single precision serves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +35,13 @@ class Signal:
     power: Array | None = None
     """On `grid`, [ring, column]. None where it is even."""
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         return Grid(len(self.spectrum) - 1)
 
-    @cached_property
+    @property
     def transform(self) -> TabledTransform:
-        grid = self.grid
-        return TabledTransform(grid.colatitude, np.ones(grid.lmax + 1), grid.columns, grid.lmax)
+        return _transform(self.grid.lmax)
 
     def __call__(self, fields: Array) -> Array:
         root = np.sqrt(self.spectrum)[:, None]
@@ -64,75 +65,109 @@ class StripedSolver:
 
     @single_blas_thread()
     def __init__(self, noise: StripedNoise, spectrum: Spectrum, last: int) -> None:
-        self.blocks = []
-        """Order, degrees, and a basis V with VᵀNV = 1 in which the even S is diagonal; then that diagonal."""
+        self.spectrum, size = spectrum, len(spectrum)
+        self._bases, self._roots = np.zeros((2, size, size, size))
+        """By order, a basis V with VᵀNV = 1 in which the even S is diagonal, and NV."""
+        self._ratios = np.zeros((size, size))
+        """That diagonal."""
         for order, degrees in noise.blocks(FIRST, last):
             root = np.linalg.cholesky(noise.covariance(order, degrees))
             whitener = np.linalg.inv(root)
             ratios, turn = np.linalg.eigh(whitener * spectrum[degrees] @ whitener.T)
-            self.blocks.append(
-                (order, degrees, whitener.T @ turn, np.maximum(ratios, 0)[:, None], root @ turn)
-            )
-        self.spectrum = spectrum
+            self._bases[order, degrees, degrees] = whitener.T @ turn
+            self._roots[order, degrees, degrees] = root @ turn
+            self._ratios[order, degrees] = np.maximum(ratios, 0)
+        self._tables = np.zeros((size, size, size))
+        """Vᵀ√s times the Legendre functions, as [order, vector, ring]."""
+        for order, table in enumerate(_transform(size - 1).tables):
+            self._tables[order] = self._bases[order, order:].T * np.sqrt(spectrum[order:]) @ table
+        self._tables[abs(self._tables) < 1e-15] = 0  # subnormal products are slow
 
     @single_blas_thread()
     def solve(
         self, signal: Signal, data: Array, scale: Array, tolerance: float, guess: Array | None = None
     ) -> tuple[Array, Array]:
-        """x and u = (S + N)⁻¹ y. `scale` is [order, month], and multiplies the noise's variance.
+        """x, and (S + N)⁻¹ y in the blocks' bases, where the noise is white. `guess` is such a one.
 
-        The iteration runs in the blocks' bases, where the noise is white.
+        `signal` has the solver's spectrum. `scale` is [order, month], and multiplies the noise's variance.
         """
-        spread = np.zeros(data.shape)
-        for order, degrees, _, ratios, _ in self.blocks:
-            spread[order, degrees] = 1 / (ratios + scale[order])
-        residual = self._turned(data, transposed=True)
+        kind = np.float32 if tolerance >= SINGLE else np.float64
+        covariance = _Whitened(self._tables, signal, kind)
+        noise = scale[:, None, :, None].astype(kind)
+        spread = 1 / (self._ratios[:, None, None].astype(kind) + noise)
+        residual = (_parts(data) @ self._bases[:, None]).astype(kind)
         enough = tolerance**2 * _dots(residual, residual * spread)
-        u, x = np.zeros_like(residual), np.zeros_like(residual)
+        u = np.zeros_like(residual)
         if guess is not None:
-            u, x = guess.copy(), signal(self._turned(guess))
-            residual -= self._turned(x, transposed=True) + scale[:, None] * u
+            u += _parts(guess)
+            residual -= covariance(u) + noise * u
         direction = residual * spread
         size = _dots(residual, direction)
         for _ in range(MOST_STEPS):
-            if size.sum() <= enough.sum():
+            if not (unsettled := size > enough).any():
                 break
-            field = signal(self._turned(direction))
-            image = self._turned(field, transposed=True) + scale[:, None] * direction
-            step = size / _dots(direction, image)
+            image = covariance(direction)
+            image += noise * direction
+            step = np.divide(size, _dots(direction, image), out=np.zeros_like(size), where=unsettled)
             u += step * direction
-            x += step * field
             residual -= step * image
             smoothed = residual * spread
             previous, size = size, _dots(residual, smoothed)
-            direction = smoothed + size / previous * direction
-        return x, u
+            direction *= np.divide(size, previous, out=np.zeros_like(size), where=unsettled)
+            direction += smoothed
+        return signal(_joined(u @ self._bases[:, None].swapaxes(2, 3))), _joined(u)
 
     def errors(self, signal: Signal, scale: Array, count: int, tolerance: float) -> Array:
         """Of the solutions for simulated months. `scale` is by order."""
         random = np.random.default_rng(0)
         truth = signal.drawn(count, random)
         white = np.stack([draw(np.ones(len(truth)), random) for _ in range(count)], axis=2)
-        data = truth.copy()
-        for order, degrees, _, _, root in self.blocks:
-            data[order, degrees] += np.sqrt(scale[order]) * root @ white[order, degrees]
+        data = truth + np.sqrt(scale)[:, None, None] * (self._roots @ white.view(float)).view(complex)
         return self.solve(signal, data, np.repeat(scale[:, None], count, axis=1), tolerance)[0] - truth
 
     def kept(self, scale: Array) -> Array:
         """[order, degree]: the diagonal of the filter under an even signal."""
-        shares = np.zeros((len(self.spectrum),) * 2)
-        for order, degrees, basis, ratios, _ in self.blocks:
-            shares[order, degrees] = self.spectrum[degrees] * (basis**2 @ (1 / (ratios[:, 0] + scale[order])))
-        return shares
+        spread = 1 / (self._ratios + scale[:, None])
+        return self.spectrum * np.einsum("mkv,mkv,mv->mk", self._bases, self._bases, spread)
 
-    def _turned(self, fields: Array, transposed: bool = False) -> Array:
-        source, result = np.ascontiguousarray(fields).view(float), np.zeros(fields.shape, complex)
-        target = result.view(float)
-        for order, degrees, basis, _, _ in self.blocks:
-            target[order, degrees] = (basis.T if transposed else basis) @ source[order, degrees]
-        return result
+
+class _Whitened:
+    """VᵀSV as four matrix products, which at these degrees beat the FFT. Vectors are as from `_parts`."""
+
+    def __init__(self, tables: Array, signal: Signal, kind: type) -> None:
+        grid = signal.grid
+        angle = np.outer(np.arange(grid.lmax + 1), np.arange(grid.columns) * 2 * np.pi / grid.columns)
+        waves = np.stack([np.cos(angle), -np.sin(angle)], axis=1)
+        waves[1:] *= np.sqrt(2)
+        power = np.ones((1, 1)) if signal.power is None else signal.power.T
+        self.weights = (power * grid.weights / grid.columns)[:, None].astype(kind)
+        self.tables, self.waves = tables.astype(kind), waves.reshape(-1, grid.columns).astype(kind)
+
+    def __call__(self, vectors: Array) -> Array:
+        size = len(vectors)
+        fourier = vectors.reshape(size, -1, size) @ self.tables
+        grids = (self.waves.T @ fourier.reshape(2 * size, -1)).reshape(self.waves.shape[1], -1, size)
+        grids *= self.weights
+        fourier = (self.waves @ grids.reshape(len(grids), -1)).reshape(size, -1, size)
+        return (fourier @ self.tables.swapaxes(1, 2)).reshape(vectors.shape)
+
+
+@lru_cache(maxsize=1)
+def _transform(lmax: int) -> TabledTransform:
+    grid = Grid(lmax)
+    return TabledTransform(grid.colatitude, np.ones(lmax + 1), grid.columns, lmax)
+
+
+def _parts(fields: Array) -> Array:
+    """[order, real or imaginary, month, degree]."""
+    turned = fields.swapaxes(1, 2)
+    return np.ascontiguousarray(np.stack([turned.real, turned.imag], axis=1))
+
+
+def _joined(parts: Array) -> Array:
+    return np.ascontiguousarray((parts[:, 0] + 1j * parts[:, 1]).swapaxes(1, 2), complex)
 
 
 def _dots(one: Array, other: Array) -> Array:
-    sums = np.einsum("mkt,mkt->t", one.view(float), other.view(float))
-    return np.maximum(sums[::2] + sums[1::2], 1e-300)
+    """[month, 1]."""
+    return np.einsum("mptk,mptk->mpt", one, other).sum(axis=(0, 1))[:, None]

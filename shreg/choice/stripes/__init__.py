@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from shreg.choice.stripes.likelihood import Likelihood
+from shreg.choice.stripes.scales import sigmas_and_scales
+from shreg.errors import InputError
 from shreg.running.progress import progress
+from shreg.running.threads import in_threads
 from shreg.solvers.spectra import FIRST
 from shreg.solvers.striped import Signal, StripedSolver
 from shreg.sphere.arrays import Array
@@ -23,10 +23,14 @@ WIDTH, FLOOR = (230e3, 270e3), (0.02, 0.13)
 """Of the blur of that map in metres, and its least value over its mean: a + b / months."""
 ROUGHLY, CLOSELY = 1e-2, 1e-3
 """The whitened residual over the data: for the map, and for the result."""
-AT_ONCE = 12
+AT_ONCE = 6
 """Months that are solved together. More would leave the cache."""
-OWN_SHARE = 0.5
-"""How far a month's scale follows its own scatter in each order, as a power. Repeat orbits need that."""
+SAMPLE = 60
+"""The most months that the map of power is learned from. Its floor and blur are then near their limits."""
+LEAST_DEGREE = 8
+"""Below it, a block has fewer coefficients than its noise has parameters."""
+ROUNDING = 1e-18
+"""A change of Stokes coefficients below this is that of the arithmetic. GRACE's noise is over 1e-13."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,91 +43,71 @@ class Destriping:
     """[order, month]."""
     last: Array
     """Each month's last degree."""
+    solvers: dict[int, StripedSolver]
+    """By last degree."""
 
-    @cached_property
-    def solvers(self) -> dict[int, StripedSolver]:
-        return {
-            int(last): StripedSolver(self.noise, self.signal.spectrum, last) for last in np.unique(self.last)
-        }
+    def solved(self, data: Array, months: Array, tolerance: float, states: Array) -> Array:
+        """The fields of some months. Each solution starts from `states`, and leaves its own there."""
+        fields = np.zeros_like(data)
 
-    def batches(self) -> Iterator[tuple[StripedSolver, Array]]:
-        for last, solver in self.solvers.items():
-            months = np.flatnonzero(self.last == last)
-            yield from ((solver, each) for each in np.array_split(months, -(-len(months) // AT_ONCE)))
+        def solve(some: Array) -> None:
+            fields[..., some], states[..., some] = self.solvers[self.last[some[0]]].solve(
+                self.signal, data[..., some], self.scale[:, some], tolerance, states[..., some]
+            )
+
+        alike = [months[self.last[months] == last] for last in np.unique(self.last[months])]
+        in_threads(solve, [some for each in alike for some in _batches(each)])
+        return fields[..., months]
 
 
 def destriped(months: Months) -> tuple[Destriping, Array]:
     """The model, and the filtered fields as [order, degree, month]."""
     data = np.nan_to_num(months.change[:, 0] - 1j * months.change[:, 1]).T.copy()
     data[0].imag, data[:, :FIRST] = 0, 0
-    model = _even(months, data)
-    count, signal = data.shape[2], model.signal
-    width, floor = (low + high / count for low, high in (WIDTH, FLOOR))
-    fields, states, batches = np.empty_like(data), np.zeros_like(data), list(model.batches())
-    for done in progress(range(ROUNDS + 1), "Learning where the signal is"):
-        squares = np.zeros((signal.grid.columns, signal.grid.lmax + 1))
-        for solver, some in batches:
-            tolerance, guess = (
-                CLOSELY if done == ROUNDS else ROUGHLY,
-                states[..., some].copy() if done else None,
-            )
-            found, states[..., some] = solver.solve(
-                signal, data[..., some], model.scale[:, some], tolerance, guess
-            )
-            fields[..., some] = found
-            white = signal.transform.synthesise(found / np.sqrt(signal.spectrum + 1e-300)[:, None])
-            squares += np.einsum("crt,crt->cr", white, white)
-        if done < ROUNDS:
-            power = np.maximum(signal.grid.blur(squares.T, width / months.body.radius), 0)
-            signal = replace(signal, power=(power / signal.grid.mean(power) + floor) / (1 + floor))
-    return replace(model, signal=signal), fields
+    _check(months, data)
+    model, every, states = _even(months, data), np.arange(data.shape[2]), np.zeros_like(data)
+    # At random, since every nth month could be the same season.
+    sample = np.sort(np.random.default_rng(0).permutation(every)[:SAMPLE])
+    for _ in progress(range(ROUNDS), "Learning where the signal is"):
+        power = _power(model.signal, model.solved(data, sample, ROUGHLY, states), months.body.radius)
+        model = replace(model, signal=replace(model.signal, power=power))
+    return model, model.solved(data, every, CLOSELY, states)
+
+
+def _check(months: Months, data: Array) -> None:
+    if (last := months.last_degrees.min()) < LEAST_DEGREE:
+        raise InputError(
+            f"A month ends at degree {last}, which is too low to tell stripes from signal. "
+            f"Give models of degree {LEAST_DEGREE} or more."
+        )
+    if np.abs(data[:, FIRST + 1 :]).max() < ROUNDING:
+        raise InputError(
+            f"The months do not differ from {months.provenance.get('reference', 'their mean')} above degree "
+            "2, so there is nothing to filter. Give different months, or another --reference."
+        )
 
 
 def _even(months: Months, data: Array) -> Destriping:
     """With a signal that is the same everywhere."""
-    last, size = months.last_degrees, months.lmax + 1
-    sigma, pattern = _formal(months)
-    degree = np.arange(size)
-    held = (degree[:, None] >= degree[:, None, None]) & (degree[:, None] <= last)
-    # The upper third of a month's degrees is nearly all noise.
-    noisy = held & (degree[:, None] > 2 * last / 3)
-    squares = np.abs(data / sigma[..., None]) ** 2 / pattern[:, None] * noisy
-    by_order = squares.sum(axis=1) / np.maximum(noisy.sum(axis=1), 1) / 2
-    usual = np.nanmean(np.where(by_order > 0, by_order, np.nan), axis=1, keepdims=True)
-    own = np.where(by_order > 0, by_order / usual, np.nan)
-    level = np.exp(np.nanmean(np.log(own), axis=0))
-    smooth = gaussian_filter1d(np.nan_to_num(own / level, nan=1.0), 1.0, axis=0) ** OWN_SHARE
-    scale = pattern * level * smooth
-    scale /= np.exp(np.log(scale).mean(axis=1, keepdims=True))
-
-    whole = last == months.lmax
-    sigma = sigma * np.sqrt(np.median(usual))
-    scaled = (data[..., whole] / np.sqrt(scale[:, None, whole])).copy()
+    last, (sigma, scale) = months.last_degrees, sigmas_and_scales(months, data)
+    # A month that is the reference itself says nothing of the noise.
+    whole = (last == months.lmax) & (np.abs(data).max(axis=(0, 1)) >= ROUNDING)
+    whole = whole if whole.any() else last == months.lmax
+    scaled = np.ascontiguousarray(data[..., whole] / np.sqrt(scale[:, None, whole]))
     likelihood = Likelihood(scaled, sigma, (1 / scale[:, whole]).mean(axis=1), min(whole.sum(), 12))
     noise, spectrum = likelihood.maximised()
-    return Destriping(noise, Signal(spectrum), scale, last)
+    solvers = {int(each): StripedSolver(noise, spectrum, each) for each in np.unique(last)}
+    return Destriping(noise, Signal(spectrum), scale, last, solvers)
 
 
-def _formal(months: Months) -> tuple[Array, Array]:
-    """The months' usual sigmas [order, degree], and each one's variance over that [order, month]."""
-    size = months.lmax + 1
-    degree, variance = np.arange(size), np.where(months.replaced, np.nan, months.sigma) ** 2
-    variance[:, 1, :, 0] = variance[:, 0, :, 0]
-    with np.errstate(divide="ignore"):
-        logs = np.log(variance.mean(axis=1)).T
-    known = np.isfinite(logs)
-    exists = np.tri(size, dtype=bool).T & (degree > FIRST + 1)
-    if not known.any(axis=2)[exists].all():
-        return _typical_sigma(degree[:, None], degree), np.ones((size, len(variance)))
-    logs = np.where(known, logs, 0)
-    usual = logs.sum(axis=2) / np.maximum(known.sum(axis=2), 1)
-    usual = np.where(known.any(axis=2), usual, usual[0, FIRST + 2])
-    pattern = ((logs - usual[..., None]) * known).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    return np.exp(usual / 2), np.exp(pattern)
+def _power(signal: Signal, fields: Array, radius: float) -> Array:
+    """The blurred mean square of the whitened fields, over its mean."""
+    count, white = fields.shape[2], fields / np.sqrt(signal.spectrum + 1e-300)[:, None]
+    width, floor = (low + high / count for low, high in (WIDTH, FLOOR))
+    squares = (signal.transform.synthesise(white) ** 2).sum(axis=2)
+    power = np.maximum(signal.grid.blur(squares.T, width / radius), 1e-300)
+    return (power / signal.grid.mean(power) + floor) / (1 + floor)
 
 
-def _typical_sigma(order: Array, degree: Array) -> Array:
-    """The shape of GRACE's: level to degree 40, then doubling every ten, and worst near the sectorials."""
-    return (1 + np.exp((degree - 50) / 14)) * np.exp(
-        np.minimum(order / np.maximum(degree, 1), 1) * (2 - degree / 75)
-    )
+def _batches(months: Array) -> list[Array]:
+    return np.array_split(months, -(-len(months) // AT_ONCE))
