@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class StripedSolver:
 
         `signal` has the solver's spectrum. `scale` is [order, month], and multiplies the noise's variance.
         """
-        kind = np.float32 if tolerance >= SINGLE else np.float64
+        kind: Any = np.float32 if tolerance >= SINGLE else np.float64
         covariance = _Whitened(self._tables, signal, kind)
         noise = scale[:, None, :, None].astype(kind)
         spread = 1 / (self._ratios[:, None, None].astype(kind) + noise)
@@ -134,7 +135,7 @@ class StripedSolver:
 class _Whitened:
     """VᵀSV as four matrix products, which at these degrees beat the FFT. Vectors are as from `_parts`."""
 
-    def __init__(self, tables: Array, signal: Signal, kind: type) -> None:
+    def __init__(self, tables: Array, signal: Signal, kind: Any) -> None:
         grid = signal.grid
         angle = np.outer(np.arange(grid.lmax + 1), np.arange(grid.columns) * 2 * np.pi / grid.columns)
         waves = np.stack([np.cos(angle), -np.sin(angle)], axis=1)

@@ -20,7 +20,7 @@ def sigmas_and_scales(months: Months, data: Array) -> tuple[Array, Array]:
     last, (sigma, pattern) = months.last_degrees, _formal(months)
     degree, whole = np.arange(months.lmax + 1), last == months.lmax
     squares = np.abs(data / sigma[..., None]) ** 2 / pattern[:, None] / 2
-    own, usual = np.ones_like(pattern), np.ones(1)
+    own = np.ones_like(pattern)
     for end in np.unique(last):
         # The upper third of a month's degrees is nearly all noise. Short months meet the others there.
         noisy = (degree >= degree[:, None]) & (degree > 2 * end / 3) & (degree <= end)
@@ -60,7 +60,6 @@ def _formal(months: Months) -> tuple[Array, Array]:
 
 
 def _typical_sigma(order: Array, degree: Array) -> Array:
-    """The shape of GRACE's: level to degree 40, then doubling every ten, and worst near the sectorials."""
-    return (1 + np.exp((degree - 50) / 14)) * np.exp(
-        np.minimum(order / np.maximum(degree, 1), 1) * (2 - degree / 75)
-    )
+    """GRACE's: level to degree 40, then doubling every ten, and worst near the sectorials."""
+    sectorial = np.minimum(order / np.maximum(degree, 1), 1)
+    return 3e-13 * (1 + np.exp((degree - 50) / 14)) * np.exp(sectorial * (2 - degree / 75))
