@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from shreg.choice.outline import SIDE, outline
+from shreg.running.threads import in_threads
 from shreg.sphere.arrays import Array
 
 REACH = 32
@@ -16,6 +17,8 @@ SHARP = 2.7
 """An edge over the mean roughness about it. One of ten times the noise has 3 to 4."""
 MISSES = 4
 """The search ends after so many edges that enclose nothing, the sharpest first."""
+STRIP, HALO = 128, 13
+"""Rings that are measured at once, so as to stay in the cache, and how far a measure reaches beyond them."""
 
 
 def find_patches(values: Array) -> Array:
@@ -41,6 +44,14 @@ def find_patches(values: Array) -> Array:
 
 
 def _sharpness(values: Array) -> Array:
+    def of_strip(start: int) -> Array:
+        above = min(start, HALO)
+        return _of_strip(values[start - above : start + STRIP + HALO])[above : above + STRIP]
+
+    return np.vstack(in_threads(of_strip, range(0, len(values), STRIP)))
+
+
+def _of_strip(values: Array) -> Array:
     """Of a step that runs along three cells, as that of a lone blunder does not."""
     padded = np.pad(values, ((0, 0), (3, 3)), "wrap")
     padded = np.pad(padded, ((3, 3), (0, 0)), constant_values=np.nan)

@@ -23,8 +23,8 @@ from shreg.surveys.noise import StripedNoise
 
 MOST_STEPS = 300
 """The power is bounded, and so is the condition: fifty are usual."""
-SINGLE = 1e-4
-"""The least tolerance that single precision serves."""
+SINGLE = 1e-3
+"""The least tolerance that single precision serves. Callers who ask for less subtract large terms."""
 
 
 @dataclass(frozen=True, eq=False)

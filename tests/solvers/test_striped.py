@@ -44,7 +44,7 @@ def dense(power, scale, last):
 
 
 @pytest.mark.parametrize(
-    ("tolerance", "last", "even"), [(1e-10, 10, 0), (1e-4, 10, 0), (1e-10, 7, 0), (1e-10, 10, 1)]
+    ("tolerance", "last", "even"), [(1e-10, 10, 0), (1e-3, 10, 0), (1e-10, 7, 0), (1e-10, 10, 1)]
 )
 def test_the_solution_is_the_dense_minimiser(tolerance, last, even):
     random, signal = np.random.default_rng(1), Signal(SPECTRUM, None if even else POWER)

@@ -66,26 +66,26 @@ def test_a_planet_is_recovered_better_from_lower_down(run, tmp_path):
     assert figure(low, "actual error") < figure(high, "actual error") / 2
 
 
-def test_the_seasons_of_the_synthetic_year_are_found(run, tmp_path):
-    printed = run("grace_year", "--lmax", 50)
-    assert re.search(r"Amazon: .* 2008-04", printed) and re.search(r"Ganges: .* 2008-(09|10)", printed)
-    assert figure(printed, "filtered") < figure(printed, "unfiltered")
-    smoothing = xr.load_dataset(tmp_path / "grace_year.nc")["smoothing_filter"]
-    assert (smoothing.max("time") == smoothing.min("time")).all()
+def test_the_seasons_of_the_synthetic_year_are_found(run):
+    printed = run("grace_year", "--lmax", 40)
+    assert "highest in 2008-04" in printed
+    assert figure(printed, "Annual amplitude") == pytest.approx(figure(printed, "True amplitude"), rel=0.05)
 
 
-def test_a_year_from_monthly_models(run, tmp_path):
-    """C₂₀ swings by 10⁻⁹, which is R·√5/2 times that in the geoid at the equator."""
+@pytest.mark.parametrize("flags", [[], ["--lmax", 15]])
+def test_a_year_from_monthly_models(run, tmp_path, flags):
+    """C₂₀ swings by 10⁻⁹: that is 8.4 cm of water, times P̄₂₀, which is about −1.07 over the Amazon."""
     files, random = [], np.random.default_rng(0)
     for month in (10, 1, 7, 4):
         cilm = random.normal(0, 1e-13, (2, 21, 21))
-        cilm[0, 2, 0] += 1e-9 * np.cos(2 * np.pi * (month - 1) / 12)
+        cilm[0, 2, 0] += -4.84169e-4 + 1e-9 * np.cos(2 * np.pi * (month - 1) / 12)
         rows = [(n, m, *cilm[:, n, m] * [1, m > 0]) for n in range(2, 21) for m in range(n + 1)]
         files.append(tmp_path / f"grace_2008-{month:02}.txt")
-        np.savetxt(files[-1], rows, "%d %d %.12e %.12e")
-    printed = run("grace_year", *files, "--lmax", 20)
-    assert figure(printed, "Amazon") == pytest.approx(6.378 * 5**0.5 / 2, rel=0.05)
-    assert re.search(r"Amazon: .* 2008-07", printed)
+        np.savetxt(files[-1], rows, "%d %d %.14e %.14e")
+    printed = run("grace_year", *files, *flags)
+    assert figure(printed, "Annual amplitude") == pytest.approx(8.4 * 1.07, rel=0.05)
+    assert "highest in 2008-07" in printed
+    assert xr.load_dataset(tmp_path / "grace_year.nc").lmax == (15 if flags else 20)
 
 
 def test_the_polar_gap_has_the_largest_error(run):

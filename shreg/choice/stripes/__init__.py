@@ -8,7 +8,6 @@ import numpy as np
 
 from shreg.choice.stripes.likelihood import Likelihood
 from shreg.choice.stripes.scales import sigmas_and_scales
-from shreg.errors import InputError
 from shreg.running.progress import progress
 from shreg.running.threads import in_threads
 from shreg.solvers.spectra import FIRST
@@ -27,10 +26,6 @@ AT_ONCE = 6
 """Months that are solved together. More would leave the cache."""
 SAMPLE = 60
 """The most months that the map of power is learned from. Its floor and blur are then near their limits."""
-LEAST_DEGREE = 8
-"""Below it, a block has fewer coefficients than its noise has parameters."""
-ROUNDING = 1e-18
-"""A change of Stokes coefficients below this is that of the arithmetic. GRACE's noise is over 1e-13."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +59,6 @@ def destriped(months: Months) -> tuple[Destriping, Array]:
     """The model, and the filtered fields as [order, degree, month]."""
     data = np.nan_to_num(months.change[:, 0] - 1j * months.change[:, 1]).T.copy()
     data[0].imag, data[:, :FIRST] = 0, 0
-    _check(months, data)
     model, every, states = _even(months, data), np.arange(data.shape[2]), np.zeros_like(data)
     # At random, since every nth month could be the same season.
     sample = np.sort(np.random.default_rng(0).permutation(every)[:SAMPLE])
@@ -74,25 +68,10 @@ def destriped(months: Months) -> tuple[Destriping, Array]:
     return model, model.solved(data, every, CLOSELY, states)
 
 
-def _check(months: Months, data: Array) -> None:
-    if (last := months.last_degrees.min()) < LEAST_DEGREE:
-        raise InputError(
-            f"A month ends at degree {last}, which is too low to tell stripes from signal. "
-            f"Give models of degree {LEAST_DEGREE} or more."
-        )
-    if np.abs(data[:, FIRST + 1 :]).max() < ROUNDING:
-        raise InputError(
-            f"The months do not differ from {months.provenance.get('reference', 'their mean')} above degree "
-            "2, so there is nothing to filter. Give different months, or another --reference."
-        )
-
-
 def _even(months: Months, data: Array) -> Destriping:
     """With a signal that is the same everywhere."""
     last, (sigma, scale) = months.last_degrees, sigmas_and_scales(months, data)
-    # A month that is the reference itself says nothing of the noise.
-    whole = (last == months.lmax) & (np.abs(data).max(axis=(0, 1)) >= ROUNDING)
-    whole = whole if whole.any() else last == months.lmax
+    whole = last == months.lmax
     scaled = np.ascontiguousarray(data[..., whole] / np.sqrt(scale[:, None, whole]))
     likelihood = Likelihood(scaled, sigma, (1 / scale[:, whole]).mean(axis=1), min(whole.sum(), 12))
     noise, spectrum = likelihood.maximised()
