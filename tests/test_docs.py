@@ -7,6 +7,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import gsm_files
 import numpy as np
 import pytest
 import xarray as xr
@@ -58,6 +59,7 @@ def stand_ins(tmp_path_factory):
     months = [shreg.simulate(model, height=225e3, step=6, noise=0.01, seed=seed) for seed in range(3)]
     time = np.array(["2008-01-15", "2008-02-15", "2008-03-15"], "datetime64[ns]")
     xr.concat(months, "time").assign_coords(time=time).to_netcdf(folder / "months.nc")
+    gsm_files.write_year(folder)
     result = shreg.invert(grid, residuals=True)
     for each in ("result.nc", "earth.nc"):
         result.shreg.save(folder / each)
@@ -134,7 +136,7 @@ def test_the_reference_has_every_name_with_its_arguments():
             assert f"`{each}`" in REFERENCE
 
 
-@pytest.mark.parametrize("function", [shreg.invert, shreg.simulate])
+@pytest.mark.parametrize("function", [shreg.invert, shreg.destripe, shreg.simulate])
 def test_the_reference_has_every_keyword_and_no_other(function):
     cells = re.findall(r"^\|([^|]*)\|", section(f"Keywords of `{function.__name__}`"), re.M)
     assert set(re.findall(r"`(\w+)`", "".join(cells))) == set(keywords(function)[1:])

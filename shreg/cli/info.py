@@ -12,6 +12,7 @@ from shreg.cli.flags import add_reading
 from shreg.cli.terminal import say
 from shreg.errors import InputError, MissingError
 from shreg.io.models import read_model
+from shreg.io.months import dates
 from shreg.io.observations import open_observations
 from shreg.results.conversions import is_result
 from shreg.results.summary import summarise
@@ -60,11 +61,16 @@ def _model(source: str, refusal: InputError) -> dict[str, str]:
         model = read_model(source, epoch="2010-01-01")
     except (InputError, OSError):
         raise refusal from None
+    holds = f"a model to degree {model.lmax}, GM {model.gm:.10g} m³/s², radius {model.radius:.8g} m"
     command = ["shreg", "simulate", source, "--body", body_of_mass(model.gm) or "earth", "-o", "simulated.nc"]
-    return {
-        "Holds": f"a model to degree {model.lmax}, GM {model.gm:.10g} m³/s², radius {model.radius:.8g} m",
-        "Command": f"{shlex.join(command)} --altitude LENGTH",
-    }
+    lines = {"Holds": holds, "Command": f"{shlex.join(command)} --altitude LENGTH"}
+    span = dates.in_header(model.header) or dates.in_name(Path(source).name)
+    if span and dates.days(span) <= dates.LONGEST and body_of_mass(model.gm) == "earth":
+        lines["Holds"] += f"; the month {dates.label(span)}"
+        lines["Command"] = (
+            f"shreg destripe {shlex.quote(source)} OTHER_MONTHS -o water.nc\n{lines['Command']}"
+        )
+    return lines
 
 
 def _contents(data: xr.DataArray | xr.Dataset) -> str:

@@ -13,6 +13,7 @@ from shreg.io.foreign import refuse_folder, refuse_foreign
 from shreg.io.models.toolkit import is_coefficients, is_dov
 from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, read_netcdf
 from shreg.io.tables.gdf import is_icgem, read_gdf
+from shreg.io.tables.header import MODEL
 from shreg.io.tables.long_table import gridded
 from shreg.io.tables.table import read_table
 from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
@@ -21,8 +22,6 @@ from shreg.running import limits
 from shreg.surveys.reading.gridding import as_grid
 from shreg.surveys.reading.naming import naming_file
 from shreg.surveys.reading.variables import candidates, select_variable
-
-_A_MODEL = "This holds coefficients, not observations. Give it to shreg simulate, or as --reference."
 
 
 def open_observations(
@@ -96,7 +95,7 @@ def _read(path: Path, variable: str | None, columns: str | Sequence[str] | None)
         return read_ascii_grid(path, kind)
     refuse_foreign(path, head)
     if columns is None and is_dov(head):
-        raise InputError(_A_MODEL)
+        raise InputError(MODEL)
     if columns is None and is_icgem(first_lines(path)):
         return read_gdf(path)
     return gridded(read_table(path, columns))
@@ -109,7 +108,7 @@ def _refuse_columns(columns: str | Sequence[str] | None, instead: str) -> None:
 
 def _from_arrays(dataset: xr.Dataset) -> xr.Dataset:
     if is_coefficients(dataset):
-        raise InputError(_A_MODEL)
+        raise InputError(MODEL)
     return dataset if dataset.nbytes > 2 * IN_MEMORY else as_grid(dataset)
 
 

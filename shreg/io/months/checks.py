@@ -18,8 +18,8 @@ LARGEST_CHANGE = 1e-7
 """Of a coefficient of degree 2 or 3: metres of water over continents, yet far below the static field."""
 MIDDLE_DEGREES, LOWEST_TESTED = slice(25, 36), 50
 """Where the change of an unfiltered month is least, and the last degree by which its noise has risen."""
-FALLEN = 0.5
-"""A coefficient's power in the last tenth of the degrees, over that in the middle ones."""
+FALLEN = 0.1
+"""Power in the last tenth of the degrees over that in the middle: 2 to 160 as delivered, 0.03 after DDK5."""
 _FILTER_IN_NAME = re.compile(r"(?i)[DV]DK|gauss|(?<!un)(?<!non)(?<!no)(?<!no[-_])(filt|smooth|destrip)")
 _FILTER_IN_HEADER = re.compile(
     r"(?im)\b(?:is|are|was|were|been) (?:filtered|smoothed|destriped)\b|shreg[ .]destripe"
@@ -63,7 +63,9 @@ def require_change(months: list[Month], change: Array, reference: Model | None) 
 
 def warn_if_filtered(months: list[Month], change: Array) -> None:
     named = [each.span for each in months if _says_filtered(each)]
-    fallen = [each.span for each, own in zip(months, change, strict=True) if _has_fallen(own)]
+    # Against a neighbour, since years of melting ice would raise the middle degrees.
+    steps = (own - change[abs(index - 1)] if len(change) > 1 else own for index, own in enumerate(change))
+    fallen = [each.span for each, step in zip(months, steps, strict=True) if _has_fallen(step)]
     signs = ["a name or header says so"] * bool(named) + ["the high degrees lack their noise"] * bool(fallen)
     if signs:
         warn(

@@ -11,6 +11,8 @@ import numpy as np
 Span: TypeAlias = tuple[np.datetime64, np.datetime64]
 """The start, and the first moment after the end."""
 DAY = np.timedelta64(86400, "s")
+LONGEST = 100
+"""Days. A model of more is a mean: the missions' months have up to about 40."""
 
 _YEAR = r"(?:19|20)\d\d"
 _DATE = rf"({_YEAR})-?(\d\d)-?(\d\d)"
@@ -50,12 +52,12 @@ def in_name(name: str) -> Span | None:
             return start, last + DAY
     for pattern in _MONTHS:
         if months := re.findall(pattern, name):  # the last, since a release's year comes first
-            return _calendar(np.datetime64("-".join(months[-1])))
+            return calendar_month(np.datetime64("-".join(months[-1])))
     return None
 
 
 def around(epoch: Any) -> Span | None:
-    """For a date or a decimal year: the calendar month that it starts or halves, or else 30 days."""
+    """For a date or a decimal year: the calendar month that it halves, or else 30 days."""
     try:
         if re.fullmatch(rf"{_YEAR}(\.\d*)?", str(epoch)):
             year = np.datetime64(str(epoch)[:4])
@@ -67,9 +69,12 @@ def around(epoch: Any) -> Span | None:
             return in_name(str(epoch))
     except ValueError:
         return None
-    month = _calendar(moment + DAY / 2)
-    near = abs(moment - month[0]) <= DAY / 2 or abs(moment - middle(month)) <= 1.5 * DAY
-    return month if near else (moment - 15 * DAY, moment + 15 * DAY)
+    month = calendar_month(moment)
+    return month if abs(moment - middle(month)) <= 1.5 * DAY else (moment - 15 * DAY, moment + 15 * DAY)
+
+
+def days(span: Span) -> float:
+    return float((span[1] - span[0]) / DAY)
 
 
 def middle(span: Span) -> np.datetime64:
@@ -86,7 +91,7 @@ def missing(spans: Sequence[Span]) -> list[Span]:
     """The calendar months between these of which they cover less than a week."""
     start, end = np.array(spans, "M8[s]").T
     first, last = (middle(spans[i]).astype("M8[M]") for i in (0, -1))
-    months = map(_calendar, np.arange(first + 1, last))
+    months = map(calendar_month, np.arange(first + 1, last))
     return [m for m in months if (np.minimum(end, m[1]) - np.maximum(start, m[0])).max() < 7 * DAY]
 
 
@@ -102,7 +107,7 @@ def listed(spans: Sequence[Span]) -> str:
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
-def _calendar(moment: np.datetime64) -> Span:
+def calendar_month(moment: np.datetime64) -> Span:
     month = moment.astype("M8[M]")
     return month.astype("M8[s]"), (month + 1).astype("M8[s]")
 

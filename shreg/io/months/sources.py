@@ -14,6 +14,7 @@ import xarray as xr
 
 from shreg.errors import InputError, recorded_warnings, warn
 from shreg.io.models import ModelSource, read_model
+from shreg.io.models.time_variable import Epoch
 from shreg.io.months import dates
 from shreg.running.threads import in_threads
 from shreg.sphere.bodies import find_body
@@ -29,8 +30,6 @@ BACKGROUNDS = {
     "GAD": "the pressure on the sea floor",
 }
 _BACKGROUND = re.compile(r"(?m)(?:^|^FIRST +|product_id\W+)(GA[A-D])[-_]2")
-LONGEST = 100
-"""Days. The missions' longest months have under 70."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,8 @@ class Month:
     model: Model
     name: str
     span: dates.Span
+    stamped: bool = False
+    """Whether the span is only taken around an object's epoch."""
 
 
 def read_months(sources: Sources) -> list[Month]:
@@ -48,13 +49,20 @@ def read_months(sources: Sources) -> list[Month]:
     for _, remarks in read:
         for message in remarks:
             warn(message)
-    return sorted((month for month, _ in read), key=lambda month: month.span)
+    months = sorted((month for month, _ in read), key=lambda month: month.span)
+    # Stamps that are all on the first of a month name it, as pandas does. One among others is a middle.
+    stamps = [dates.middle(each.span) for each in months if each.stamped]
+    if all(each == dates.calendar_month(each)[0] for each in stamps):
+        return [
+            replace(m, span=dates.calendar_month(dates.middle(m.span))) if m.stamped else m for m in months
+        ]
+    return months
 
 
 def read_reference(source: ModelSource, span: dates.Span) -> Model:
     """One that varies is taken at a single date, or it would take the trend and the seasons with it."""
     epoch = dates.middle(span).astype("M8[D]")
-    model = read_model(source, GRACE, epoch)
+    model = _model(source, epoch, f"It does not hold on {epoch}, the middle of the months. Give another.")
     name = _file_name(source) or model.name or "the reference"
     _require_earths_field(model, name)
     if model.name.endswith(f" at {epoch} 00:00"):
@@ -90,25 +98,50 @@ def _quietly(numbered: tuple[int, Any]) -> tuple[Month, list[str]]:
 
 
 def _read(number: int, source: Any) -> Month:
-    model, file = read_model(source, GRACE), _file_name(source)
-    if isinstance(source, xr.Dataset | xr.DataArray):  # whose attributes may be those of another month
-        name, span = f"model {number}", _span_of_xarray(source)
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        source, name = _without_padding(source), f"model {number}"
+        epoch = source["time"].values[()] if "time" in source.coords else None
+        remedy = "Give it a coordinate 'time' of dates."
+    elif name := _file_name(source):
+        epoch, remedy = None, "Put one in its name, such as 2008-04 or 2008092-2008121."
     else:
-        name = file or Path(getattr(source, "name", None) or f"model {number}").name
-        span = dates.in_header(model.header) or dates.around(getattr(source, "epoch", None))
+        name, epoch = (
+            Path(getattr(source, "name", "") or f"model {number}").name,
+            getattr(source, "epoch", None),
+        )
+        remedy = "Set its epoch, such as 2008.29, or give it a name with one, such as '2008-04'."
+    model = _model(source, None, "It varies with time, so it is no month. Give it as --reference.")
     _require_earths_field(model, name)
-    if not (span := span or dates.in_name(Path(model.name).name) or dates.in_name(name)):
-        remedy = "Put one in its name" if file else "Give it a time coordinate, an epoch or a name with one"
-        raise InputError(f"{name} has no date. {remedy}, such as 2008-04 or 2008092-2008121.")
-    if (days := (span[1] - span[0]) / dates.DAY) > LONGEST:
+    stamp = dates.around(epoch)
+    span = (
+        stamp or dates.in_header(model.header) or dates.in_name(Path(model.name).name) or dates.in_name(name)
+    )
+    if not span:
+        raise InputError(f"{name} has no date. {remedy}")
+    if (days := dates.days(span)) > dates.LONGEST:
         raise InputError(
             f"{name} covers {days:.0f} days, not a month. If it is a mean, give it as --reference."
         )
-    return Month(model, name, span)
+    return Month(model, name, span, stamp is not None)
 
 
-def _span_of_xarray(source: xr.Dataset | xr.DataArray) -> dates.Span | None:
-    return dates.around(source["time"].values[()]) if "time" in source.coords else None
+def _model(source: Any, epoch: Epoch | None, if_varying: str) -> Model:
+    try:
+        return read_model(source, GRACE, epoch)
+    except InputError as error:
+        if "--epoch" not in str(error):  # a flag that destripe has no use for
+            raise
+        raise InputError(f"{_file_name(source)}: {if_varying}") from None
+
+
+def _without_padding(source: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
+    """Joining months along time fills the degrees and the sigmas that one lacks with NaN."""
+    month = source.to_dataset(name="cnm") if isinstance(source, xr.DataArray) else source
+    if not ("cnm" in month and "n" in month.coords and month["cnm"].dims == month["n"].dims == ("nm",)):
+        return source
+    degree, held = month["n"].to_numpy(), month["cnm"].notnull().to_numpy()
+    month = month.isel(nm=degree <= degree[held].max(initial=0))
+    return month.drop_vars("sigcnm") if "sigcnm" in month and month["sigcnm"].isnull().all() else month
 
 
 def _file_name(source: Any) -> str:

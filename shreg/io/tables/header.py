@@ -20,7 +20,10 @@ COUNT_LINES = 10
 """How far below a line of counts the names of the columns may come."""
 WIDEST_TABLE = 20
 """Columns without names. More are the meridians of a matrix."""
-MODEL = "This is a model of coefficients, not observations. Use it with `shreg simulate` or --reference."
+MODEL = (
+    "This is a model of coefficients, not observations. Use it with `shreg simulate` or --reference, or "
+    "with `shreg destripe` if it is a month of GRACE."
+)
 
 
 def find_table(lines: list[str], columns: str | Sequence[str] | None) -> tuple[Layout, list[Column]]:

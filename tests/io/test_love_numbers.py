@@ -1,0 +1,71 @@
+"""Tables of load Love numbers in their usual layouts."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from shreg import InputError
+from shreg.io.love_numbers import read_love_numbers
+
+N = np.arange(1, 21)
+K = np.where(N > 1, -0.6 / N, 0)
+H, L = -0.5 * np.sqrt(2 * N), 0.05 / N
+HAN_AND_WAHR = Path(__file__).parents[3] / "shared/data/grace_notes/love_numbers.txt"
+
+
+@pytest.mark.parametrize(
+    ("columns", "said"),
+    [
+        ([N, K], "column 2;"),
+        ([N, H, K, L], "column 3;"),
+        ([N, H, L, K], "column 4;"),
+        ([N, H, N * L, N * K], "column 4, as n·k′"),
+        ([N, -H, N * L, -N * K], "column 4, as −n·k′"),
+    ],
+)
+def test_the_column_is_found_and_named(columns, said, tmp_path):
+    np.savetxt(
+        path := tmp_path / "love.txt", np.transpose(columns), "%.12E", header="20\nn h l k\n****", comments=""
+    )
+    path.write_text(path.read_text().replace("E", "D"))
+    love, origin = read_love_numbers(path, 16)
+    np.testing.assert_allclose(love, [0, 0.021, *K[1:16]])
+    assert said in origin and "solid Earth's centre of mass" in origin
+
+
+@pytest.mark.parametrize(
+    ("given", "taken", "said"), [(-1, 0.021, "whole Earth's"), (0.026, 0.026, "the table's,")]
+)
+def test_degree_1_is_in_the_centre_of_figure(given, taken, said):
+    love, origin = read_love_numbers([0, given, *K[1:]], 16)
+    assert love[1] == taken and said in origin
+
+
+def test_skipped_degrees_are_interpolated():
+    love, origin = read_love_numbers(np.transpose([N, K])[[1, 2, 9, 19]], 16)
+    np.testing.assert_allclose(love[2:], K[1:16])
+    assert "interpolated" in origin
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ([0, 0, *K[1:9]], "ends at degree 9"),
+        ([0, 0, 0.30, 0.093, *np.zeros(20)], "not tidal"),
+        (np.transpose([H, K]), "must be the degree"),
+        ([0, 0, -0.3, np.nan, *K], "in every row"),
+        ("absent.txt", "No such file"),
+        ({}, "Give a file"),
+    ],
+)
+def test_bad_tables_are_refused(table, message):
+    with pytest.raises(InputError, match=message):
+        read_love_numbers(table, 16)
+
+
+@pytest.mark.skipif(not HAN_AND_WAHR.exists(), reason="needs the published table")
+def test_the_default_is_the_published_table():
+    np.testing.assert_allclose(
+        read_love_numbers(None, 180)[0], read_love_numbers(HAN_AND_WAHR, 180)[0], atol=5e-4
+    )
