@@ -1,7 +1,5 @@
 """Tables of load Love numbers in their usual layouts."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -11,7 +9,6 @@ from shreg.io.love_numbers import read_love_numbers
 N = np.arange(1, 21)
 K = np.where(N > 1, -0.6 / N, 0)
 H, L = -0.5 * np.sqrt(2 * N), 0.05 / N
-HAN_AND_WAHR = Path(__file__).parents[3] / "shared/data/grace_notes/love_numbers.txt"
 
 
 @pytest.mark.parametrize(
@@ -64,8 +61,6 @@ def test_bad_tables_are_refused(table, message):
         read_love_numbers(table, 16)
 
 
-@pytest.mark.skipif(not HAN_AND_WAHR.exists(), reason="needs the published table")
-def test_the_default_is_the_published_table():
-    np.testing.assert_allclose(
-        read_love_numbers(None, 180)[0], read_love_numbers(HAN_AND_WAHR, 180)[0], atol=5e-4
-    )
+def test_the_default_is_the_published_table(shared_data):
+    table = shared_data / "grace_notes/love_numbers.txt"
+    np.testing.assert_allclose(read_love_numbers(None, 180)[0], read_love_numbers(table, 180)[0], atol=5e-4)

@@ -152,6 +152,7 @@ def test_a_model_keeps_its_tide_system(read, content, system):
 
 
 @pytest.mark.parametrize(("stated", "system"), [("zero_tide", "zero_tide"), ("radius 1\nnorm", "")])
+@pytest.mark.filterwarnings("ignore:The .gfc lacks")
 def test_the_tide_system_of_a_result_reaches_its_gfc(tmp_path, stated, system):
     data = shreg.simulate(replace(rough_model(6), tide_system="zero_tide"), altitude=255e3)
     assert data.attrs["tide_system"] == "zero_tide"
