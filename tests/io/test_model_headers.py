@@ -152,12 +152,12 @@ def test_a_model_keeps_its_tide_system(read, content, system):
 
 
 @pytest.mark.parametrize(("stated", "system"), [("zero_tide", "zero_tide"), ("radius 1\nnorm", "")])
-@pytest.mark.filterwarnings("ignore:The .gfc lacks")
 def test_the_tide_system_of_a_result_reaches_its_gfc(tmp_path, stated, system):
     data = shreg.simulate(replace(rough_model(6), tide_system="zero_tide"), altitude=255e3)
     assert data.attrs["tide_system"] == "zero_tide"
     result = data.shreg.invert(alpha=0, lambda_=0).assign_attrs(tide_system=stated)
-    result.shreg.save(path := tmp_path / "a.gfc")
+    with pytest.warns(shreg.ShregWarning, match="lacks the body.s mass"):
+        result.shreg.save(path := tmp_path / "a.gfc")
     assert {read_model(each).tide_system for each in (path, result, result.shreg.to_shxarray())} == {system}
     assert np.array_equal(pyshtools.shio.read_icgem_gfc(str(path))[0], result.coefficients)
 
