@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from shreg.api.invert import invert
 from shreg.io.atomic import FileName
 from shreg.io.results import save_result
+from shreg.results.averages import average
 from shreg.results.conversions import as_full, to_pyshtools, to_shxarray
 from shreg.results.evaluation import evaluate
 from shreg.results.summary import summarise
@@ -18,6 +19,13 @@ from shreg.results.summary import summarise
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pyshtools import SHCoeffs, SHGravCoeffs
+
+
+class _Unnamed(str):
+    """The default picture's name, told from the same name given by the user."""
+
+
+UNNAMED = _Unnamed("geoid_height")
 
 
 @xr.register_dataarray_accessor("shreg")
@@ -31,14 +39,15 @@ class DataAccessor:
         """Bring these observations down to the surface. The keywords are those of `shreg.invert`."""
         return invert(self._data, **keywords)
 
-    def plot(self, what: str = "geoid_height", ax: Axes | None = None, **options: Any) -> Axes:
+    def plot(self, what: str = UNNAMED, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw one picture of a result, or a map of evaluated values. Of a stack, select one slice first.
 
         Parameters
         ----------
         what
             A map, such as "gravity_anomaly", "geoid_height_std" or "local_resolution"; or "residual",
-            "geoid_by_degree", "spectra", "filters" or "criterion". Without a geoid, the first map.
+            "geoid_by_degree", "spectra", "filters" or "criterion". Left out, it is the water of destriped
+            months, and without a geoid the first map.
         ax
             Plain matplotlib axes to draw on. By default, those of a new pyplot figure.
         **options
@@ -59,6 +68,8 @@ class DataAccessor:
         data = self._data
         if isinstance(data, xr.DataArray):
             data = data.to_dataset(name=str(data.name or "values"))
+        if what is UNNAMED and "water_height" in data:
+            what = "water_height"
         return plot(data, what, ax, **options)
 
 
@@ -104,7 +115,8 @@ class DatasetAccessor(DataAccessor):
         ----------
         quantity
             A map ("potential", "geoid_height", "gravity_disturbance", "gravity_anomaly") or an
-            observable such as "sst" or "sgg". For a result made with `symbol=`, "solution". With
+            observable such as "sst" or "sgg". For destriped months, also "water_height".
+            For a result made with `symbol=`, "solution". With
             "_std" after it, as in "geoid_height_std", its standard error. Or a list of these.
         lat, lon
             In degrees; by default the result's own. Plain 1-D arrays span a grid. DataArrays that
@@ -133,6 +145,30 @@ class DatasetAccessor(DataAccessor):
         if isinstance(quantity, str) or not isinstance(quantity, Iterable):
             return evaluate(self._data, [quantity], lat, lon, levels, points, full)[quantity]
         return evaluate(self._data, list(quantity), lat, lon, levels, points, full)
+
+    def average(self, quantity: str, mask: Any) -> xr.Dataset:
+        """A quantity's mean over a basin, on the surface of the result's maps, with its standard error.
+
+        Parameters
+        ----------
+        quantity
+            One that `evaluate` knows, such as "water_height" or "geoid_height".
+        mask
+            A DataArray over any grid of `lat` and `lon`, or an array on the result's grid: True in the
+            basin, or each cell's share from 0 to 1. Or a polygon: (lon, lat) vertices in degrees, a GeoJSON
+            object, or anything with `__geo_interface__`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The quantity and its `_std` over the stack's dimensions, and the basin's `area` in m². The error
+            counts the correlations, and the signal that the filters leak into the basin or out of it.
+
+        Examples
+        --------
+        >>> result.shreg.average("water_height", [(-75, -15), (-50, -5), (-70, 3)])  # doctest: +SKIP
+        """
+        return average(self._data, quantity, mask)
 
     def save(self, path: FileName, *, full: bool = False) -> None:
         """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all.

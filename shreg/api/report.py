@@ -8,8 +8,8 @@ import xarray as xr
 
 from shreg.io.atomic import FileName, check_output, replacing
 from shreg.pictures.selection import select_slice
-from shreg.results.conversions import require_result
-from shreg.results.slices import all_warnings
+from shreg.results.conversions import is_water, require_result
+from shreg.results.slices import all_warnings, period
 from shreg.results.summary import summarise
 
 SUFFIXES = (".html", ".htm")
@@ -63,6 +63,8 @@ def write_report(result: xr.Dataset, path: FileName) -> None:
     require_result(result)
     target = check_output(path, SUFFIXES)
     name = result.attrs.get("input_source") or result.attrs.get("variable")
+    if is_water(result):  # whose files may be hundreds
+        name = f"water storage, {period(result)}"
     warnings = "\n".join(f"<li>{_escaped(each)}</li>" for each in all_warnings(result))
     page = _PAGE.format(
         title=_escaped(f"shreg report: {name}" if name else "shreg report"),
@@ -89,22 +91,34 @@ def _definitions(summary: str) -> Iterator[str]:
 
 
 def _pictures(result: xr.Dataset) -> Iterator[str]:
-    from shreg.pictures.catalogue import PICTURES, available  # matplotlib is slow to import
+    from shreg.pictures.catalogue import available, catalogue  # matplotlib is slow to import
     from shreg.pictures.sheets import render, sheet, stack_sheet
 
     one, place = select_slice(result)
-    if place:
-        caption = "The noise and the resolved degree of each slice. A slice without data leaves a gap."
+    heading, caption = (
+        "The stack",
+        "The noise and the resolved degree of each slice. A slice without data leaves a gap.",
+    )
+    shown = "These show only the first slice with data"
+    if is_water(result):
+        heading, caption = (
+            "The months",
+            "The stripes before filtering, and the degree that each month resolves.",
+        )
+        shown = (
+            "All but the RMS show the first month" if "water_height_rms" in result else "These show the month"
+        )
+    if place and not (is_water(result) and result["noise"].size == 1):
         picture = _figure(render(stack_sheet(result), "png", _DPI), caption, "Two curves along the stack")
-        yield f'<h2>The stack</h2>\n<div class="pictures">{picture}</div>'
+        yield f'<h2>{heading}</h2>\n<div class="pictures">{picture}</div>'
     yield "<h2>Pictures</h2>"
     if place:
-        yield f"<p>These show only the first slice with data: {_escaped(place)}.</p>"
+        yield f"<p>{shown}: {_escaped(place)}.</p>"
     if "covered" in one and not one["covered"].all():
         yield "<p>The maps are veiled in grey where there are no data.</p>"
     yield '<div class="pictures">'
     for name in available(one):
-        caption = PICTURES[name].caption
+        caption = catalogue(one)[name].caption
         yield _figure(render(sheet(one, {name: {}}), "png", _DPI), caption, caption.partition(". ")[0])
     yield "</div>"
     if one.attrs.get("body") == "earth":

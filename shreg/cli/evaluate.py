@@ -17,9 +17,9 @@ from shreg.io.results import open_result, save_netcdf
 from shreg.io.station_output import write_stations
 from shreg.io.station_places import place_stations
 from shreg.io.stations import read_stations
-from shreg.results.conversions import body_of, require_result
+from shreg.results.conversions import body_of, is_water, require_result
 from shreg.results.evaluation import STD, evaluate
-from shreg.results.maps import QUANTITIES
+from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import own_level
 from shreg.results.text import labelled
 from shreg.results.variables import LEVELS
@@ -38,7 +38,9 @@ CARRIED = ("body", "gm", "reference_radius", "tide_system", "reference", "lmax")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s RESULT (STATIONS | [--region W/E/S/N] --step DEGREES) -o OUTPUT [flags]"
-    parser.add_argument("source", metavar="RESULT", help="what shreg invert wrote: NetCDF or a .zarr folder")
+    parser.add_argument(
+        "source", metavar="RESULT", help="what invert or destripe wrote: NetCDF or a .zarr folder"
+    )
     parser.add_argument(
         "stations",
         nargs="?",
@@ -51,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help=f"any of {one_of(QUANTITIES | OBSERVABLES)}; each comes with its _std (default: the first four)",
+        help=f"any of {one_of(QUANTITIES | OBSERVABLES | WATER)}; each comes with its _std (default: the "
+        "first four, or the water of destriped months)",
     )
     parser.add_argument(
         "--full",
@@ -79,7 +82,8 @@ def run(source: str, output: str, history: str, stations: str | None = None, **f
     levels = {kind: flags[kind] for kind in LEVELS if kind in flags}
     with open_result(file) as result:
         require_result(result)
-        asked = flags.get("quantity") or (QUANTITIES if body_of(result) else ["solution"])
+        usual = WATER if is_water(result) else QUANTITIES if body_of(result) else ["solution"]
+        asked = flags.get("quantity") or usual
         names = [
             name.removesuffix(STD) + end for each in asked for name in each.split(",") for end in ("", STD)
         ]
@@ -169,6 +173,8 @@ def _at_stations(
 def _described(values: xr.Dataset, levels: dict[str, Any], source: str = "") -> dict[str, str]:
     units = (f"{name} in {values[name].units}" for name in values if not str(name).endswith(STD))
     lines = {"Quantities": f"{', '.join(units)}; each with its {STD}"}
+    if {str(name).removesuffix(STD) for name in values} <= WATER.keys():  # which no height changes
+        return lines | {"Latitudes": f"taken as {values['lat'].long_name.split()[0]}"}
     for kind in LEVELS.keys() & values.coords.keys():
         metres = " to ".join(f"{each:.10g}" for each in np.unique([values[kind].min(), values[kind].max()]))
         origin = source or (f"--{kind}" if levels else "assumed, as for the result's maps")

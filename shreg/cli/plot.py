@@ -22,7 +22,7 @@ LEAST_DPI, MOST_DPI = 20, 1200
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s RESULT [-o OUTPUT] [--what NAME ...] [flags]"
     parser.add_argument(
-        "source", metavar="RESULT", help="what invert or evaluate wrote: NetCDF or a .zarr folder"
+        "source", metavar="RESULT", help="what invert, destripe or evaluate wrote: NetCDF or a .zarr folder"
     )
     parser.add_argument("-o", "--output", help=".png, .pdf or .svg (default: RESULT's name with .png, here)")
     parser.add_argument(
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="a map such as geoid_height or gravity_anomaly_std, or geoid_by_degree, spectra, filters, "
+        help="a map such as geoid_height, water_height or gravity_anomaly_std, or geoid_by_degree, spectra, filters, "
         "criterion, residual (default: those of the report)",
     )
     parser.add_argument(
@@ -44,7 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--region", metavar="W/E/S/N", help="the maps' frame in degrees (default: the data's)"
     )
     parser.add_argument(
-        "--vmax", type=float, metavar="NUMBER", help="the end of the first map's colour scale, in its unit"
+        "--vmax",
+        type=float,
+        metavar="NUMBER",
+        help="the end of the first map's colour scale, in its bar's unit",
     )
     parser.add_argument("--cmap", metavar="NAME", help="a colour map of matplotlib's, for all the maps")
     parser.add_argument(
@@ -66,6 +69,7 @@ def run(
     **for_maps: str,
 ) -> None:
     from shreg.pictures.catalogue import available, chart_of, require_pictures  # matplotlib is slow to import
+    from shreg.pictures.maps import is_map
     from shreg.pictures.sheets import render, sheet
 
     file = Path(source).expanduser()
@@ -78,6 +82,8 @@ def run(
         require_pictures(data)
         one, place = select_slice(data, select)
         pictures: dict[str, dict[str, object]] = {name: {} for name in what or available(one)}
+        if all(name in data and is_map(data[name]) for name in pictures):  # they hold for the whole stack
+            place = ""
         maps = [name for name in pictures if not chart_of(name)]
         if not maps and (for_maps or vmax is not None):
             raise InputError(

@@ -14,7 +14,7 @@ from shreg.io.cf import for_saving, with_plain_coordinates, with_warning_as_vari
 from shreg.io.models.gfc import write_gfc
 from shreg.io.netcdf_output import netcdf_failures, valid_text
 from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
-from shreg.results.conversions import is_result, require_result, to_model
+from shreg.results.conversions import is_result, is_water, require_result, to_model
 from shreg.results.slices import all_warnings, filled_slices, labels, stack_dims
 from shreg.results.summary import summarise
 from shreg.sphere.normal_part import NormalPart
@@ -90,11 +90,15 @@ def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> 
     """No file takes its place until all are written."""
     dims, written = stack_dims(result), []
     names = {dim: [re.sub(r"[^\w.-]", "-", each)[:60] for each in labels(result, dim)] for dim in dims}
+    if is_water(result) and "time" in dims:
+        # A few of GRACE's solutions have their middles in one calendar month.
+        months, days = (result["time"].values.astype(f"M8[{unit}]").astype(str).tolist() for unit in "MD")
+        names["time"] = months if len(set(months)) == len(months) else days
     names = {
         dim: each if len({*map(str.lower, each)}) == len(each) else [*map(str, range(len(each)))]
         for dim, each in names.items()
     }
-    massless = not NormalPart.named(result.attrs.get("normal_field", "mass")).mass
+    massless = not NormalPart.named(result.attrs.get("normal_field", "mass")).mass and not is_water(result)
     with ExitStack() as files:
         for region, slab in computed_slabs(result) if dims and chunked(result) else [({}, result)]:
             slab = slab.assign_attrs(result.attrs)

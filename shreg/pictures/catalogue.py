@@ -1,7 +1,7 @@
 """Which pictures a result or a grid has, and one of them by name. A new picture is one entry here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from shreg.pictures.criterion import draw_criterion
 from shreg.pictures.curves import draw_filters, draw_spectra
 from shreg.pictures.geoid import draw_geoid_by_degree
 from shreg.pictures.maps import draw_map, is_map
-from shreg.pictures.selection import further_dims
-from shreg.results.conversions import is_result, require_result
+from shreg.pictures.selection import further_dims, select_slice
+from shreg.results.conversions import is_result, is_water, require_result
 
 SIZE = (6.4, 4.2)
 """Of one picture, in inches: Matplotlib's usual width, for which its fonts are sized."""
@@ -77,13 +77,43 @@ PICTURES = {
     ),
 }
 """In the order in which to show them."""
+OF_MONTHS = {
+    "water_height": Picture("The month's change of mass, as the height of a layer of water."),
+    "water_height_std": Picture(
+        "The water's standard error at a point. It counts the stripes that are left and the detail that is "
+        "smoothed away, so it is larger where the water varies most. A basin's average has less."
+    ),
+    "water_height_rms": Picture(
+        "How much the water varies over all the months. Seasons and trends both count.",
+        remedy="It takes two or more destriped months.",
+    ),
+    "spectra": replace(
+        PICTURES["spectra"],
+        caption="The month's change by degree, and the signal and noise that were told apart in it. The noise "
+        "is what counts once the stripes' correlations are allowed for, so it lies below the data.",
+    ),
+    "filters": replace(
+        PICTURES["filters"],
+        caption="The share of each degree that is kept, on average over the orders and the globe. More is "
+        "kept where the signal is strong.",
+    ),
+}
+"""The same for destriped months."""
+
+
+def catalogue(data: xr.Dataset) -> dict[str, Picture]:
+    return OF_MONTHS if is_water(data) else PICTURES
 
 
 def available(data: xr.Dataset) -> list[str]:
     """The names of the pictures to show unasked."""
     if not is_result(data):
         return _maps(data)
-    return [name for name, each in PICTURES.items() if all(need in data for need in each.needs or [name])]
+    return _drawable(data, catalogue(data))
+
+
+def _drawable(result: xr.Dataset, pictures: dict[str, Picture]) -> list[str]:
+    return [name for name, each in pictures.items() if all(need in result for need in each.needs or [name])]
 
 
 def chart_of(name: str) -> Callable[..., None] | None:
@@ -103,16 +133,20 @@ def require_pictures(data: xr.Dataset) -> None:
 def plot(data: xr.Dataset, what: str, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw one picture of one slice, on a new figure of pyplot's unless there are axes."""
     require_pictures(data)
-    if dims := further_dims(data):
+    dims = further_dims(data)
+    if dims and what in _maps(data):  # it holds for the whole stack
+        data = select_slice(data)[0]
+    elif dims:
         raise InputError(
             f"This is a stack over {', '.join(map(str, dims))}, but a picture shows one slice. "
             f"Select one first: .isel({dict.fromkeys(dims, 0)}).shreg.plot()."
         )
-    names = list(dict.fromkeys(available(data) + _maps(data)))
+    names = list(dict.fromkeys(available(data) + _drawable(data, PICTURES) * is_result(data) + _maps(data)))
     if what == "geoid_height" and what not in names and ("solution" in names or not is_result(data)):
         what = names[0]
     if what not in names:
-        remedy = PICTURES[what].remedy if what in PICTURES and is_result(data) else ""
+        known = catalogue(data)
+        remedy = known[what].remedy if what in known and is_result(data) else ""
         raise InputError(
             f"There is no picture {what!r}. {remedy}".strip() + f" There are {', '.join(names)}."
         )

@@ -9,8 +9,10 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from shreg.pictures.labels import LITERAL, plain, unit_of, with_unit
+from shreg.results.conversions import is_water
 from shreg.results.slices import stack_dims
 from shreg.sphere.arrays import Array
+from shreg.sphere.loading import water_factor
 
 BLUE, ORANGE, RED = "#0072b2", "#e69f00", "#cc3311"
 MOST_LINES = 30
@@ -26,13 +28,19 @@ def filter_error(result: xr.Dataset) -> Array:
 
 
 def draw_spectra(result: xr.Dataset, ax: Axes, **style: Any) -> None:
-    """All at orbit height."""
-    data, signal, noise = (result[f"{name}_spectrum"].values for name in ("data", "signal", "noise"))
+    """All at orbit height, or for destriped months as water."""
+    factor: Array | float = 1.0
+    unit = unit_of(result["data_spectrum"])
+    title = "Spectra at orbit height" if "observable" in result.attrs else "Spectra of the data"
+    if "love_number" in result:
+        radius, unit, title = result.attrs["reference_radius"], "cm", "Spectra, as water"
+        factor = 100 * water_factor(result["love_number"].values, radius) * radius / result.attrs["gm"]
+    data, signal, noise = (factor * result[f"{name}_spectrum"].values for name in ("data", "signal", "noise"))
     curves: Curves = {
         "data": (data, {"color": "0.6", "linewidth": 2.5}),
         "signal": (signal, {"color": BLUE}),
         "noise": (noise, {"color": ORANGE}),
-        "error": (filter_error(result), {"color": RED, "linestyle": "--"}),
+        "error": (factor * filter_error(result), {"color": RED, "linestyle": "--"}),
     }
     ax.set_yscale("log")
     # Degrees 0 and 1 are often empty, and the signal may fall for ever: neither sets the range.
@@ -44,10 +52,8 @@ def draw_spectra(result: xr.Dataset, ax: Axes, **style: Any) -> None:
     for label, (values, look) in curves.items():
         (line,) = ax.plot(result["degree"].values, np.where(values > 0, values, np.nan), label=label, **look)
         line.set(**style)
-    ax.set_ylabel(with_unit("RMS of a coefficient", unit_of(result["data_spectrum"])), **LITERAL)
-    by_degree(
-        result, ax, "Spectra at orbit height" if "observable" in result.attrs else "Spectra of the data"
-    )
+    ax.set_ylabel(with_unit("RMS of a coefficient", unit), **LITERAL)
+    by_degree(result, ax, title)
 
 
 def draw_filters(result: xr.Dataset, ax: Axes, **style: Any) -> None:
@@ -58,6 +64,8 @@ def draw_filters(result: xr.Dataset, ax: Axes, **style: Any) -> None:
         f"collocation, α = {float(result['alpha']):.3g}": (collocation, {"color": ORANGE}),
         f"smoothing, λ = {float(result['lambda']):.3g}": (smoothing, {"color": BLUE, "linestyle": "--"}),
     }
+    if is_water(result):
+        curves = {"mean over the orders": (np.where(smoothing > 1e-9, smoothing, np.nan), {"color": BLUE})}
     for label, (values, look) in curves.items():
         (line,) = ax.plot(result["degree"].values, values, label=label, **look)
         line.set(**style)
@@ -88,15 +96,17 @@ def draw_stack(result: xr.Dataset, upper: Axes, lower: Axes) -> None:
         places, label = np.arange(len(places)), f"index of {along}"
     if places.dtype.kind in "iu":
         lower.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    noise = result["noise"].compute()
+    noise, title, name = result["noise"].compute(), "Along the stack", "noise"
+    if is_water(result):
+        noise, title, name = (100 * noise).assign_attrs(units="cm of water"), "Month by month", "stripes"
     for ax, values in ((upper, noise), (lower, result["resolved_degree"].compute().where(noise.notnull()))):
         lines = values.transpose(along, ...).values.reshape(len(places), -1)[:, :MOST_LINES]
         ax.plot(places, lines, ".-", linewidth=1)
         ax.grid(alpha=0.25)
     count = noise.size // len(places)
     shown = f" (the first {MOST_LINES} of {count:,} series)" if count > MOST_LINES else ""
-    upper.set_title(f"Along the stack{shown}")
-    upper.set_ylabel(with_unit("noise", unit_of(noise)), **LITERAL)
+    upper.set_title(title + shown)
+    upper.set_ylabel(with_unit(name, unit_of(noise)), **LITERAL)
     lower.set_ylabel("resolved degree")
     lower.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     lower.set_xlabel(plain(label), **LITERAL)

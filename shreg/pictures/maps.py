@@ -32,7 +32,7 @@ def is_map(field: xr.DataArray) -> bool:
 
 def is_signed(name: str) -> bool:
     """Whether the map is of a field, and not of an error or a resolution."""
-    return not name.endswith("_std") and not name.startswith("local_") and name != "covered"
+    return not name.endswith(("_std", "_rms")) and not name.startswith("local_") and name != "covered"
 
 
 def own_frame(data: xr.Dataset) -> Frame:
@@ -76,6 +76,8 @@ def draw_map(
         raise InputError(f"No data lie in the region {region}. Give W/E/S/N around them, or leave it out.")
     if name == "local_resolution":
         values, unit = values / 1e3, "km"
+    elif name.startswith("water_height") and unit == "m":
+        values, unit = values * 100, "cm"
 
     trusted = np.where(covered, values, np.nan)
     style = colour_style(trusted, is_signed(name), style)

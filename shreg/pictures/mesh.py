@@ -11,8 +11,7 @@ from shreg.pictures import projection
 from shreg.pictures.frame import Frame
 from shreg.pictures.projection import about
 from shreg.results.conversions import is_result
-from shreg.results.evaluation import evaluate
-from shreg.results.maps import QUANTITIES
+from shreg.results.evaluation import evaluate, quantities
 from shreg.sphere.arrays import Array
 
 MOST_ROWS, MOST_COLUMNS = 451, 901
@@ -68,7 +67,7 @@ def _cells(field: xr.DataArray, frame: Frame) -> Mesh:
 
 def _follows_coefficients(data: xr.Dataset, field: xr.DataArray) -> bool:
     """A user may have put other values under a map's name, such as its difference from a model."""
-    if not is_result(data) or field.name not in (*QUANTITIES, "solution"):
+    if not is_result(data) or field.name not in quantities(data):
         return False
     some = field.isel({dim: _thinned(np.arange(size), 8) for dim, size in field.sizes.items()})
     lat, lon = (data.get(f"exact_{dim}", data[dim]).values for dim in ("lat", "lon"))

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.results.conversions import is_result
-from shreg.results.slices import first_slice, labels, stack_dims
+from shreg.results.conversions import is_result, is_water
+from shreg.results.slices import first_slice, labels, period, stack_dims
 
 
 def further_dims(data: xr.Dataset) -> list[Hashable]:
@@ -37,6 +37,8 @@ def select_slice(result: xr.Dataset, choices: Sequence[str] = ()) -> tuple[xr.Da
             )
         places[dim] = _place(result, dim, text)
     one = first_slice(result.isel(places)) if is_result(result) else _first_of_values(result.isel(places))
+    if dims == ["time"] and is_water(one):
+        return one, period(one)
     return one, ", ".join(f"{dim} = {labels(one[dim].expand_dims(dim), dim)[0]}" for dim in dims)
 
 

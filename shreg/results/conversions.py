@@ -25,6 +25,11 @@ def is_result(data: object) -> bool:
     return isinstance(data, xr.Dataset) and "coefficients" in data and "format_version" in data.attrs
 
 
+def is_water(result: xr.Dataset) -> bool:
+    """Whether it holds destriped months, whose coefficients are a change that a load explains."""
+    return "love_number" in result or result.attrs.get("solver") == "striped"
+
+
 def require_result(dataset: xr.Dataset) -> None:
     """Refuse a Dataset that `invert` did not make, or that a later version of it made."""
     if not is_result(dataset):

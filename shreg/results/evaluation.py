@@ -1,29 +1,30 @@
 """A result's field anywhere, from its coefficients, and its standard errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import Array
 
 from shreg.errors import InputError
 from shreg.results.conversions import body_of, require_result
 from shreg.results.coverage import warn_if_far
-from shreg.results.maps import QUANTITIES
+from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import Places, locate
 from shreg.results.slices import stack_dims
-from shreg.results.standard_errors import Errors, of_solution
+from shreg.results.standard_errors import Errors, of_own_map
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.running.limits import require_memory
 from shreg.sphere import solid
-from shreg.sphere.arrays import Array
+from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import from_cilm
+from shreg.sphere.loading import water_factor
 from shreg.sphere.models import Model
 from shreg.sphere.normal_part import NormalPart
-from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.functionals import OBSERVABLES, Functional
 
 STD = "_std"
 WORKING_ARRAYS = 24
@@ -42,7 +43,7 @@ def evaluate(
     """The arguments are those of the accessor's method. `levels` holds height, altitude and radius."""
     require_result(result)
     body, dims = body_of(result), tuple(stack_dims(result))
-    attrs = {name: _describe(name, body, full) for name in names}
+    attrs = {name: describe(name, result, full) for name in names}
     places = locate(result, body, lat, lon, dict(levels), points)
     shape, count = tuple(result.sizes[dim] for dim in dims), np.prod(places.shape, dtype=float)
     arrays = len(attrs) * np.prod(shape) + WORKING_ARRAYS * any(name.endswith(STD) for name in attrs)
@@ -51,7 +52,7 @@ def evaluate(
     values = {name: np.full(shape + places.shape, np.nan) for name in attrs}
     filled = None
     for index in np.ndindex(shape):
-        one = _Slice(result.isel(dict(zip(dims, index, strict=True))), body, places, full)
+        one = Slice(result.isel(dict(zip(dims, index, strict=True))), body, places, full)
         if np.isnan(one.cilm).all():  # an empty slice of a stack
             continue
         filled = one.result
@@ -59,31 +60,36 @@ def evaluate(
             values[name][index] = one.quantity(name).reshape(places.shape)
     if filled is not None:
         warn_if_far(filled, body, places)
-    coords = {
-        name: coordinate.variable
-        for name, coordinate in result["coefficients"].coords.items()
-        if set(coordinate.dims) <= set(dims)
-    }
     for name in attrs:
         if name + STD in attrs:
             attrs[name]["ancillary_variables"] = name + STD
     variables = {name: (dims + places.dims, values[name], attrs[name]) for name in attrs}
-    return xr.Dataset(variables, coords | places.coords)
+    return xr.Dataset(variables, stack_coordinates(result) | places.coords)
 
 
-def quantities(body: Body | None) -> list[str]:
+def stack_coordinates(result: xr.Dataset) -> dict[Hashable, xr.Variable]:
+    coords, dims = result["coefficients"].coords, set(stack_dims(result))
+    return {name: each.variable for name, each in coords.items() if set(each.dims) <= dims}
+
+
+def quantities(result: xr.Dataset) -> list[str]:
     """Each has a twin that ends in _std."""
-    return ["solution"] if body is None else list(QUANTITIES | OBSERVABLES)
+    if body_of(result) is None:
+        return ["solution"]
+    return [*(WATER if "love_number" in result else ()), *(QUANTITIES | OBSERVABLES)]
 
 
-def _describe(name: str, body: Body | None, full: bool) -> dict[str, str]:
-    quantity = str(name).removesuffix(STD)
-    if quantity not in (known := quantities(body)):
+def describe(name: str, result: xr.Dataset, full: bool) -> dict[str, str]:
+    """Its attributes, if the result has such a quantity."""
+    quantity, body = str(name).removesuffix(STD), body_of(result)
+    if quantity in WATER and "love_number" not in result:
+        raise InputError(f"{quantity} needs the love_number of monthly models. Run destripe on those.")
+    if quantity not in (known := quantities(result)):
         raise InputError(
             f"The quantity must be one of {', '.join(known)}, not {name!r}. Add {STD} for its standard error."
         )
     if quantity != name:
-        attrs = _describe(quantity, body, full)
+        attrs = describe(quantity, result, full)
         attrs.pop("observable", None)
         return attrs | {"long_name": f"standard error of the {attrs['long_name']}"}
     if full and quantity not in OBSERVABLES:
@@ -91,7 +97,7 @@ def _describe(name: str, body: Body | None, full: bool) -> dict[str, str]:
     if body is None:
         return {"long_name": "solution", "units": "1"}
     if quantity not in OBSERVABLES:
-        return QUANTITIES[quantity] | {"body": body.name}
+        return (QUANTITIES | WATER)[quantity] | {"body": body.name}
     long_name = QUANTITIES.get(quantity, {}).get("long_name", f"{quantity} of the disturbing field")
     return {
         "long_name": f"{quantity} of the field that came in" if full else long_name,
@@ -102,7 +108,7 @@ def _describe(name: str, body: Body | None, full: bool) -> dict[str, str]:
 
 
 @dataclass
-class _Slice:
+class Slice:
     """One field at the places. Values are [ring, longitude], or [point, 1]."""
 
     result: xr.Dataset
@@ -119,29 +125,56 @@ class _Slice:
         assert self.body
         return Errors(self.result, self.body, self.places)
 
-    def quantity(self, name: str) -> Array:
-        """GM/rⁿ⁺¹ Σₖ factor(k) (R/r)ᵏ Σₘ cₖₘ Yₖₘ in the quantity's unit, or its standard error."""
-        body, places, quantity = self.body, self.places, name.removesuffix(STD)
+    @cached_property
+    def normal(self) -> Model:
+        assert self.body
+        return NormalPart.named(self.result.attrs["normal_field"]).field(self.body)
+
+    @property
+    def disturbing(self) -> Array:
+        """The coefficients less what they hold of the normal field."""
+        if self.body is None:
+            return self.cilm
+        model = replace(self.normal, cilm=self.cilm)
+        return model.plus(self.normal.to_degree(min(self.normal.lmax, model.lmax)), -1).cilm
+
+    def terms(self, quantity: str, lmax: int | None = None) -> tuple[Spectrum, Array, Array]:
+        """The factor, ratio and scale of scale Σₖ factorₖ ratio⁻ᵏ Σₘ cₖₘ Yₖₘ. The last two are by ring."""
+        body, places, one = self.body, self.places, np.ones_like(self.places.radius)
+        lmax = self.result.sizes["degree"] - 1 if lmax is None else lmax
         if body is None:
-            return _synthesise(places, self.cilm) if name == quantity else of_solution(self.result, places)
-        of_map = {"geoid_height": "potential", "gravity_disturbance": "sst", "gravity_anomaly": "anomaly"}
-        observable = OBSERVABLES[of_map.get(quantity, quantity)]
+            return np.ones(lmax + 1), one, one
+        if quantity in WATER:  # a layer on the ground, whatever the height of the place
+            return water_factor(self.result["love_number"].to_numpy(), body.radius), one, one
+        observable = _observable(quantity)
         scale = body.gm / places.radius ** (observable.derivative + 1)
         scale /= places.gravity if quantity == "geoid_height" else observable.unit_in_si
-        if name != quantity:
-            return self.errors.of(observable) * scale[:, None]
+        return observable.by_degree(lmax), places.radius / body.radius, scale
 
-        def synthesise(model: Model) -> Array:
-            return _synthesise(places, model.cilm, observable.by_degree(model.lmax), body.radius)
-
-        normal = NormalPart.named(self.result.attrs["normal_field"]).field(body)
-        model = replace(normal, cilm=self.cilm)
-        values = synthesise(model.plus(normal.to_degree(min(normal.lmax, model.lmax)), -1))
+    def quantity(self, name: str) -> Array:
+        """In the quantity's unit, or its standard error."""
+        if name.endswith(STD):
+            return self.error(name.removesuffix(STD))
+        values = self._synthesise(name, self.disturbing)
         if self.full:
-            values += synthesise(normal)
-        return values * scale[:, None]
+            values += self._synthesise(name, self.normal.cilm)
+        return values
+
+    def error(self, quantity: str, window: Spectrum | None = None) -> Array:
+        """With a `window`, that of the field whose degrees are multiplied by it."""
+        factor, _, scale = self.terms(quantity)
+        if self.body is None or quantity in WATER:
+            return of_own_map(self.result, self.body, quantity, factor, self.places, window)
+        return self.errors.of(_observable(quantity), window) * scale[:, None]
+
+    def _synthesise(self, quantity: str, cilm: Array) -> Array:
+        places, (factor, ratio, scale) = self.places, self.terms(quantity, cilm.shape[1] - 1)
+        arguments = from_cilm(cilm) * factor, places.colatitude, ratio, places.longitude
+        values = solid.on_rings(*arguments) if places.on_rings else solid.at_points(*arguments)[:, None]
+        values *= scale[:, None]
+        return values
 
 
-def _synthesise(places: Places, cilm: Array, factor: Array | float = 1.0, radius: float = 1.0) -> Array:
-    arguments = from_cilm(cilm) * factor, places.colatitude, places.radius / radius, places.longitude
-    return solid.on_rings(*arguments) if places.on_rings else solid.at_points(*arguments)[:, None]
+def _observable(quantity: str) -> Functional:
+    of_map = {"geoid_height": "potential", "gravity_disturbance": "sst", "gravity_anomaly": "anomaly"}
+    return OBSERVABLES[of_map.get(quantity, quantity)]

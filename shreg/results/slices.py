@@ -44,6 +44,12 @@ def labels(data: xr.DataArray | xr.Dataset, dim: Hashable) -> list[str]:
     return [each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in values]
 
 
+def period(result: xr.Dataset) -> str:
+    """The first and last day of destriped months. One that ends at midnight ends with the day before."""
+    first, last = result["start"].values.min(), result["end"].values.max() - np.timedelta64(1, "s")
+    return f"{first.astype('M8[D]')} to {last.astype('M8[D]')}"
+
+
 def slice_names(data: xr.DataArray | xr.Dataset, dims: list[Hashable]) -> Array:
     """Such as 'time=2008-04-01 member=3', over these dimensions."""
     along = [[f"{dim}={label}" for label in labels(data, dim)] for dim in dims]

@@ -10,7 +10,7 @@ from shreg.results.error_spectrum import ErrorSpectrum, quotient
 from shreg.results.maps import Surface
 from shreg.results.places import Places
 from shreg.sphere import transforms
-from shreg.sphere.arrays import Array
+from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import modes
 from shreg.surveys.functionals import OBSERVABLES, Functional
@@ -23,7 +23,9 @@ class Errors:
     """Of one slice of a gravity field, at some places."""
 
     def __init__(self, result: xr.Dataset, body: Body, places: Places) -> None:
-        _require(result, Budget.is_in(result) and all(name in result for name in MAPS.values()))
+        _require(
+            Nodes.exist(result) and Budget.is_in(result) and all(name in result for name in MAPS.values())
+        )
         self.body, self.places = body, places
         budget, nodes = Budget.of(result, body), Nodes(result, body)
         surface = Surface.of(body, result.attrs["surface"], np.linspace(90, -90, 1801))
@@ -35,10 +37,11 @@ class Errors:
             budget, self.on_ground["potential"], self.on_ground["sst"], covered, self.ground
         )
 
-    def of(self, functional: Functional) -> Array:
-        """[ring, longitude]: the standard error of Σₖ factor(k) (R/r)ᵏ Σₘ cₖₘ Yₖₘ."""
+    def of(self, functional: Functional, window: Spectrum | None = None) -> Array:
+        """[ring, longitude]: the standard error of Σₖ window(k) factor(k) (R/r)ᵏ Σₘ cₖₘ Yₖₘ."""
         lmax = len(self.spectrum.budget.symbol) - 1
-        variance = self.spectrum.variance(functional.by_degree(lmax), self.places.radius / self.body.radius)
+        factor = functional.by_degree(lmax) * (1 if window is None else window)
+        variance = self.spectrum.variance(factor, self.places.radius / self.body.radius)
         # The most similar map has the last word, so that on the surface each is met exactly.
         like = functional.name if functional.name in MAPS else "sst" if functional.derivative else "potential"
         modelled = self.spectrum.variance(OBSERVABLES[like].by_degree(lmax), self.ground)
@@ -60,20 +63,34 @@ class Errors:
         return shared * variance + (1 - shared) * far[:, None]
 
 
-def of_solution(result: xr.Dataset, places: Places) -> Array:
-    """With `symbol=` there is one quantity and one sphere, so its map says all."""
-    if "solution_std" in result and result["solution_std"].dims == ("point",):
+def of_own_map(
+    result: xr.Dataset,
+    body: Body | None,
+    name: str,
+    factor: Spectrum,
+    places: Places,
+    window: Spectrum | None,
+) -> Array:
+    """Water, and the solution with `symbol=`, lie on one sphere, so their maps say all.
+
+    A `window` passes as much of the error at each place as it does over the globe.
+    """
+    name += "_std"
+    _require(name in result and "coefficients_std" in result)
+    terms = (result["coefficients_std"] ** 2).sum(("part", "order")).to_numpy() * factor**2
+    share = 1.0 if window is None else np.sqrt(quotient(terms @ window**2, terms.sum()))
+    if result[name].dims == ("point",):
         # On a cubature the error varies with latitude alone.
         colatitude, first = np.unique(np.radians(90 - result["lat"].to_numpy()), return_index=True)
-        std = np.interp(places.colatitude, colatitude, result["solution_std"].to_numpy()[first])
-        return std.repeat(len(places.longitude) if places.on_rings else 1)
-    _require(result, "solution_std" in result and "coefficients_std" in result)
-    nodes, far = Nodes(result, None), np.linalg.norm(result["coefficients_std"].to_numpy())
-    return np.where(nodes.beyond(places) > nodes.step, far, nodes.sample("solution_std", places))
+        std = np.interp(places.colatitude, colatitude, result[name].to_numpy()[first])
+        return share * std.repeat(len(places.longitude) if places.on_rings else 1)
+    _require(Nodes.exist(result))
+    nodes, far = Nodes(result, body), np.sqrt(terms.sum())
+    return share * np.where(nodes.beyond(places) > nodes.step, far, nodes.sample(name, places))
 
 
-def _require(result: xr.Dataset, whole: bool) -> None:
-    if not (whole and Nodes.exist(result)):
+def _require(whole: bool) -> None:
+    if not whole:
         raise InputError(
             "Standard errors need the result's spectra and the grid of its _std maps. "
             "Evaluate the result as invert gave it, before selecting variables or points."

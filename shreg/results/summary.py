@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from shreg.results.conversions import require_result
-from shreg.results.slices import first_slice, stack_dims
+from shreg.results.conversions import is_water, require_result
+from shreg.results.slices import first_slice, period, stack_dims
 from shreg.results.text import labelled
 from shreg.surveys.reading.units import unit_label
 
@@ -20,6 +20,8 @@ def summarise(result: xr.Dataset) -> str:
     if result["coefficients"].chunks:
         names = [name for name, each in result.data_vars.items() if each.dims == result["noise"].dims]
         result = result.assign(result[names].compute())
+    if is_water(result):
+        return labelled(_of_months(result))
     lines = {
         "Input": result.attrs["input"],
         "Stack": _stack(result),
@@ -33,6 +35,29 @@ def summarise(result: xr.Dataset) -> str:
         "Error": _errors(result),
     }
     return labelled(lines)
+
+
+def _of_months(result: xr.Dataset) -> dict[str, str]:
+    """In centimetres of water."""
+    area = np.cos(np.radians(result["lat"].astype(float)))
+
+    def rms(name: str, meaning: str) -> str:
+        if name not in result:
+            return ""
+        squares = (result[name] ** 2).weighted(area).mean({"lat", "lon"} & set(result.dims))
+        return f"{_span(100 * squares**0.5, '.2f')} cm of water {meaning}"
+
+    count = result["noise"].size
+    return {
+        "Input": result.attrs["input"],
+        "Months": f"{count:,}, from {period(result)}" if count > 1 else period(result),
+        "Field": "{body}, {field}".format_map(result.attrs),
+        "Replaced": result.attrs.get("replaced", ""),
+        "Stripes": f"{_span(100 * result['noise'], ',.0f')} cm of water before filtering (RMS)",
+        "Resolved": _resolved(result),
+        "Signal": rms("water_height", "after filtering (RMS)"),
+        "Error": rms("water_height_std", "at a point (RMS)"),
+    }
 
 
 def _span(values: xr.DataArray, style: str = ".3g") -> str:

@@ -7,7 +7,7 @@ from shreg.choice.stripes import Destriping
 from shreg.results.dataset import harmonic_coordinates, preamble
 from shreg.results.fields import GRID, default_axes, stokes_variables
 from shreg.results.maps import QUANTITIES, WATER, Surface, disturbing_maps, map_errors, map_geometry
-from shreg.results.variables import horizontal, variable, with_error
+from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
 from shreg.running.progress import progress
 from shreg.solvers import probes
 from shreg.solvers.blocks import sum_orders
@@ -55,6 +55,11 @@ def describe_months(months: Months, model: Destriping, fields: Array, love: Spec
         variables["coefficients_std"].values[passed] = np.nan_to_num(months.sigma[month])[passed]
         for each in variables.values():
             each.attrs |= constants
+        variables["replaced"] = variable(
+            COEFFICIENT_DIMS,
+            months.replaced[month].astype(np.int8),
+            "1 where a technical note gave the value",
+        )
         for name, labels in (WATER | QUANTITIES).items():
             values = xr.Variable(GRID, maps[name].astype(np.float32), labels | place)
             variables |= with_error(name, values, stds[name].astype(np.float32))
@@ -63,6 +68,10 @@ def describe_months(months: Months, model: Destriping, fields: Array, love: Spec
                 empty = np.empty((len(months.start), *each.shape), each.dtype)
                 stacked[name] = xr.Variable(("time", *each.dims), empty, each.attrs)
             stacked[name].values[month] = each.values
+
+    if len(months.start) > 1:
+        labels = {"long_name": "RMS of the water height about its mean over all months", "units": "m"}
+        stacked["water_height_rms"] = xr.Variable(GRID, stacked["water_height"].values.std(axis=0), labels)
 
     times = {"time": months.start + (months.end - months.start) / 2, "start": months.start, "end": months.end}
     coords = horizontal(axes.lat, axes.lon, "geocentric latitude") | harmonic_coordinates(months.lmax)
