@@ -15,7 +15,7 @@ from shreg.io.models.gfc import write_gfc
 from shreg.io.netcdf_output import netcdf_failures, valid_text
 from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
 from shreg.results.conversions import is_result, is_water, require_result, to_model
-from shreg.results.slices import all_warnings, filled_slices, labels, stack_dims
+from shreg.results.slices import all_warnings, filled_slices, labels, period, stack_dims
 from shreg.results.summary import summarise
 from shreg.sphere.normal_part import NormalPart
 
@@ -113,10 +113,16 @@ def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> 
                     *(f"warning: {line}" for line in all_warnings(one)),
                 ]
                 comments += [MASSLESS] * massless
-                write_gfc(files.enter_context(replacing(written[-1])), to_model(one), comments)
+                dates = {"time_period_of_data": _dates(one)} if is_water(one) else {}
+                write_gfc(files.enter_context(replacing(written[-1])), to_model(one), comments, dates)
     if massless:
         warn(MASSLESS)
     return written
+
+
+def _dates(month: xr.Dataset) -> str:
+    """As 20080401 - 20080430."""
+    return period(month).replace("-", "").replace("to", "-")
 
 
 def _holds_a_result(path: Path) -> bool:

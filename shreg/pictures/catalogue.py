@@ -89,7 +89,7 @@ OF_MONTHS = {
     ),
     "spectra": replace(
         PICTURES["spectra"],
-        caption="The month's change by degree, and the signal and noise that were told apart in it. The noise "
+        caption="The month's change by degree, and the signal and noise told apart in it. The noise "
         "is what counts once the stripes' correlations are allowed for, so it lies below the data.",
     ),
     "filters": replace(

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from numpy.typing import Array
+from numpy.typing import ArrayLike
 
 from shreg.errors import InputError
 from shreg.results.conversions import body_of, require_result

@@ -39,7 +39,7 @@ def summarise(result: xr.Dataset) -> str:
 
 def _of_months(result: xr.Dataset) -> dict[str, str]:
     """In centimetres of water."""
-    area = np.cos(np.radians(result["lat"].astype(float)))
+    area = result["lat"].copy(data=np.cos(np.radians(result["lat"].values)))
 
     def rms(name: str, meaning: str) -> str:
         if name not in result:

@@ -59,8 +59,10 @@ def parse_gfc(text: bytes, name: str, epoch: datetime | None = None) -> Model:
     return Model(cilm, gm, radius, sigma, title, tide, head.decode("latin-1"))
 
 
-def write_gfc(path: Path, model: Model, comments: Iterable[str] = ()) -> None:
-    """Write a model so that every number reads back exactly, with lines of free text above its header."""
+def write_gfc(
+    path: Path, model: Model, comments: Iterable[str] = (), more: dict[str, str] | None = None
+) -> None:
+    """Write a model so that every number reads back exactly, with lines of free text and `more` keywords."""
     table = model.cilm if model.sigma is None else np.concatenate([model.cilm, model.sigma])
     keywords = {
         "modelname": "shreg",
@@ -71,7 +73,7 @@ def write_gfc(path: Path, model: Model, comments: Iterable[str] = ()) -> None:
         "errors": "no" if model.sigma is None else "formal",
         "norm": "fully_normalized",
         "tide_system": tide_system_in(model.tide_system) or "unknown",
-    }
+    } | (more or {})
     titles = "".join(f"{title:>25}" for title in ("C", "S", "sigma C", "sigma S")[: len(table)])
     # Free text comes first, since readers find keywords anywhere in the header and keep the last.
     header = [

@@ -63,7 +63,7 @@ def filled(polygons: Sequence[Polygon], lmax: int) -> Cells:
 
 
 def _closed(ring: Any) -> Array:
-    """[vertex, lon or lat] in the plane: with no jump at the date line, and led round a pole that it holds."""
+    """[vertex, lon or lat] in the plane: with no jump at the date line, and round any pole inside."""
     try:
         points = np.array(ring, float)[:, :2]
     except (TypeError, ValueError, IndexError):
