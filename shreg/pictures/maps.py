@@ -78,6 +78,8 @@ def draw_map(
         values, unit = values / 1e3, "km"
     elif name.startswith("water_height") and unit == "m":
         values, unit = values * 100, "cm"
+    if name.endswith("_rms") and "norm" not in style:  # a log scale would be spent on the quiet oceans
+        style = {"vmin": 0} | style
 
     trusted = np.where(covered, values, np.nan)
     style = colour_style(trusted, is_signed(name), style)

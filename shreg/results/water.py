@@ -50,7 +50,9 @@ def describe_months(months: Months, model: Destriping, fields: Array, love: Spec
         stokes, variances = from_cilm(cilm), errors.of(month)
         maps = disturbing_maps(stokes, body, surface, longitude)
         maps["water_height"] = solid.on_rings(stokes * factor, surface.colatitude, geometry.ratio, longitude)
-        stds = map_errors(variances.maps[:-1], body, surface) | {"water_height": np.sqrt(variances.maps[-1])}
+        unfiltered = (np.nan_to_num(months.sigma[month]) ** 2 * passed).sum(axis=(0, 2))
+        squares = variances.maps + (geometry.factors**2 @ unfiltered)[:, None, None]
+        stds = map_errors(squares[:-1], body, surface) | {"water_height": np.sqrt(squares[-1])}
         variables = stokes_variables(cilm, variances.coefficients, "change of the Stokes coefficients")
         variables["coefficients_std"].values[passed] = np.nan_to_num(months.sigma[month])[passed]
         for each in variables.values():
