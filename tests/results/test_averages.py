@@ -135,7 +135,10 @@ def test_the_error_of_destriped_months_is_that_of_dense_algebra(year):
     assert found.water_height_std.item() == pytest.approx(variance**0.5, rel=2e-3)
 
 
-def test_errors_cover_the_truth_of_destriped_months(simulation, year):
+def test_errors_cover_the_truth_of_destriped_months(simulation):
+    # The benchmark's degree, since the learning expects stripes like GRACE's.
+    months, truth = simulation["striped_months"](40, 12, 0)
+    year = destripe_months(months, prem_love_numbers(40)), truth
     basins = simulation["squares"](25, 16, (-80, 80, -180, 180), 0)
     scores = np.array([simulation["scores"](*year, "water_height", basin) for basin in basins])
     assert 0.8 < np.sqrt(np.mean(scores**2)) < 1.25 and np.mean(abs(scores) < 2) > 0.88
