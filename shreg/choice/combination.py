@@ -174,9 +174,13 @@ def _require_agreement(sets: Sequence[Alone]) -> None:
         names = " contradicts ".join(
             f"data set {sets.index(each) + 1} ({each.surveys[0].name})" for each in (other, lead)
         )
-        if abs(scale - 1) > AT_ODDS + 5 * doubt:
-            cause = "sign, and give --sign for each" if abs(scale + 1) < 0.5 else "unit, height and body"
-            raise InputError(f"The {names}: its field is {scale:.3g} times as large. Check their {cause}.")
+        # Noise that passed for signal in the one lowers this slope. That in the other raises the reverse.
+        reverse = found @ found / (found @ predicted) if scale > 0 else scale
+        if max(scale - 1, 1 - reverse) > AT_ODDS + 5 * doubt:
+            cause = "sign, and give --sign for each" if -2 < scale < 0 else "unit, height and body"
+            raise InputError(
+                f"The {names}: its field is about {scale:.2g} times as large. Check their {cause}."
+            )
         zonal = (
             np.nanmean(residual.reshape(len(residual), -1), axis=1)
             if isinstance(survey.sampling, Rings)

@@ -114,7 +114,8 @@ def _stated_noise(survey: Survey, settings: Settings, solver: Solver) -> float |
     """In SI units."""
     if isinstance(solver, WhitenedSolver):
         return float(np.sqrt(solver.variance))
-    noise = None if survey.noise.stated else settings.stated_noise(solver.lmax)
+    own = settings if survey.noise.given is None else replace(settings, noise=survey.noise.given)
+    noise = None if survey.noise.stated else own.stated_noise(solver.lmax)
     return survey.stated_noise if noise is None else noise * survey.source.unit_in_si
 
 

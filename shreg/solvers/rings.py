@@ -176,7 +176,7 @@ class RingSolver(OnRings):
             power=degree_power(coefficients) / count,
             modes=count,
             gain=gain / count,
-            white=white / count,
+            white=np.where(white > 0, white / count, self.mean_weight),  # also where the data are blind
             residual=misfit,
             white_residual=self.area * self.channels - absorbed,
             redundancy=self.points - count.sum(),
