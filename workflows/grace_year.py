@@ -1,58 +1,57 @@
-"""The seasonal change of the geoid from a year of monthly GRACE models, without their stripes.
+"""The Amazon's year of water from monthly GRACE models: a map, and a curve with error bars.
 
     python workflows/grace_year.py
-    python workflows/grace_year.py ITSG-Grace2018_n96_2008-*.gfc
+    python workflows/grace_year.py GSM-2_2008*
 
-Each month is taken to GRACE's height and the mean is removed. The months are then brought down as one
-stack with one filter, since a filter that changed from month to month would add a season of its own.
-With no files the months are synthetic: the sample's field, three wet seasons and white noise.
+With no files the months are synthetic: three wet seasons under stripes.
 """
 
 from __future__ import annotations
 
 import argparse
-import re
 import sys
 from pathlib import Path
 
 import numpy as np
+import pyshtools
 import xarray as xr
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 import shreg
 
 ROOT = Path(__file__).resolve().parents[1]
-ALTITUDE = 461e3
-BASINS = {"Amazon": (-4, 298, 4), "Zambezi": (-14, 25, 3), "Ganges": (25, 86, 9)}
-"""Latitude, longitude and the wettest month of the synthetic year."""
+GM, RADIUS = 3.986004415e14, 6378136.3
+AMAZON = [(-50, 0), (-55, 2), (-61, 4), (-67, 2), (-77, 1), (-79, -5), (-76, -12), (-68, -16)]
+AMAZON += [(-64, -20), (-59, -15), (-53, -14), (-51, -7)]
+"""A rough outline of the basin, as longitude and latitude."""
+WET = [(-4, 298, 4), (-14, 25, 3), (25, 86, 9)]
+"""Latitude, longitude and the wettest month, for the Amazon, the Zambezi and the Ganges."""
 
 
-def read_months(paths: list[Path], lmax: int) -> xr.DataArray:
-    """Each file's name gives its month."""
-    grids = []
-    for path in paths:
-        if not (date := re.search(r"(?:19|20)\d\d-(?:0[1-9]|1[0-2])", path.name)):
-            raise shreg.InputError(f"{path.name} does not name its month. Put one such as 2008-01 in it.")
-        grid = shreg.simulate(path, observable="potential", altitude=ALTITUDE, lmax=lmax)
-        grids.append(grid.expand_dims(time=[np.datetime64(f"{date[0]}-15", "ns")]))
-    return xr.concat(grids, "time").sortby("time")
+def made_up_months(lmax: int) -> tuple[list[pyshtools.SHGravCoeffs], np.ndarray]:
+    """The months, and the true coefficients of each as [month, part, degree, order]."""
+    random, degree, month = np.random.default_rng(0), np.arange(lmax + 1)[:, None], np.arange(1, 13)
+    exists = pyshtools.SHCoeffs.from_zeros(lmax).mask & (degree > 1)
+    shape = 3e-10 * np.exp(-((degree / 16) ** 2)) / (2 * degree + 1)
+    truth = random.normal(size=(12, *exists.shape)) * 1e-10 / (degree + 1) ** 2
+    for lat, lon, wettest in WET:
+        season = np.cos(2 * np.pi * (month - wettest) / 12)
+        truth += np.multiply.outer(season, shape * pyshtools.expand.spharm(lmax, 90 - lat, lon))
+    stripes = random.normal(size=truth.shape)
+    for row in range(2, lmax + 1):
+        stripes[:, :, row] = 0.9 * stripes[:, :, row - 2] + 0.44 * stripes[:, :, row]
+    models = []
+    for number, cilm in zip(month, (truth + 4e-13 * np.exp(degree / 30) * stripes) * exists, strict=True):
+        models.append(pyshtools.SHGravCoeffs.from_array(cilm, GM, RADIUS, name=f"synthetic 2008-{number:02}"))
+    return models, truth * exists
 
 
-def made_up_months(lmax: int) -> xr.DataArray:
-    """Over each basin the potential at GRACE's height swings by 0.05 m²/s²."""
-    model = shreg.invert(shreg.open_observations(ROOT / "data" / "truth.nc"), noise=0)
-    static = shreg.simulate(model, observable="potential", altitude=ALTITUDE, lmax=lmax)
-    dates = [np.datetime64(f"2008-{month:02}-15", "ns") for month in range(1, 13)]
-    time = xr.DataArray(dates, {"time": dates})
-    lat, lon = np.radians(static["lat"]), np.radians(static["lon"])
-    months = static.expand_dims(time=dates)
-    for north, east, wettest in BASINS.values():
-        north_, east_ = np.radians([north, east])
-        cosine = np.sin(lat) * np.sin(north_) + np.cos(lat) * np.cos(north_) * np.cos(lon - east_)
-        season = np.cos(2 * np.pi * (time.dt.month - wettest) / 12)
-        months = months + 0.05 * season / np.sqrt(1 + (1 - cosine) / 0.015)
-    noise = np.random.default_rng(0).normal(0, 0.002, months.shape)
-    return (months + noise).rename(static.name).assign_attrs(static.attrs)
+def mean_model(paths: list[Path], lmax: int) -> pyshtools.SHGravCoeffs:
+    """The months' mean to a degree. As a reference, it cuts the months there."""
+    grids = [shreg.simulate(path, observable="potential", altitude=0, lmax=lmax) for path in paths]
+    mean = xr.concat(grids, "month").mean("month", keep_attrs=True)
+    return shreg.invert(mean, lmax=lmax, alpha=0, lambda_=0).shreg.to_pyshtools(full=True)
 
 
 def annual_amplitude(series: xr.DataArray) -> xr.DataArray:
@@ -63,55 +62,54 @@ def annual_amplitude(series: xr.DataArray) -> xr.DataArray:
     return (wave**2).sum("term") ** 0.5
 
 
-def draw(result: xr.Dataset, unfiltered: xr.Dataset, basins: dict[str, xr.DataArray], path: Path) -> None:
-    figure = Figure(figsize=(12, 8), layout="constrained")
-    before, after, spectra, curves = figure.subplots(2, 2).flat
-    month = min(3, result.sizes["time"] - 1)
-    date = result["time"].dt.strftime("%Y-%m").values[month]
-    for each, axes, title in ((unfiltered, before, "unfiltered"), (result, after, "filtered")):
-        each.isel(time=month).shreg.plot("geoid_height", ax=axes).set_title(f"Geoid change, {date}, {title}")
-    result.isel(time=month).shreg.plot("spectra", ax=spectra)
-    for name, series in basins.items():
-        curves.plot(series["time"], series, marker="o", label=name)
-    curves.set(title="Geoid change", ylabel="mm")
-    curves.legend()
+def draw(wettest: xr.Dataset, centimetres: xr.Dataset, path: Path) -> None:
+    figure = Figure(figsize=(12, 5), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    wettest.shreg.plot("water_height", ax=left, region=(-90, -30, -30, 15))
+    left.set_title(f"Equivalent water height, {wettest['time'].dt.strftime('%Y-%m').item()}")
+    height, std = centimetres["water_height"], centimetres["water_height_std"]
+    right.errorbar(height["time"].values, height.values, 2 * std.values, marker="o", markersize=3, capsize=3)
+    right.axhline(0, color="grey", linewidth=0.5)
+    right.set(title="The Amazon basin, with two standard errors", ylabel="equivalent water height, cm")
+    right.xaxis.set_major_formatter(ConciseDateFormatter(right.xaxis.get_major_locator()))
     figure.savefig(path, dpi=110)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="The seasonal geoid from monthly GRACE models.")
-    parser.add_argument("months", nargs="*", type=Path, help="models with YYYY-MM in their names")
-    parser.add_argument("--lmax", type=int, default=96, help="where the models are cut (default: 96)")
+    parser = argparse.ArgumentParser(description="The Amazon's year of water from monthly GRACE models.")
+    parser.add_argument("months", nargs="*", type=Path, help="unfiltered GSM or .gfc models")
+    parser.add_argument("--lmax", type=int, help="where the models are cut (default: nowhere)")
     parser.add_argument("--output", type=Path, default=ROOT / "output", help="the folder to write to")
     flags = parser.parse_args()
     if 0 < len(flags.months) < 4:
         parser.error(f"an annual wave needs at least 4 months, not {len(flags.months)}")
     flags.output.mkdir(parents=True, exist_ok=True)
 
-    if not flags.months:
+    if flags.months:
+        reference = mean_model(flags.months, flags.lmax) if flags.lmax else None
+        result, truth = shreg.destripe(flags.months, reference=reference), None
+    else:
         print("Synthetic months, since no files were given.\n")
-    months = read_months(flags.months, flags.lmax) if flags.months else made_up_months(flags.lmax)
-    change = (months - months.mean("time")).assign_attrs(months.attrs)
-    result = shreg.invert(change, shared=True)
-    unfiltered = shreg.invert(change, alpha=0, lambda_=0)
+        models, truth = made_up_months(flags.lmax or 96)
+        result = shreg.destripe(models)
 
+    basin = result.shreg.average("water_height", AMAZON)
+    centimetres = 100 * basin[["water_height", "water_height_std"]]
+    height, std = centimetres.data_vars.values()
+    dates, wettest = height["time"].dt.strftime("%Y-%m").values, int(height.values.argmax())
     print(result.shreg.summary())
-    print("\nAnnual amplitude of the geoid")
-    basins = {
-        name: 1e3 * result["geoid_height"].sel(lat=lat, lon=lon, method="nearest")
-        for name, (lat, lon, _) in BASINS.items()
-    }
-    for name, series in basins.items():
-        highest = series.idxmax("time").dt.strftime("%Y-%m").item()
-        print(f"  {name}: {float(annual_amplitude(series)):.1f} mm, highest in {highest}")
-    print("Change of the geoid over the open Pacific, where little happens, RMS")
-    for name, each in (("unfiltered", unfiltered), ("filtered", result)):
-        pacific = each["geoid_height"].where((abs(each["lat"]) < 30) & (abs(each["lon"] - 210) < 30))
-        print(f"  {name}: {1e3 * float((pacific**2).mean()) ** 0.5:.2f} mm")
+    print(f"\nWater over the Amazon's {float(basin['area']) / 1e12:.1f} million km², in cm")
+    for date, value, error in zip(dates, height.values, std.values, strict=True):
+        print(f"  {date} {value:6.1f} ± {error:.1f}")
+    print(f"  Annual amplitude: {float(annual_amplitude(height)):.1f} cm, highest in {dates[wettest]}")
+    if truth is not None:
+        true = result.assign(coefficients=result["coefficients"].copy(data=truth))
+        amplitude = annual_amplitude(true.shreg.average("water_height", AMAZON)["water_height"])
+        print(f"  True amplitude: {100 * float(amplitude):.1f} cm")
 
     stem = flags.output / "grace_year"
     result.shreg.save(stem.with_suffix(".nc"))
-    draw(result, unfiltered, basins, stem.with_suffix(".png"))
+    draw(result.isel(time=wettest), centimetres, stem.with_suffix(".png"))
     print(f"\nWrote {stem}.nc and .png")
 
 
