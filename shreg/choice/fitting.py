@@ -1,7 +1,8 @@
 """From reduced surveys to a fit at orbit height, in three steps: learn, choose and solve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -9,9 +10,12 @@ import numpy as np
 from shreg.choice.combination import Alone, Combination, combine
 from shreg.choice.continuation import Continuation
 from shreg.choice.regularisation import Regularisation, regularise
+from shreg.choice.series import CORRELATED, Densities, correlation_of, series_solver
 from shreg.choice.settings import Settings
 from shreg.choice.spectra import evidence
 from shreg.choice.spectra.likelihood import StaticField
+from shreg.errors import recorded_warnings
+from shreg.running.parts import map_parts
 from shreg.solvers import is_regional, own_degree, pick_solver
 from shreg.solvers.protocol import Solver, at_radius
 from shreg.solvers.spectra import Spectra
@@ -21,7 +25,7 @@ from shreg.sphere.coefficients import modes
 from shreg.sphere.degree_variances import LAWS
 from shreg.sphere.models import Model
 from shreg.surveys.functionals import OBSERVABLES, Functional
-from shreg.surveys.reduction import Reduced
+from shreg.surveys.reduction import Expected, Reduced
 from shreg.surveys.survey import Prediction, Survey, data_sets
 
 
@@ -38,6 +42,8 @@ class Learned:
     doubt: str
     """For the user, if the data cannot tell signal from noise."""
     combination: Combination | None = None
+    densities: Sequence[Densities | None] = ()
+    """Of the noise of each data set that is a series."""
 
     @property
     def log_symbol(self) -> Spectrum:
@@ -74,20 +80,51 @@ Choose: TypeAlias = Callable[[Learned, Settings], Regularisation]
 def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) -> Learned:
     """With the solver that suits the surveys, unless one is given."""
     sets, functional = data_sets(reduced.rest), reduced.rest[0].functional.radial
+    if (
+        not solver
+        and len(sets) == 1
+        and sets[0][0].is_series
+        and reduced.expected
+        and not sets[0][0].coverage
+    ):
+        return _of_series(reduced, settings, reduced.expected)
     if solver or len(sets) == 1 or is_regional(reduced.rest, reduced.lmax):
         solver = solver or pick_solver(reduced.rest, reduced.lmax, reduced.expected)
         return _learned(reduced, settings, solver, functional)
     assert reduced.body
-    alone = []
+    alone, densities = [], []
     for surveys in sets:
         own = replace(reduced, rest=surveys, lmax=own_degree(surveys[0], reduced.lmax, reduced.body.radius))
         found = learn(own, settings)
         stated = _stated_noise(surveys[0], settings, found.solver) is not None
+        densities.append(found.densities[0] if found.densities else None)
         alone.append(Alone(surveys, found.solver, found.continuation, found.spectra, stated))
     combination = combine(alone, reduced.lmax, reduced.body, settings.is_optimal)
     return replace(
-        _learned(reduced, settings, combination.solver, OBSERVABLES["potential"]), combination=combination
+        _learned(reduced, settings, combination.solver, OBSERVABLES["potential"]),
+        combination=combination,
+        densities=densities,
     )
+
+
+def _of_series(reduced: Reduced, settings: Settings, expected: Expected) -> Learned:
+    """Radial data whose noise proves to be independent keep their one pass."""
+    survey, functional = reduced.rest[0], reduced.rest[0].functional.radial
+    if len(reduced.rest) == 1 and survey.functional.is_radial:
+        with recorded_warnings(quietly=True):
+            found = _learned(reduced, settings, pick_solver(reduced.rest, reduced.lmax, expected), functional)
+            prediction = solve(found, choose(found, Settings())).prediction
+        if (
+            max(
+                map_parts(
+                    partial(correlation_of, prediction), survey.parts[:: len(survey.parts) // 4 + 1], ""
+                )
+            )
+            < CORRELATED
+        ):
+            return found
+    solver, densities = series_solver(reduced.rest, reduced.lmax, expected)
+    return replace(_learned(reduced, settings, solver, functional), densities=[densities])
 
 
 def _learned(reduced: Reduced, settings: Settings, solver: Solver, functional: Functional) -> Learned:

@@ -10,6 +10,7 @@ from shreg.solvers.blocks import Block, in_batches
 from shreg.solvers.normal import Normal, as_pairs
 from shreg.sphere import legendre
 from shreg.sphere.arrays import Array, Coefficients
+from shreg.sphere.coefficients import draw
 
 T = TypeVar("T")
 
@@ -38,6 +39,16 @@ class StoredSystem:
 
     def white(self, block: Block) -> Array:
         return self.mean_weight * block.normal
+
+    def drawn(self, random: np.random.Generator) -> Coefficients:
+        """The right-hand side of white noise of variance 1."""
+        total = draw(np.ones(self.lmax + 1), random)
+        for block in self.blocks:
+            values, vectors = np.linalg.eigh(self.white(block))
+            total[block.order, block.degrees] = vectors @ (
+                np.sqrt(values.clip(0)) * total[block.order, block.degrees]
+            )
+        return total
 
     def __call__(self, coefficients: Coefficients) -> Coefficients:
         """The blocks' product with coefficients of any degree up to their own."""

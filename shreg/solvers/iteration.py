@@ -25,8 +25,15 @@ FLAT = 30.0
 class Iteration:
     """The preconditioner is the normal matrix averaged along each parallel, which has a block per order."""
 
-    def __init__(self, normal: Callable[[Coefficients], Coefficients], system: System, patchy: bool) -> None:
-        self.normal, self.system = normal, system
+    def __init__(
+        self,
+        normal: Callable[[Coefficients], Coefficients],
+        system: System,
+        patchy: bool,
+        trusted: bool = False,
+    ) -> None:
+        """`trusted` blocks are so near the matrix that they tell what is left to gain, with no more steps."""
+        self.normal, self.system, self.trusted = normal, system, trusted
         self.dense_degree = min(DIRECT, system.lmax) if patchy and isinstance(normal, Normal) else -1
         """The highest that may be solved densely."""
         self.steps = 0
@@ -51,10 +58,12 @@ class Iteration:
             x = np.zeros_like(right) if guess is None else resize(guess, len(damping) - 1).copy()
             residual = right.copy() if guess is None else right - apply(x)
             with single_blas_thread():
-                enough = max(enough, 1e-27 * _dot(right, right))
+                enough = max(enough, 1e-27 * _dot(right, precondition(right) if self.trusted else right))
                 direction = precondition(residual)
                 size, gains = _dot(residual, direction), []
                 for step in progress(range(MOST_STEPS), "Solving", total=0):
+                    if self.trusted and size <= enough:
+                        return x, True
                     image = apply(direction)
                     if size <= 0 or (curvature := _dot(direction, image)) <= 0:
                         return x, size <= enough
@@ -75,7 +84,7 @@ class Iteration:
         return solve
 
     def _preconditioner(self, damping: Spectrum) -> Callable[[Coefficients], Coefficients]:
-        last = int(np.flatnonzero(damping < FLAT).max(initial=0))
+        last = len(damping) - 1 if self.trusted else int(np.flatnonzero(damping < FLAT).max(initial=0))
         low = min(self.dense_degree, last)
         # Steps cost ten times as much with the larger matrix, and go as the root of the least damping left.
         if last > low == DIRECT and min(damping[DIRECT:].min(initial=1), 1e-2) < 100 * damping[SOME:].min():

@@ -48,15 +48,9 @@ class ScatteredSolver(Incomplete):
 
     def solve(self, damping: Spectrum) -> Coefficients:
         active = self._floored(damping[: active_degree(damping) + 1])
-        data = self.spectrum()
-        # Where steps are few and cheap, they go on to the limit of rounding.
-        costly = len(active) > (DIRECT + 1 if self.equations.patchy else 80)
-        enough = (
-            self._enough(active, data.residual / data.white_residual * CLOSELY)
-            if costly and active.any()
-            else 0
+        solution, converged = self.iteration.solver(active)(
+            self.equations.right, self._latest, self._tolerance(active)
         )
-        solution, converged = self.iteration.solver(active)(self.equations.right, self._latest, enough)
         if not converged:
             warn(
                 "The solver does NOT converge, so the field is unreliable near the "
@@ -90,6 +84,15 @@ class ScatteredSolver(Incomplete):
             right += np.sqrt(spectra.white) * resize(self.equations.noise(random), size - 1)
             errors.append(solve(right, None, enough)[0] - signal)
         return errors
+
+    def _tolerance(self, damping: Spectrum) -> float:
+        """For the last solution. Where steps are few and cheap, they go on to the limit of rounding."""
+        data, costly = self.spectrum(), len(damping) > (DIRECT + 1 if self.equations.patchy else 80)
+        return (
+            self._enough(damping, data.residual / data.white_residual * CLOSELY)
+            if costly and damping.any()
+            else 0
+        )
 
     def _enough(self, damping: Spectrum, variance: float) -> float:
         return variance * self.mean_weight * self.area * float(modes(len(damping) - 1) @ (1 / (1 + damping)))

@@ -10,7 +10,7 @@ from shreg.solvers.equations import Equations
 from shreg.solvers.incomplete import Measured
 from shreg.solvers.iteration import Iteration
 from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
-from shreg.solvers.scattered import ScatteredSolver
+from shreg.solvers.scattered import ROUGHLY, ScatteredSolver
 from shreg.solvers.spectra import DataSpectrum
 from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.coefficients import resize
@@ -28,6 +28,8 @@ class WhitenedSolver(ScatteredSolver):
         self.name, self.variance = name, equations.variance
         if len(equations.density) == 1 or name == "combined":
             self.density = None
+        if equations.blockwise:
+            self.iteration = Iteration(equations.normal, equations.system, False, trusted=True)
 
     def spectrum(self) -> DataSpectrum:
         return self._spectrum
@@ -50,6 +52,10 @@ class WhitenedSolver(ScatteredSolver):
         found = replace(super().spectrum(), floor=0.0)
         return tail.with_white_tail(found, self.lmax) if self.lmax > found.lmax else found
 
+    def _tolerance(self, damping: Spectrum) -> float:
+        """Each step may be a pass over the points, and gains a factor of a hundred."""
+        return self._enough(damping, ROUGHLY * self.variance) if damping.any() else 0
+
     def _measure(self, total: Spectrum, variance: float) -> Measured:
         return replace(super()._measure(total, self.variance), variance=self.variance)
 
@@ -60,7 +66,7 @@ class WhitenedSolver(ScatteredSolver):
         if not self.equations.blockwise:
             return super()._trial(damping, variance)[0], variance * self.area
         product, right = self.equations.blockwise
-        self._latest = Iteration(product, self.system, False).solver(damping)(
+        self._latest = Iteration(product, self.system, False, trusted=True).solver(damping)(
             right, None, self._enough(damping, 1e-6 * variance)
         )[0]
         return self._latest, variance * self.area

@@ -50,13 +50,16 @@ class Points:
     radius: Array
     cubature: Array | None = None
     """The user's positive weights, scaled to a sum of 1."""
+    time: Array | None = None
+    """In seconds from any origin, in any order. It makes the points a series."""
 
     @property
     def is_spherical(self) -> bool:
         return bool(np.ptp(self.radius) <= 1e-12 * self.radius[0])
 
     def subset(self, rows: Array) -> Points:
-        return Points(self.colatitude[rows], self.longitude[rows], self.radius[rows])
+        time = None if self.time is None else self.time[rows]
+        return Points(self.colatitude[rows], self.longitude[rows], self.radius[rows], time=time)
 
     def by_row(self, values: Array) -> Array:
         return values

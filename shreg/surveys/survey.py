@@ -13,7 +13,7 @@ from shreg.sphere.arrays import Array, Coefficients
 from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import Functional
 from shreg.surveys.noise import IndependentNoise
-from shreg.surveys.samplings import Sampling
+from shreg.surveys.samplings import Points, Sampling
 from shreg.surveys.source import Source
 
 
@@ -72,6 +72,12 @@ class Survey:
         """Its file and variable, as far as it has them."""
         words = (self.source.provenance.get(key) for key in ("source", "variable"))
         return ": ".join(str(each) for each in words if each) or self.functional.formula
+
+    @property
+    def is_series(self) -> bool:
+        """Whether its noise is to be learned as a spectrum in time."""
+        timed = isinstance(self.sampling, Points) and self.sampling.time is not None
+        return timed and not self.noise.stated and self.noise.given is None
 
     @property
     def size(self) -> int:

@@ -1,0 +1,255 @@
+"""The noise of a series, learned in turns with the field.
+
+Noise that is learned from the raw series would swallow the signal, so the first fit takes the differences to
+be white, and hardly damps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.fft
+from scipy.linalg import solve_triangular
+
+from shreg.running.progress import progress
+from shreg.running.threads import in_threads
+from shreg.solvers.averaged import StoredSystem
+from shreg.solvers.blocks import order_shares, sum_orders
+from shreg.solvers.equations import Equations
+from shreg.solvers.iteration import Iteration
+from shreg.solvers.sampled import designs
+from shreg.solvers.series import Key, Noises, Series
+from shreg.solvers.spectra import FIRST
+from shreg.solvers.whitened import WhitenedSolver
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import modes
+from shreg.surveys.arcs import stretches
+from shreg.surveys.correlated import CorrelatedNoise
+from shreg.surveys.reduction import Expected
+from shreg.surveys.samplings import Points
+from shreg.surveys.survey import Prediction, Survey
+
+ROUNDS = 5
+"""Two are usual."""
+SETTLED = 0.25
+"""The RMS change of the log power, below which other weights would gain under 1%."""
+LIGHTLY = 10.0
+"""The first fits expect this many times the planet's power."""
+MOST_ABSORBED = 0.85
+"""Of the noise at a frequency. Where the field takes more, the residuals say too little."""
+LEAST_NOISE = 1e-10
+"""Of the raw power: what the passes resolve."""
+LOOKED_AT = 100_000
+"""Residuals that show their correlation to a few per cent."""
+CORRELATED = 1.3
+"""The variance of the residuals' means over that of independent ones, from which correlation matters."""
+
+
+@dataclass(frozen=True)
+class Densities:
+    """One-sided amplitude spectral densities in SI units, [channel, frequency in Hz]."""
+
+    frequency: Array
+    density: Array
+
+
+def correlation_of(prediction: Prediction, part: Survey, shortest: int = 4) -> float:
+    """The largest such ratio beyond chance, for runs of several lengths in order of time or of the file."""
+    time = part.sampling.time if isinstance(part.sampling, Points) else None
+    part = part.subset(
+        (np.arange(len(part.values)) if time is None else np.argsort(time, kind="stable"))[:LOOKED_AT]
+    )
+    residual = prediction.residual(part) * np.sqrt(part.weights)
+    values, found = residual[np.isfinite(residual)], 1.0
+    for length in shortest * 8 ** np.arange(3):
+        if (count := len(values) // length) >= 20 and values.any():
+            means = values[: count * length].reshape(count, length).mean(axis=1)
+            found = max(found, length * np.mean(means**2) / np.mean(values**2) / (1 + 4 * np.sqrt(2 / count)))
+    return found
+
+
+def series_solver(
+    surveys: Sequence[Survey], lmax: int, expected: Expected
+) -> tuple[WhitenedSolver, Densities]:
+    series = Series(surveys, lmax)
+    prior = np.exp(-expected.log_power(surveys[0].functional, lmax, series.radius).clip(-600)) / LIGHTLY
+    raw, spread = series.spectra(None), np.log(surveys[0].radii[1] / surveys[0].radii[0]) * lmax
+    # An orbit whose height varies much is not alike from one day to the next.
+    windows = series.windows(2 if spread < 1.5 and len({step for _, step in raw}) == 1 else 6)
+    noises = {
+        key: CorrelatedNoise(np.full(2, np.quantile(power, 0.1) + 1e-300), 0)
+        for key, (power, _) in raw.items()
+    }
+    counts, field = {key: count for key, (_, count) in raw.items()}, None
+    powers: dict[Key, Array] = {}
+    for done in progress(range(ROUNDS), "Learning the noise"):
+        sample = _Sample(series, windows, noises, counts)
+        system, right = StoredSystem(sample.normals, lmax, 1.0), series.right(noises)
+        damping = np.append(1e6 * np.diag(system.blocks[0].normal)[:FIRST] + prior[FIRST], prior[FIRST:])
+        solve = Iteration(
+            partial(series.right, noises), system, False, trusted=True
+        ).solver(damping)
+        field = solve(right, field, 0.05 * (lmax + 1) ** 2 if done else 0.02 * sum(counts.values()))[0]
+        left, absorbed = series.spectra(field), sample.absorbed(system, damping)
+        earlier, powers, counts = powers, {}, {key: count for key, (_, count) in left.items()}
+        for key, (power, _) in left.items():
+            share = np.interp(np.linspace(0, 1, len(power)), *absorbed[key]) if key in absorbed else 0
+            powers[key] = (
+                power / (1 - np.minimum(share, MOST_ABSORBED))
+                + LEAST_NOISE * raw.get(key, left[key])[0].mean()
+                + 1e-300
+            )
+        if done == ROUNDS - 1 or (earlier and _change(earlier, powers, counts) < SETTLED):
+            break
+        noises = {
+            key: CorrelatedNoise(power, series.memory(key[1], counts[key])) for key, power in powers.items()
+        }
+    assert field is not None
+    densities = _densities(noises, counts, len(surveys))
+    return _solver(
+        series, noises, system, right, system(field) + damping * field, sum(counts.values())
+    ), densities
+
+
+def _change(earlier: dict[Key, Array], later: dict[Key, Array], counts: dict[Key, int]) -> float:
+    keys = [key for key in later if key in earlier]
+    squares = [np.mean(np.log(later[key] / earlier[key]) ** 2) for key in keys]
+    return float(np.sqrt(np.average(squares, weights=[counts[key] for key in keys])))
+
+
+class _Sample:
+    """A few revolutions, whose whitened design stands for the whole series."""
+
+    def __init__(
+        self, series: Series, windows: list[list[Survey]], noises: Noises, counts: dict[Key, int]
+    ) -> None:
+        self.series, self.noises = series, noises
+        self.windows = []
+        sizes: dict[Key, int] = {}
+        for window in windows:
+            points = window[0].sampling
+            assert isinstance(points, Points) and points.time is not None
+            step = max(stretches(points.time, np.arange(len(points.time))), key=lambda each: each.size).step
+            keys = [key for number in range(len(window)) if (key := (number, step)) in noises]
+            if keys and not any(
+                noises[key].order for key in keys
+            ):  # whole revolutions, with no memory to fill
+                window = [
+                    each.subset(np.arange(min(round(2 * series.period / step) + 1, len(points.time))))
+                    for each in window
+                ]
+            self.windows.append((window, keys))
+            for key in keys:
+                sizes[key] = (
+                    sizes.get(key, 0)
+                    + self._whitened(key, np.zeros((1, window[0].values.size), complex)).shape[1]
+                )
+        # A rate that no window has is stood for by the others.
+        self.scales = {key: counts.get(key, 0) / size for key, size in sizes.items()}
+        unsampled = sum(counts.values()) / max(sum(counts.get(key, 0) for key in sizes), 1)
+        self.scales = {key: each * unsampled for key, each in self.scales.items()}
+
+    def normals(self, orders: Array) -> list[Array]:
+        totals = [np.zeros((self.series.lmax + 1 - order,) * 2) for order in orders]
+        for window, keys in self.windows:
+            for total, design in zip(
+                totals, designs(window, self.series.radius, orders, self.series.lmax), strict=True
+            ):
+                for key in keys:
+                    rows = np.ascontiguousarray(self._whitened(key, design[key[0]]), complex).view(float)
+                    total += self.scales[key] * (rows @ rows.T)
+        return totals
+
+    def absorbed(self, system: StoredSystem, damping: Spectrum) -> dict[Key, tuple[Array, Array]]:
+        """The share of the noise that the field takes, against the frequency over the Nyquist frequency."""
+        lmax = self.series.lmax
+        orders = np.unique(np.round(lmax * np.linspace(0, 1, 12) ** 1.5).astype(int))
+        shares, places = order_shares(orders), np.linspace(0, 1, 65)
+
+        def of_order(order: int) -> dict[Key, Array]:
+            block = system.blocks[order]
+            found: dict[Key, list[Array]] = {}
+            factor = block.factor(damping)
+            for window, keys in self.windows:
+                design = next(designs(window, self.series.radius, np.array([order]), lmax))
+                for key in keys:
+                    rows = solve_triangular(
+                        factor, self._whitened(key, design[key[0]]), lower=True, check_finite=False
+                    )
+                    power = np.sum(np.abs(scipy.fft.fft(rows)) ** 2, axis=0) / rows.shape[1]
+                    bins = np.round(np.abs(scipy.fft.fftfreq(len(power))) * 2 * (len(places) - 1)).astype(int)
+                    number = np.bincount(bins, minlength=len(places))
+                    mean = np.interp(
+                        places,
+                        places[number > 0],
+                        np.bincount(bins, power, len(places))[number > 0] / number[number > 0],
+                    )
+                    found.setdefault(key, []).append(mean)
+            return {key: shares[order] * block.copies * np.mean(each, axis=0) for key, each in found.items()}
+
+        parts = in_threads(of_order, orders)
+        return {key: (places, np.sum([each[key] for each in parts], axis=0)) for key in parts[0]}
+
+    def _whitened(self, key: Key, design: Array) -> Array:
+        """Without the start of the window, if that is long: it would count for too much."""
+        noise = self.noises[key]
+        if design.shape[1] <= 2 * noise.order:
+            return noise.whitened(np.diff(design))
+        return noise.settled(np.subtract(design[:, 1:], design[:, :-1], dtype=np.complex64))
+
+
+def _solver(
+    series: Series,
+    noises: Noises,
+    system: StoredSystem,
+    right: Coefficients,
+    blockwise: Coefficients,
+    count: int,
+) -> WhitenedSolver:
+    """With unknowns that bring the normal matrix near the identity, and a white noise in the first's unit."""
+    lmax, variance = series.lmax, float(noises[min(noises)].taps[0] ** -2)
+    diagonal = np.zeros((lmax + 1, lmax + 1))
+    for block in system.blocks:
+        diagonal[block.order, block.degrees] = np.diag(block.normal)
+    unit = variance / count
+    response = np.sqrt(unit * np.maximum(sum_orders(diagonal) / modes(lmax), 1e-20 * diagonal.max()))
+    for block in system.blocks:
+        block.normal[:] *= unit / np.outer(response[block.degrees], response[block.degrees])
+    system.mean_weight = 1 / count
+
+    def normal(unknowns: Coefficients) -> Coefficients:
+        own = response[: len(unknowns)]
+        return series.right(noises, unknowns / own) * (unit / own)
+
+    equations = Equations(
+        normal,
+        system,
+        right=right * (unit / response),
+        squares=0.0,
+        noise=system.drawn,
+        radius=series.radius,
+        log_height_factor=np.log(response),
+        area=1.0,
+        points=count,
+        mean_weight=1 / count,
+        density=np.ones((1, 1), complex),
+        variance=variance,
+        blockwise=(system, blockwise * (unit / response)),
+    )
+    return WhitenedSolver(equations, lmax, "series")
+
+
+def _densities(noises: Noises, counts: dict[Key, int], channels: int) -> Densities:
+    """Of each channel at its commonest rate."""
+    keys = [
+        max((key for key in noises if key[0] == number), key=lambda key: counts.get(key, 0), default=None)
+        for number in range(channels)
+    ]
+    steps = [key[1] for key in keys if key]
+    longest = max(key[1] * (noises[key].order + 2) for key in keys if key)
+    frequency = np.geomspace(0.2 / longest, 0.5 / min(steps), 400)
+    return Densities(
+        frequency,
+        np.array([noises[key].density(frequency, key[1]) if key else frequency * np.nan for key in keys]),
+    )

@@ -1,0 +1,190 @@
+"""The normal equations of a series with correlated noise: a pass over its arcs for each product."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from shreg.errors import InputError
+from shreg.running.cluster import active_client
+from shreg.running.parts import Part, map_parts, sum_parts
+from shreg.solvers.channels import parts_together
+from shreg.sphere.arrays import Array, Coefficients
+from shreg.sphere.coefficients import resize
+from shreg.surveys.arcs import MARGIN, Stretch, as_arc, jumps, period_of, stretches
+from shreg.surveys.correlated import CorrelatedNoise, periodogram
+from shreg.surveys.operator import Operator
+from shreg.surveys.samplings import Points
+from shreg.surveys.survey import Survey
+
+Key: TypeAlias = tuple[int, float]
+"""A channel, and a step in seconds."""
+Noises: TypeAlias = Mapping[Key, CorrelatedNoise]
+TOLERANCE = 1e-4
+"""Of the powers of the radius at the last degree, where the signal is about the noise."""
+KEPT = 1_200_000
+"""Points of the thinned arcs that stay in memory between passes. The rest are read again."""
+SIDEBANDS = 4
+"""Cycles per revolution by which the orbit's radius and the attitude spread the field's frequencies."""
+LONGEST_MEMORY = 1000
+"""Samples of an autoregression, whose cost goes as their cube."""
+PIECES = 8
+"""A periodogram's length, in memories of the autoregression. A shorter one would blur its lines."""
+
+
+class Tally(dict[Any, Any]):
+    """Sums by key, over the arcs."""
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(self | {key: self[key] + each if key in self else each for key, each in other.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """The channels of one part."""
+
+    surveys: list[Survey]
+    radius: float
+    lmax: int
+
+    @property
+    def time(self) -> Array:
+        points = self.surveys[0].sampling
+        assert isinstance(points, Points) and points.time is not None
+        return points.time
+
+    @cached_property
+    def operator(self) -> Operator:
+        return Operator(
+            [each.functional for each in self.surveys],
+            self.surveys[0].sampling,
+            self.radius,
+            self.lmax,
+            TOLERANCE,
+        )
+
+    @property
+    def values(self) -> Array:
+        return np.array([each.values for each in self.surveys])
+
+    def stretches(self, cuts: Array) -> dict[Key, list[Stretch]]:
+        """`cuts` lists the channel and the time of each jump."""
+        found: dict[Key, list[Stretch]] = {}
+        for number, survey in enumerate(self.surveys):
+            own = np.isin(self.time, cuts[cuts[:, 0] == number, 1])
+            for each in stretches(self.time, np.flatnonzero(np.isfinite(survey.values)), own):
+                found.setdefault((number, each.step), []).append(each)
+        return found
+
+
+class Series:
+    """Unknowns are the radial coefficients on the sphere of `radius`."""
+
+    def __init__(self, surveys: Sequence[Survey], lmax: int) -> None:
+        self.lmax, self.radius = lmax, float(np.sqrt(np.prod(surveys[0].radii)))
+        parts = parts_together(surveys)
+        first = parts[0]()
+        assert isinstance(first[0].sampling, Points)
+        self.period, self.cuts, self.passes = period_of(first[0].sampling), np.zeros((0, 2)), 0.0
+        make = partial(_arc, self.period / (lmax + SIDEBANDS) / 2 / MARGIN, self.radius, lmax)
+        self.arcs, room = (
+            [part.then(make) for part in parts],
+            0 if active_client() and len(parts) > 1 else KEPT,
+        )
+        for number, part in enumerate(self.arcs):
+            if room <= 0:
+                break
+            arc = part() if number else make(first)
+            self.arcs[number], room = Part(arc, _itself), room - len(arc.time)
+
+    def memory(self, step: float, count: float) -> int:
+        """The order of an autoregression: a revolution, at whose multiples the noise has lines."""
+        return int(min(self.period / step, LONGEST_MEMORY, count / 20))
+
+    def windows(self, count: int) -> list[list[Survey]]:
+        """Runs of three revolutions or the longest that there are, spread evenly over the series."""
+        chosen = np.unique(np.linspace(0, len(self.arcs) - 1, count).round().astype(int))
+        job = partial(_windows, self.period, -(-count // len(chosen)))
+        return [each for found in map_parts(job, [self.arcs[each] for each in chosen], "") for each in found]
+
+    def spectra(self, field: Coefficients | None) -> dict[Key, tuple[Array, int]]:
+        """The power of the residuals' differences, and their count. It notes their jumps too."""
+        self.passes += 0.5 * (field is not None)
+        found = self._sum(partial(_spectra, field, self.period), "Learning the noise")
+        self.cuts = np.array(found.pop("cuts", [])).reshape(-1, 2)
+        if not found:
+            raise InputError(
+                "The times have no run of equal steps, so the noise cannot be learned as a spectrum. "
+                "Give --noise to take it as independent, or drop the time."
+            )
+        return {key: (each[:-2] / each[-2], int(each[-1])) for key, each in found.items()}
+
+    def right(self, noises: Noises, field: Coefficients | None = None) -> Coefficients:
+        """AᵀN⁻¹y, or AᵀN⁻¹A times a field."""
+        self.passes += 0.5 if field is None else 1
+        found = self._sum(partial(_weighted, noises, self.cuts, field), "Passing over the arcs")["right"]
+        return resize(found, self.lmax if field is None else len(field) - 1)
+
+    def _sum(self, job: Callable[[Arc], Tally], doing: str) -> Tally:
+        return Tally(sum_parts(job, self.arcs, doing))
+
+
+def _arc(longest_step: float, radius: float, lmax: int, surveys: list[Survey]) -> Arc:
+    return Arc(as_arc(surveys, longest_step), radius, lmax)
+
+
+def _itself(arc: Arc) -> Arc:
+    return arc
+
+
+def _windows(period: float, count: int, arc: Arc) -> list[list[Survey]]:
+    runs = stretches(arc.time, np.arange(len(arc.time)))
+    if not runs:
+        return []
+    lengths = np.array([len(each.rows) for each in runs])
+    wanted = np.array(
+        [min(round(period / each.step), LONGEST_MEMORY) + round(2 * period / each.step) + 1 for each in runs]
+    )
+    usable = np.cumsum(lengths * (lengths / wanted >= min((lengths / wanted).max() / 2, 1)))
+    found = []
+    for place in (np.arange(count) + 0.5) / count * usable[-1]:
+        number = int(np.searchsorted(usable, place))
+        start = int(
+            np.clip(place - usable[number] + lengths[number], 0, max(lengths[number] - wanted[number], 0))
+        )
+        rows = runs[number].rows[start : start + wanted[number]]
+        found.append([replace(each.subset(rows), values=np.zeros(len(rows))) for each in arc.surveys])
+    return found
+
+
+def _spectra(field: Coefficients | None, period: float, arc: Arc) -> Tally:
+    if not len(arc.time):
+        return Tally()
+    residual = arc.values if field is None else arc.values - arc.operator(field)
+    cuts = [
+        (key[0], time)
+        for key, own in arc.stretches(np.zeros((0, 2))).items()
+        for time in arc.time[jumps(residual[key[0]], own)]
+    ]
+    tally = Tally(cuts=cuts)
+    for key, own in arc.stretches(np.array(cuts).reshape(-1, 2)).items():
+        length = 2 * (PIECES * min(round(period / key[1]), LONGEST_MEMORY) // 2 + 4)
+        tally[key] = np.append(
+            periodogram(residual[key[0]], own, length), sum(len(each.rows) - 2 for each in own)
+        )
+    return tally
+
+
+def _weighted(noises: Noises, cuts: Array, field: Coefficients | None, arc: Arc) -> Tally:
+    if not len(arc.time):
+        return Tally()
+    values = arc.values if field is None else arc.operator(field)
+    weighted = np.zeros_like(values)
+    for key, own in arc.stretches(cuts).items():
+        for stretch in own if key in noises else ():
+            weighted[key[0], stretch.rows] = noises[key].weighted(values[key[0], stretch.rows], stretch)[0]
+    return Tally(right=arc.operator.adjoint(weighted))

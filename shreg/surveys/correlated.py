@@ -1,0 +1,97 @@
+"""Noise that is correlated in time, with a bias and a drift in each stretch.
+
+The differences between neighbours, from which a bias drops out, are an autoregression.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+from scipy import linalg, signal
+
+from shreg.sphere.arrays import Array
+from shreg.surveys.arcs import Stretch
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelatedNoise:
+    """Of one channel at one rate."""
+
+    power: Array
+    """Of the differences, in equal steps from 0 to the Nyquist frequency. Its mean is their variance."""
+    order: int
+
+    @cached_property
+    def start(self) -> Array:
+        """The matrix that whitens the first differences of a stretch. Its last row whitens the rest."""
+        covariance = scipy.fft.irfft(self.power + 1e-11 * self.power.max())[: self.order + 1]
+        return linalg.lapack.dtrtri(np.linalg.cholesky(linalg.toeplitz(covariance)), lower=True)[0]
+
+    @property
+    def taps(self) -> Array:
+        return self.start[-1, ::-1]
+
+    def density(self, frequency: Array, step: float) -> Array:
+        """The one-sided amplitude spectral density of the values, at frequencies in Hz."""
+        response = signal.freqz(np.convolve(self.taps, [1, -1]), worN=frequency, fs=1 / step)[1]
+        return np.where(frequency <= 0.5 / step, np.sqrt(2 * step) / np.abs(response), np.nan)
+
+    def whitened(self, differences: Array) -> Array:
+        """Along the last axis."""
+        size = min(differences.shape[-1], self.order)
+        head = differences[..., :size] @ self.start[:size, :size].T
+        return (
+            np.concatenate([head, self.settled(differences)], axis=-1)
+            if differences.shape[-1] > size
+            else head
+        )
+
+    def settled(self, differences: Array) -> Array:
+        """The whitened differences after the first `order`."""
+        if not self.order:
+            return differences * self.taps[0]
+        if differences.ndim == 1:
+            return signal.oaconvolve(differences, self.taps, "valid")
+        # A circular convolution spoils only those first ones.
+        size = scipy.fft.next_fast_len(differences.shape[-1])
+        terms = scipy.fft.fft(differences, size)
+        terms *= scipy.fft.fft(self.taps / self.taps[0], size).astype(terms.dtype)
+        return scipy.fft.ifft(terms, overwrite_x=True)[..., self.order : differences.shape[-1]] * self.taps[0]
+
+    def weighted(self, values: Array, stretch: Stretch) -> tuple[Array, float]:
+        """N⁻¹ times a stretch's values, and their weighted sum of squares."""
+        bridge, size = stretch.bridge(), min(stretch.size - 1, self.order)
+        measured = np.zeros(stretch.size)
+        measured[stretch.slots] = 1
+        white = self.whitened(np.diff(values if bridge is None else bridge @ values)) * measured[1:]
+        drift = (
+            np.append(self.start[:size, :size].sum(axis=1), np.full(len(white) - size, self.taps.sum()))
+            * measured[1:]
+        )
+        white -= drift * (drift @ white / (drift @ drift))
+        back = signal.oaconvolve(white[size:], self.taps[::-1]) if len(white) > size else np.zeros(size)
+        back[:size] += white[:size] @ self.start[:size, :size]
+        back = -np.diff(back, prepend=0, append=0)
+        return back if bridge is None else bridge.T @ back, float(white @ white)
+
+
+def periodogram(values: Array, found: Sequence[Stretch], length: int) -> Array:
+    """Welch's sum for the differences: `CorrelatedNoise.power` times a weight, and then that weight."""
+    total = np.zeros(length // 2 + 2)
+    for stretch in found:
+        differences = np.diff(np.interp(np.arange(stretch.size), stretch.slots, values[stretch.rows]))
+        size = min(len(differences), length)
+        starts = np.linspace(0, len(differences) - size, 2 * len(differences) // size - 1).astype(int)
+        window = np.hanning(size + 2)[1:-1]
+        pieces = (
+            np.lib.stride_tricks.sliding_window_view(differences - differences.mean(), size)[starts] * window
+        )
+        # The sharper a piece's spectrum is, the more it counts.
+        weight = (size / length) ** 2 * len(differences) / len(starts)
+        total[:-1] += weight * np.sum(np.abs(scipy.fft.rfft(pieces, length)) ** 2, axis=0) / (window @ window)
+        total[-1] += weight * len(starts)
+    return total
