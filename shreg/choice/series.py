@@ -74,7 +74,7 @@ def series_solver(
 ) -> tuple[WhitenedSolver, Densities]:
     series = Series(surveys, lmax)
     prior = np.exp(-expected.log_power(surveys[0].functional, lmax, series.radius).clip(-600)) / LIGHTLY
-    raw, spread = series.spectra(None), np.log(surveys[0].radii[1] / surveys[0].radii[0]) * lmax
+    (raw, cuts), spread = series.spectra(None), np.log(surveys[0].radii[1] / surveys[0].radii[0]) * lmax
     # An orbit whose height varies much is not alike from one day to the next.
     windows = series.windows(2 if spread < 1.5 and len({step for _, step in raw}) == 1 else 6)
     noises = {
@@ -85,13 +85,11 @@ def series_solver(
     powers: dict[Key, Array] = {}
     for done in progress(range(ROUNDS), "Learning the noise"):
         sample = _Sample(series, windows, noises, counts)
-        system, right = StoredSystem(sample.normals, lmax, 1.0), series.right(noises)
+        system, right = StoredSystem(sample.normals, lmax, 1.0), series.right(noises, cuts)
         damping = np.append(1e6 * np.diag(system.blocks[0].normal)[:FIRST] + prior[FIRST], prior[FIRST:])
-        solve = Iteration(
-            partial(series.right, noises), system, False, trusted=True
-        ).solver(damping)
+        solve = Iteration(partial(series.right, noises, cuts), system, False, trusted=True).solver(damping)
         field = solve(right, field, 0.05 * (lmax + 1) ** 2 if done else 0.02 * sum(counts.values()))[0]
-        left, absorbed = series.spectra(field), sample.absorbed(system, damping)
+        (left, jumps), absorbed = series.spectra(field), sample.absorbed(system, damping)
         earlier, powers, counts = powers, {}, {key: count for key, (_, count) in left.items()}
         for key, (power, _) in left.items():
             share = np.interp(np.linspace(0, 1, len(power)), *absorbed[key]) if key in absorbed else 0
@@ -100,15 +98,18 @@ def series_solver(
                 + LEAST_NOISE * raw.get(key, left[key])[0].mean()
                 + 1e-300
             )
-        if done == ROUNDS - 1 or (earlier and _change(earlier, powers, counts) < SETTLED):
+        if done == ROUNDS - 1 or (
+            earlier and len(jumps) <= len(cuts) and _change(earlier, powers, counts) < SETTLED
+        ):
             break
+        cuts = jumps
         noises = {
             key: CorrelatedNoise(power, series.memory(key[1], counts[key])) for key, power in powers.items()
         }
     assert field is not None
     densities = _densities(noises, counts, len(surveys))
     return _solver(
-        series, noises, system, right, system(field) + damping * field, sum(counts.values())
+        series, noises, cuts, system, right, system(field) + damping * field, sum(counts.values())
     ), densities
 
 
@@ -202,6 +203,7 @@ class _Sample:
 def _solver(
     series: Series,
     noises: Noises,
+    cuts: Array,
     system: StoredSystem,
     right: Coefficients,
     blockwise: Coefficients,
@@ -220,7 +222,7 @@ def _solver(
 
     def normal(unknowns: Coefficients) -> Coefficients:
         own = response[: len(unknowns)]
-        return series.right(noises, unknowns / own) * (unit / own)
+        return series.right(noises, cuts, unknowns / own) * (unit / own)
 
     equations = Equations(
         normal,

@@ -30,6 +30,8 @@ KEPT = 1_200_000
 """Points of the thinned arcs that stay in memory between passes. The rest are read again."""
 SIDEBANDS = 4
 """Cycles per revolution by which the orbit's radius and the attitude spread the field's frequencies."""
+MEMORY = 1.0
+"""Of an autoregression, in revolutions, at whose frequency and its multiples the noise has lines."""
 LONGEST_MEMORY = 1000
 """Samples of an autoregression, whose cost goes as their cube."""
 PIECES = 8
@@ -89,7 +91,7 @@ class Series:
         parts = parts_together(surveys)
         first = parts[0]()
         assert isinstance(first[0].sampling, Points)
-        self.period, self.cuts, self.passes = period_of(first[0].sampling), np.zeros((0, 2)), 0.0
+        self.period = period_of(first[0].sampling)
         make = partial(_arc, self.period / (lmax + SIDEBANDS) / 2 / MARGIN, self.radius, lmax)
         self.arcs, room = (
             [part.then(make) for part in parts],
@@ -102,8 +104,8 @@ class Series:
             self.arcs[number], room = Part(arc, _itself), room - len(arc.time)
 
     def memory(self, step: float, count: float) -> int:
-        """The order of an autoregression: a revolution, at whose multiples the noise has lines."""
-        return int(min(self.period / step, LONGEST_MEMORY, count / 20))
+        """The order of an autoregression."""
+        return int(min(MEMORY * self.period / step, LONGEST_MEMORY, count / 20))
 
     def windows(self, count: int) -> list[list[Survey]]:
         """Runs of three revolutions or the longest that there are, spread evenly over the series."""
@@ -111,22 +113,20 @@ class Series:
         job = partial(_windows, self.period, -(-count // len(chosen)))
         return [each for found in map_parts(job, [self.arcs[each] for each in chosen], "") for each in found]
 
-    def spectra(self, field: Coefficients | None) -> dict[Key, tuple[Array, int]]:
-        """The power of the residuals' differences, and their count. It notes their jumps too."""
-        self.passes += 0.5 * (field is not None)
+    def spectra(self, field: Coefficients | None) -> tuple[dict[Key, tuple[Array, int]], Array]:
+        """The power of the residuals' differences, and their count; then the channel and time of each jump."""
         found = self._sum(partial(_spectra, field, self.period), "Learning the noise")
-        self.cuts = np.array(found.pop("cuts", [])).reshape(-1, 2)
+        cuts = np.array(found.pop("cuts", [])).reshape(-1, 2)
         if not found:
             raise InputError(
                 "The times have no run of equal steps, so the noise cannot be learned as a spectrum. "
                 "Give --noise to take it as independent, or drop the time."
             )
-        return {key: (each[:-2] / each[-2], int(each[-1])) for key, each in found.items()}
+        return {key: (each[:-2] / each[-2], int(each[-1])) for key, each in found.items()}, cuts
 
-    def right(self, noises: Noises, field: Coefficients | None = None) -> Coefficients:
+    def right(self, noises: Noises, cuts: Array, field: Coefficients | None = None) -> Coefficients:
         """AᵀN⁻¹y, or AᵀN⁻¹A times a field."""
-        self.passes += 0.5 if field is None else 1
-        found = self._sum(partial(_weighted, noises, self.cuts, field), "Passing over the arcs")["right"]
+        found = self._sum(partial(_weighted, noises, cuts, field), "Passing over the arcs")["right"]
         return resize(found, self.lmax if field is None else len(field) - 1)
 
     def _sum(self, job: Callable[[Arc], Tally], doing: str) -> Tally:
@@ -147,7 +147,10 @@ def _windows(period: float, count: int, arc: Arc) -> list[list[Survey]]:
         return []
     lengths = np.array([len(each.rows) for each in runs])
     wanted = np.array(
-        [min(round(period / each.step), LONGEST_MEMORY) + round(2 * period / each.step) + 1 for each in runs]
+        [
+            min(round(MEMORY * period / each.step), LONGEST_MEMORY) + round(2 * period / each.step) + 1
+            for each in runs
+        ]
     )
     usable = np.cumsum(lengths * (lengths / wanted >= min((lengths / wanted).max() / 2, 1)))
     found = []
@@ -172,7 +175,7 @@ def _spectra(field: Coefficients | None, period: float, arc: Arc) -> Tally:
     ]
     tally = Tally(cuts=cuts)
     for key, own in arc.stretches(np.array(cuts).reshape(-1, 2)).items():
-        length = 2 * (PIECES * min(round(period / key[1]), LONGEST_MEMORY) // 2 + 4)
+        length = 2 * (PIECES * min(round(MEMORY * period / key[1]), LONGEST_MEMORY) // 2 + 4)
         tally[key] = np.append(
             periodogram(residual[key[0]], own, length), sum(len(each.rows) - 2 for each in own)
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-
 from itertools import pairwise
 
 import numpy as np
@@ -153,7 +152,10 @@ def _thinned(values: Array, stretch: Stretch, every: int) -> tuple[Array, Array]
         if present.sum() < 3 or not len(centres):
             continue
         slots, own = stretch.slots[present], own[present]
-        steps = np.abs(np.diff(own))
+        steps = np.diff(own) / np.diff(slots)
+        steps = np.abs(
+            steps - np.convolve(np.pad(steps, 1, "edge"), [0.5, 0, 0.5], "valid")
+        )  # the field is smooth
         bad = (np.diff(slots) > BRIDGED + 1) | (steps > JUMP * np.median(steps) / 0.6745 + 1e-300)
         # How many faults begin before each filter ends, less those that end before it begins.
         reached = np.searchsorted(slots[:-1][bad], centres + half) - np.searchsorted(
