@@ -157,6 +157,8 @@ def invert(
         given["inner_radius"] = reference_radius or (None if altitude is None else 1.0)
         reading = _from_keywords(Reading, given)
         if isinstance(data, list) and is_for_each(noise, len(data)):  # each survey carries its own
+            for each in reading.noise:
+                Settings(noise=each)  # checks it
             given["noise"] = reading.noise[0] if len(data) == 1 else None
         job = Job(planet, reading, _from_keywords(Settings, given))
         with connected(workers, scheduler):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from shreg.errors import InputError
 from shreg.running.parts import Part, map_parts
 from shreg.sphere.arrays import Array
 from shreg.surveys.samplings import Points
@@ -22,15 +21,6 @@ def as_track(parts: Sequence[Part[Survey]], size: int) -> Survey:
     share = min(SAMPLE / size, 1.0)
     found = list(map_parts(lambda part: _sampled(part, share), parts, "Checking"))
     samples, first = [each for each, _, _ in found], found[0][0]
-    for other in samples:
-        if (other.functional, other.source.conventions.sign or 1) != (
-            first.functional,
-            first.source.conventions.sign or 1,
-        ):
-            raise InputError(
-                f"The files hold different things. One is {first.description}, and another is "
-                f"{other.description}. Invert one observable with one sign at a time."
-            )
     totals = np.array([each for _, each, _ in found])
     count, weight = totals[:, :2].sum(axis=0)
     sizes = np.cumsum([each.values.size for each in samples])

@@ -129,7 +129,7 @@ def test_a_cut_anywhere_is_refused(read, size):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"functional": "gravity_ell  (centrifugal term included)"}, "is gravity_ell"),
+        ({"functional": "gravity_earth  (centrifugal term included)"}, "is gravity_earth"),
         ({"functional": "geoid"}, "is geoid"),
         ({"latitude_parallels": 10**6, "longitude_parallels": 10**6}, "largest grid"),
         ({"latitude_parallels": 20}, "cut off"),

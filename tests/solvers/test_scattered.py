@@ -151,8 +151,6 @@ def test_files_of_different_kinds_are_refused(survey):
     full = data.copy(data=data.values + 2e9 * known.GM / data.radius.values**3)
     with pytest.raises(shreg.InputError, match="full field and some do not"):
         shreg.invert([data, full], lmax=10)
-    with pytest.raises(shreg.InputError, match="different things"):
-        shreg.invert([data, data.assign_attrs(units="mGal")], lmax=10)
 
 
 def test_a_standard_deviation_for_each_point(survey):

@@ -144,8 +144,8 @@ def test_groops_counts_are_no_observation_and_name_the_ellipsoid(columns):
     [
         ("lon,lat,ns,gzz\n", lambda x, y, v: f"{x},{abs(y)},{'NS'[bool(y < 0)]},{v}", "hemispheres"),
         ("lon [hours],lat,gzz\n", "{},{},{}".format, "hours"),
-        ("lon,lat,Txx_E\n", "{},{},{}".format, "xx component"),
-        ("lon,lat,g_ne\n", "{},{},{}".format, "ne component"),
+        ("lon,lat,Tx_E\n", "{},{},{}".format, "x component of a vector"),
+        ("lon,lat,g_n\n", "{},{},{}".format, "n component of a vector"),
     ],
 )
 def test_tables_that_say_something_else(head, row, message):

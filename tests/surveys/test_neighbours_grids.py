@@ -89,11 +89,9 @@ def test_the_centrifugal_term_of_other_bodies_is_recognised(name, shape, c20, sp
         assert result.coefficients.values[:, : LMAX + 1, : LMAX + 1] == pytest.approx(cilm, abs=1e-11)
 
 
-def test_other_components_are_refused():
-    with pytest.raises(shreg.InputError, match="no radial derivative"):
+def test_what_is_no_derivative_is_refused():
+    with pytest.raises(shreg.InputError, match="no derivative"):
         shreg.invert(pyshtools_model().expand().to_xarray(), variable="total")
-    with pytest.raises(shreg.InputError, match="no radial derivative"):
-        shreg.invert(known.grid(TRUTH, "sgg", *known.centres(16), ORBIT).rename("g_ee"))
 
 
 def test_the_sign_of_anomalous_data_is_stated_or_said():
@@ -180,8 +178,8 @@ def test_harmonicas_layouts():
         {"functional": "second_r_derivative", "unit": "eotvos"},
     )
     assert geoid_error(shreg.invert(icgem, **EXACT)) < 1e-6
-    with pytest.raises(shreg.InputError, match="gravity_ell"):
-        shreg.invert(icgem.assign_attrs(functional="gravity_ell (centrifugal term included)", unit="mgal"))
+    with pytest.raises(shreg.InputError, match="gravity_earth"):
+        shreg.invert(icgem.assign_attrs(functional="gravity_earth (centrifugal term included)", unit="mgal"))
     sources = known.grid(TRUTH, "sst", lat, lon, ORBIT).rename(lat="spherical_latitude", lon="longitude")
     assert geoid_error(shreg.invert(sources.drop_attrs(), units="mGal", radius=ORBIT, **EXACT)) < 1e-6
 

@@ -11,6 +11,7 @@ import xarray as xr
 from shreg.errors import InputError
 from shreg.sphere.bodies import body_of_mass
 from shreg.surveys.reading import icgem
+from shreg.surveys.reading.components import is_horizontal, named_axes
 from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.naming import attribute, number, quoted
 from shreg.surveys.reading.surface import surface_kind
@@ -94,6 +95,9 @@ def _pyshtools(data: xr.DataArray) -> xr.DataArray:
     if title.startswith(("gravity (", "gravitational potential")) and "omega" in data.attrs:
         data = data.assign_attrs(spin=number(data, "omega") or 0.0)
     a, f, name = number(data, "a"), number(data, "f"), horizontal_names(data.coords.variables)[0]
+    if name is not None and title.startswith("gravity ") and is_horizontal(named_axes(data)):
+        # It writes 0 at the poles, where north and east have no meaning.
+        data = data.copy(data=data.where(abs(data[name]) < 90).data)
     if a is None or f is None or name is None or _has_level(data):
         return data
     # Its ellipsoid is sampled at geocentric latitudes.
