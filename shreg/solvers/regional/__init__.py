@@ -21,10 +21,12 @@ from shreg.solvers.spectra import FIRST, DataSpectrum
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import draw, modes, resize
 from shreg.surveys.reduction import Expected
-from shreg.surveys.survey import Survey
+from shreg.surveys.survey import Survey, data_sets
 
 NEGLIGIBLE = 1e3
 """A degree that is damped by more than this adds 3% of its own noise."""
+LEAST_LEVEL = 1e-4
+"""Of a data set's noise over its RMS. Patches cannot tell less from none."""
 ROUGHLY, CLOSELY = 2e-2, 1e-6
 """What may be left of the squared residual, over the noise's: in a draw, and in the solution."""
 
@@ -36,15 +38,19 @@ class RegionalSolver:
     log_height_factor: Spectrum | float = 0.0
 
     def __init__(self, surveys: Sequence[Survey], lmax: int, limit: int, expected: Expected | None) -> None:
-        self.sites, self.lmax, self.limit = Sites.of(surveys), lmax, limit
+        self.sites, self.lmax, self.limit = Sites.of(surveys, limit), lmax, limit
         self.radius, self.area = self.sites.radius, float(self.sites.weight.sum())
         self.mean_weight = float(self.sites.cell @ self.sites.weight / self.area)
         self.density: Coefficients | None = self.sites.density(limit)
         self._log_expected = (
-            expected.log_power(surveys[0].functional, limit, self.radius)
+            expected.log_power(surveys[0].functional.radial, limit, self.radius)
             if expected
             else -2 * np.log(np.arange(limit + 1) + 1.0)
         )
+        self.levels = np.array([each.noise.level for each in surveys])
+        """Each survey's noise in its own SI unit, over the white noise of `spectrum`."""
+        if self.sites.mixture:
+            self._balance(surveys)
         self._latest: tuple[Spectrum, KernelSystem] | None = None
 
     def spectrum(self) -> DataSpectrum:
@@ -89,10 +95,35 @@ class RegionalSolver:
         damping = np.where(np.arange(len(sources.damping)) < size, sources.damping, 1e100)
         return probes.from_draws(errors, replace(sources, damping=damping), geometry)
 
+    def _balance(self, surveys: Sequence[Survey]) -> None:
+        """Scale the data sets to the first one's noise, and the unknowns to the response of them all."""
+        mixture, sets = self.sites.mixture, data_sets(surveys)
+        assert mixture
+        listed = [each for own in sets for each in own]
+        # A stated noise is learned as a factor too, unless every data set has one.
+        stated = np.array(
+            [(each.stated_noise or 1) / (own[0].stated_noise or 1) for own in sets for each in own]
+        )
+        sites, noise = self.sites.over(stated[mixture.survey]), np.ones(len(sets))
+        if all(each.noise.stated for each in surveys):
+            noise = np.array([own[0].stated_noise for own in sets])
+        elif len(sets) > 1:
+            noise = np.sqrt(np.bincount(mixture.data_set, sites.value**2) / np.bincount(mixture.data_set))
+            noise[noise == 0] = 1
+            trial, factor = sites.over(noise[mixture.data_set]).normalised()
+            fitted = fit_spectrum(trial, self._log_expected + 2 * np.log(factor), mixture.data_set)
+            noise *= np.sqrt(np.maximum(fitted.noise, LEAST_LEVEL**2))
+        self.sites, factor = sites.over(noise[mixture.data_set] / noise[0]).normalised()
+        self.log_height_factor = np.log(factor)
+        self._log_expected = self._log_expected + 2 * self.log_height_factor
+        levels = stated * np.repeat(noise / noise[0], [len(own) for own in sets])
+        self.levels *= levels[[listed.index(each) for each in surveys]]
+
     @cached_property
     def _fitted(self) -> tuple[Spectrum, float]:
         """The power of a coefficient by degree, and the variance of the white noise at a point."""
-        signal, variance = fit_spectrum(self.sites, self._log_expected)
+        fitted = fit_spectrum(self.sites, self._log_expected, np.zeros(self.sites.size, int))
+        signal, variance = fitted.signal, float(fitted.noise[0])
         return signal, max(variance, signal @ modes(self.limit) / LARGEST_KERNEL / self.mean_weight, 1e-250)
 
     def _system(self, damping: Spectrum) -> KernelSystem:

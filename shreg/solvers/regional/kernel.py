@@ -1,55 +1,35 @@
 """The reproducing kernel between sites, from a table against the angle."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.polynomial.chebyshev import chebval
-from scipy.special import ive
 
 from shreg.solvers.regional.sites import Sites
+from shreg.solvers.regional.spin_kernel import SpinKernel
+from shreg.solvers.regional.table import Table
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array
 from shreg.sphere.coefficients import modes
 
-CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3)))
-"""From the values at −1, 0, 1 and 2 to the coefficients of the cubic through them."""
 REMEMBERED_BYTES = 2e9
 """Of address space. Only the pages for sites near each other are ever touched."""
 CHUNK = 120_000
 """Entries that are looked up at a time: few enough to stay in the cache."""
 
 
-class Kernel:
-    """Σₖ varianceₖ (2k + 1) (ρ² / r r′)ᵏ⁺ⁿ⁺¹ Pₖ(cos ψ), for each of several spectra at once.
+def kernel_of(sites: Sites, variances: Array, tolerance: float, reach: float) -> "Kernel | SpinKernel":
+    """`variances` is [spectrum, degree], and `tolerance` is relative to the kernel at ψ = 0.
 
-    It is a Chebyshev series in log r r′. Each term is piecewise cubic in sin ψ/2 − cos ψ/2, which is nearly
-    linear in ψ and takes no arc cosine.
+    No two sites that it is asked about may be further apart than the angle `reach`.
     """
+    return (SpinKernel if sites.mixture else Kernel)(sites, variances, tolerance, reach)
 
-    def __init__(self, sites: Sites, variances: Array, tolerance: float) -> None:
-        """`variances` is [spectrum, degree], and `tolerance` is relative to the kernel at ψ = 0."""
+
+class Kernel:
+    """Σₖ varianceₖ (2k + 1) (ρ² / r r′)ᵏ⁺ⁿ⁺¹ Pₖ(cos ψ), for each of several spectra at once."""
+
+    def __init__(self, sites: Sites, variances: Array, tolerance: float, reach: float) -> None:
         self.sites, self.count, degree = sites, len(variances), np.arange(variances.shape[1])
-        low, high = sites.log_ratio.min(), sites.log_ratio.max()
-        self.centre, self.half = low + high, high - low
-        power = degree + sites.derivative + 1
-        series = variances * modes(degree[-1]) * np.exp(-power * 2 * low)
-        allowed = tolerance * series.sum()
-        terms = [series * ive(0, power * self.half)]
-        while ((term := 2 * series * ive(len(terms), power * self.half)).sum(axis=1) > allowed).any():
-            terms.append(term * (-1) ** len(terms))
-        # A cubic through four nodes misses a wave by (k h)⁴ / 43, and h in ψ is at most twice the step.
-        step = np.min((43 * allowed / (series @ (degree + 1.0) ** 4 + 1e-300)) ** 0.25) / 2
-        self.steps = int(1 / step) + 8
-        places = np.arange(-self.steps - 1, self.steps + 3) / self.steps
-        angles = np.arccos(np.cos(2 * np.arcsin(places / np.sqrt(2)) + np.pi / 2))
-        table = np.array([transforms.zonal_sum(each, angles) for each in np.vstack(terms)])
-        cubics = np.einsum("pn,tsn->pts", CUBIC, sliding_window_view(table, 4, axis=1), order="C")
-        # The later terms are so small that they need only the lower powers.
-        needed = np.abs(cubics).max(axis=2) > allowed / 10
-        needed[-1, -1] = True
-        self.table = [
-            each[: np.flatnonzero(needed[: at + 1].any(axis=0)).max(initial=0) + 1]
-            for at, each in enumerate(cubics)
-        ]
+        series, power = variances * modes(degree[-1]), degree + sites.derivative + 1
+        self.table = Table(series, power, sites.log_ratio, _zonal, tolerance, reach)
         self._known: Array | None = None
         if sites.rings and self.count == 1:
             self._first_of_ring = np.unique(sites.cells[0], return_index=True)[1]
@@ -62,8 +42,8 @@ class Kernel:
         if self._known is not None:
             return self._remembered(rows, columns)[None]
         sites, found = self.sites, np.empty((self.count, len(rows), len(columns)))
-        others, other_logs = sites.direction[columns].T, sites.log_ratio[columns] - self.centre
-        for start in range(0, len(rows), step := CHUNK // (len(columns) * len(self.table[-1])) + 1):
+        others, other_logs = sites.direction[columns].T, sites.log_ratio[columns]
+        for start in range(0, len(rows), step := CHUNK // (len(columns) * len(self.table.cubics[-1])) + 1):
             some = rows[start : start + step]
             values = self._looked_up(sites.direction[some] @ others, sites.log_ratio[some, None] + other_logs)
             found[:, start : start + step] = values.reshape(self.count, len(some), -1)
@@ -88,26 +68,18 @@ class Kernel:
             angles = sites.colatitude[ends]
             cosine = np.sin(angles).prod(axis=0) * np.cos(2 * np.pi * steps / sites.rings.columns)
             cosine += np.cos(angles).prod(axis=0)
-            known.put(fresh, self._looked_up(cosine, sites.log_ratio[ends].sum(axis=0) - self.centre))
+            known.put(fresh, self._looked_up(cosine, sites.log_ratio[ends].sum(axis=0)))
             found = known.take(keys)
         return found
 
     def diagonal(self, index: Array) -> Array:
         """[spectrum, site]."""
-        return self._looked_up(np.ones(len(index)), 2 * self.sites.log_ratio[index] - self.centre)
+        return self._looked_up(np.ones(len(index)), 2 * self.sites.log_ratio[index])
 
     def _looked_up(self, cosine: Array, log: Array) -> Array:
         cosine = cosine.ravel().clip(-1, 1)
-        place = (np.sqrt(1 - cosine) - np.sqrt(1 + cosine)) * (self.steps / np.sqrt(2)) + self.steps
-        node = place.astype(np.intp)
-        place -= node
-        terms = self.table[-1].take(node, axis=1, mode="clip")
-        higher = self.table[0].take(node, axis=1, mode="clip")
-        for coefficients in self.table[1:-1]:
-            higher *= place
-            lower = coefficients.take(node, axis=1, mode="clip")
-            lower[: len(higher)] += higher
-            higher = lower
-        terms[: len(higher)] += higher * place
-        terms = terms.reshape(-1, self.count, len(place))
-        return terms[0] if len(terms) == 1 else chebval(log.ravel() / self.half, terms, tensor=False)
+        return self.table((np.sqrt(1 - cosine) - np.sqrt(1 + cosine)) / np.sqrt(2), log)
+
+
+def _zonal(series: Array, angles: Array) -> Array:
+    return transforms.zonal_sum(series, np.arccos(np.cos(angles)))

@@ -4,12 +4,16 @@ The spectrum is the expected one times a factor that is linear between knots, so
 sum of fixed matrices. Dense patches tell the noise and the high degrees, and thinned, wider ones the low.
 """
 
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 from scipy.linalg import lapack
 
 from shreg.running.threads import in_threads, single_blas_thread
-from shreg.solvers.regional.kernel import Kernel
+from shreg.solvers.regional.kernel import Kernel, kernel_of
 from shreg.solvers.regional.sites import Sites
+from shreg.solvers.regional.spin_kernel import SpinKernel
 from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import modes
@@ -31,43 +35,90 @@ MISMATCH = 3.0
 STEPS = 40
 
 
-def fit_spectrum(sites: Sites, log_expected: Spectrum) -> tuple[Spectrum, float]:
-    """The variance of a coefficient by degree, and that of the white noise at a point."""
-    lmax, size = len(log_expected) - 1, float(np.mean(sites.value**2))
-    if not size:
-        return np.zeros(lmax + 1), 0.0
+@dataclass(frozen=True)
+class Fitted:
+    signal: Spectrum
+    """The variance of a coefficient by degree."""
+    noise: Array
+    """For each group of sites, the variance of the white noise at a point."""
+    spread: Array
+    """The standard error of its log."""
+    cost: float
+    """Minus the log of the likelihood, and of the prior."""
+
+
+def fit_spectrum(
+    sites: Sites,
+    log_expected: Spectrum,
+    groups: Array,
+    patches: list[Array] | None = None,
+    first: int = FIRST,
+    least_noise: float = LEAST_NOISE,
+) -> Fitted:
+    """`groups` numbers the sites that share a variance. Degrees below `first` are taken to be absent.
+
+    A region cannot tell the mass and the origin from the other long waves.
+    """
+    lmax, count = len(log_expected) - 1, groups.max() + 1
+    used = np.concatenate(patches) if patches else slice(None)
+    members = np.maximum(np.bincount(groups[used], minlength=count), 1)
+    squares = np.bincount(groups[used], sites.value[used] ** 2, count) / members
+    if not squares.any():
+        return Fitted(np.zeros(lmax + 1), np.zeros(count), np.ones(count), 0.0)
+    size = float(squares[squares > 0].min())
     place = np.log(np.arange(lmax + 1) + KNOT_OFFSET)
     knots = np.linspace(
         place[FIRST], place[-1] + 1e-9, int((place[-1] - place[FIRST]) / np.log(KNOT_RATIO)) + 2
     )
     hats = np.array([np.interp(place, knots, each) for each in np.eye(len(knots))])
-    hats[:, :FIRST] = 0  # a region cannot tell the mass and the origin from the other long waves
-    base = np.exp(np.maximum(log_expected - log_expected[FIRST:].max(), -200))
+    hats[:, :first] = 0
+    base = np.exp(np.clip(log_expected - log_expected[FIRST:].max(), -200, 0))
+    base[:FIRST] = base[FIRST]
     base /= base @ (hats.sum(axis=0) * modes(lmax))
-    patches, logs = _patches(sites, log_expected), np.append(np.zeros(len(knots)), -7.0)
+    patches, knot = patches or _patches(sites, log_expected), slice(len(knots))
+    logs = np.append(
+        np.zeros(len(knots)), np.log(np.maximum(squares / size, 1)) - (7.0 if count == 1 else 4.0)
+    )
+    reach = max(sites.reach(each) for each in patches)
     walk = knots - knots[0]
     prior = (
         LEVEL_SPREAD**2
         + SLOPE_SPREAD**2 * np.outer(walk, walk)
         + BEND_SPREAD**2 * np.minimum.outer(walk, walk)
     )
-    precision = np.pad(np.linalg.inv(prior), (0, 1))
-    precision[-1, -1] = LEVEL_SPREAD**-2
+    precision = np.eye(len(logs)) / LEVEL_SPREAD**2
+    precision[knot, knot] = np.linalg.inv(prior)
+    least = np.where(np.arange(len(logs)) < len(knots), -np.inf, np.log(least_noise))
 
     known = np.zeros_like(logs)
     for _ in range(3):
-        bands = hats * base * np.exp(known[:-1] @ hats)
-        kernel = Kernel(sites, bands, 1e-9)
-        terms = in_threads(lambda index: _Patch(sites, index, kernel, size), patches)  # noqa: B023
+        bands = hats * base * np.exp(known[knot] @ hats)
+        kernel = kernel_of(sites, bands, max(least_noise / 30, 1e-9), reach)
+        terms = in_threads(partial(_Patch, sites, kernel, groups, size), patches)
         with single_blas_thread():
-            logs = _maximised(terms, logs, known, precision)
-        change = (logs - known)[:-1]
+            logs, cost, information = _maximised(terms, logs, known, precision, least)
+        change, noise = (logs - known)[knot], np.exp(logs[len(knots) :])
         signal = size * np.exp(change) @ bands
-        seen = (bands * np.exp(change)[:, None] @ modes(lmax)) > 1e-3 * np.exp(logs[-1])
+        seen = (bands * np.exp(change)[:, None] @ modes(lmax)) > 1e-3 * noise.min()
         if np.abs(np.diff(change))[seen[:-1]].max(initial=0) < MISMATCH:
             break
-        known = np.append(logs[:-1], 0)
-    return signal, size * float(np.exp(logs[-1]))
+        known[knot] = logs[knot]
+    spread = np.sqrt(np.linalg.inv(information / 2 + precision).diagonal()[len(knots) :])
+    return Fitted(signal, size * noise, spread, cost + sum(map(len, patches)) * np.log(size) / 2)
+
+
+def costs(sites: Sites, fitted: Fitted, groups: Array, choices: list[list[Array]]) -> Array:
+    """Minus the log likelihood of each list of patches, with the spectrum and the noise held."""
+    size = fitted.noise.min()
+    reach = max(sites.reach(each) for patches in choices for each in patches)
+    tolerance = np.clip(1e-3 * size / (fitted.signal @ modes(len(fitted.signal) - 1) + size), 1e-9, 1e-4)
+    kernel = kernel_of(sites, fitted.signal[None] / size, tolerance, reach)
+
+    def cost(index: Array) -> float:
+        patch = _Patch(sites, kernel, groups, size, index)
+        return patch.scores(np.append(1, fitted.noise / size))[0] / 2
+
+    return np.array(in_threads(lambda patches: sum(map(cost, patches)), choices))
 
 
 def _patches(sites: Sites, log_expected: Spectrum) -> list[Array]:
@@ -83,10 +134,14 @@ def _patches(sites: Sites, log_expected: Spectrum) -> list[Array]:
         nearest = np.argmax(pool @ centres.T, axis=1)
         centres = np.array([pool[nearest == each].sum(axis=0) + centres[each] for each in range(count)])
         centres /= np.linalg.norm(centres, axis=1, keepdims=True)
-    patches = []
+    # The components at a place stay together, since they share the work on its geometry.
+    patches, place = (
+        [],
+        np.unique(sites.mixture.place, return_inverse=True)[1] if sites.mixture else np.arange(sites.size),
+    )
     for number, centre in enumerate(centres):
         share = np.minimum(needed * (4, 1, 2, 0.3)[number % 4], 1)
-        kept = _least(random.random(sites.size) / share, max(int(share.sum()), PATCH))
+        kept = _least(random.random(place.max() + 1)[place] / share, max(int(share.sum()), PATCH))
         patches.append(kept[_least(-sites.direction[kept] @ centre, PATCH)])
     return patches
 
@@ -96,39 +151,52 @@ def _least(values: Array, count: int) -> Array:
 
 
 class _Patch:
-    def __init__(self, sites: Sites, index: Array, kernel: Kernel, size: float) -> None:
+    def __init__(
+        self, sites: Sites, kernel: Kernel | SpinKernel, groups: Array, size: float, index: Array
+    ) -> None:
         root = np.sqrt(sites.weight[index] / sites.cell[index])
-        self.values = sites.value[index] * root / np.sqrt(size)
-        self.terms = np.concatenate(
-            [kernel.between(index, index) * np.outer(root, root), [np.eye(len(index))]]
-        )
+        self.values, self.groups = sites.value[index] * root / np.sqrt(size), groups[index]
+        self.terms = kernel.between(index, index) * np.outer(root, root)
 
     def scores(self, factors: Array) -> tuple[float, Array, Array, Array]:
-        """Minus twice the log likelihood; uᵀKu and tr C⁻¹K for each term; their average information."""
-        flat = self.terms.reshape(len(factors), -1)
-        factor, failed = lapack.dpotrf(
-            (factors @ flat).reshape(self.terms.shape[1:]).T, lower=True, overwrite_a=True
-        )
+        """Minus twice the log likelihood; uᵀKu and tr C⁻¹K for each term; their average information.
+
+        The terms are the bands of the spectrum, and then the noise of each group.
+        """
+        flat = self.terms.reshape(len(self.terms), -1)
+        members = self.groups == np.arange(len(factors) - len(flat))[:, None]
+        matrix = factors[: len(flat)] @ flat
+        matrix[:: len(self.values) + 1] += factors[len(flat) :] @ members
+        factor, failed = lapack.dpotrf(matrix.reshape(self.terms.shape[1:]).T, lower=True, overwrite_a=True)
         if failed:
             return np.inf, factors, factors, np.zeros((len(factors),) * 2)
         root = lapack.dtrtri(factor, lower=True)[0]
         white = root @ self.values
         u = white @ root
-        images = self.terms @ u * factors[:, None]
+        images = np.vstack([self.terms @ u, members * u]) * factors[:, None]
         cost = white @ white + 2 * np.log(factor.diagonal()).sum()
         whitened = images @ root.T
-        return cost, images @ u, flat @ (root.T @ root).ravel() * factors, whitened @ whitened.T
+        inverse = root.T @ root
+        traces = np.append(flat @ inverse.ravel(), members @ inverse.diagonal())
+        return cost, images @ u, traces * factors, whitened @ whitened.T
 
 
-def _maximised(patches: list[_Patch], logs: Array, known: Array, precision: Array) -> Array:
-    """The log factors of the knots and the noise. `known` is the part of them that the terms already hold."""
+def _maximised(
+    patches: list[_Patch], logs: Array, known: Array, precision: Array, least: Array
+) -> tuple[Array, float, Array]:
+    """The log factors of the knots and the noise, their cost and their information.
+
+    `known` is the part of them that the terms already hold.
+    """
 
     def evaluated(logs: Array) -> tuple[float, Array, Array, Array]:
         parts = in_threads(lambda patch: patch.scores(np.exp(logs - known)), patches)
         cost, found, expected, information = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
         return cost / 2 + logs @ precision @ logs / 2, found, expected, information
 
-    state = evaluated(logs)
+    # A new table's error may outweigh the noise that was found with the last.
+    while np.isinf((state := evaluated(logs))[0]) and logs[-1] < LEVEL_SPREAD:
+        logs = logs + 2 * np.isfinite(least)
     for _ in range(STEPS):
         cost, found, expected, information = state
         # Far from the answer the log of the ratio is the step, and near it this is Fisher's scoring.
@@ -137,13 +205,12 @@ def _maximised(patches: list[_Patch], logs: Array, known: Array, precision: Arra
         hessian = information / np.sqrt(np.outer(ratio, ratio)) / 2 + precision
         step = np.linalg.solve(hessian + 0.05 * np.diag(np.abs(expected)), gradient)
         for length in min(1, 8 / np.abs(step).max()) * 0.4 ** np.arange(4):
-            trial = logs + length * step
-            trial[-1] = max(trial[-1], np.log(LEAST_NOISE))
-            if (state := evaluated(trial))[0] < cost:
+            trial = np.maximum(logs + length * step, least)
+            if (tried := evaluated(trial))[0] < cost:
                 break
         else:
             break
-        logs = trial
+        logs, state = trial, tried
         if cost - state[0] < 0.2:
             break
-    return logs
+    return logs, state[0], state[3]

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from shreg.running.threads import in_threads
+from shreg.solvers.regional.mixed_operator import Mixed
 from shreg.solvers.regional.sites import Sites
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array
@@ -26,6 +27,8 @@ class Operator(Protocol):
 
 
 def operator(sites: Sites, index: Array, lmax: int, tolerance: float) -> Operator:
+    if sites.mixture:
+        return Mixed(sites, index, lmax, tolerance)
     if sites.rings and 4 * lmax**2 * len(np.unique(sites.colatitude[index])) < TABLED_BYTES:
         return OnRings(sites, sites.rings, index, lmax)
     return AtPoints(sites, index, lmax, tolerance)

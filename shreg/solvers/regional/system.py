@@ -13,7 +13,7 @@ from shreg.errors import warn
 from shreg.running import limits
 from shreg.running.progress import progress
 from shreg.running.threads import in_threads, single_blas_thread
-from shreg.solvers.regional.kernel import Kernel
+from shreg.solvers.regional.kernel import kernel_of
 from shreg.solvers.regional.operators import operator
 from shreg.solvers.regional.sites import Sites
 from shreg.solvers.regional.tiles import Tile, cut
@@ -39,7 +39,7 @@ class KernelSystem:
         self.lmax = len(variance) - 1
         total = float(variance @ modes(self.lmax))
         self.variance = variance = variance * min(LARGEST_KERNEL / total, 1)
-        self.kernel = Kernel(sites, variance[None], float(np.clip(3 / total, 1e-13, 1e-7)))
+        self.kernel = kernel_of(sites, variance[None], float(np.clip(3 / total, 1e-13, 1e-7)), sites.reach())
         visible = max(float(modes(self.lmax) @ (variance / (variance + 0.1))), 1.0)
         count = min(3 * visible * sites.weight.sum(), sites.size)
         limits.require_memory(8 * 5000 * count, f"This region to degree {self.lmax}", "Lower --lmax.")

@@ -9,6 +9,7 @@ from scipy.linalg import cho_solve, lapack, solve_triangular
 
 from shreg.solvers.regional.kernel import Kernel
 from shreg.solvers.regional.sites import Sites
+from shreg.solvers.regional.spin_kernel import SpinKernel
 from shreg.sphere.arrays import Array
 
 FEWEST = 100
@@ -51,7 +52,7 @@ class Tile:
     """A root of the covariance that white noise of variance 1 gives them."""
 
     @classmethod
-    def of(cls, sites: Sites, index: Array, kernel: Kernel) -> Tile:
+    def of(cls, sites: Sites, index: Array, kernel: Kernel | SpinKernel) -> Tile:
         weight = sites.weight[index]
         pivots, basis = _pivoted(kernel, index, LEFT_OUT / weight.sum())
         # Each site's value as a sum of those at the pivots.
@@ -65,7 +66,7 @@ class Tile:
         )
 
 
-def _pivoted(kernel: Kernel, index: Array, tolerance: float) -> tuple[Array, Array]:
+def _pivoted(kernel: Kernel | SpinKernel, index: Array, tolerance: float) -> tuple[Array, Array]:
     """Cholesky's factor [pivot, site] of the kernel, as far as it leaves a variance above the tolerance."""
     left, random = kernel.diagonal(index)[0], np.random.default_rng(0)
     tolerance = min(tolerance, left.max() / 2)
