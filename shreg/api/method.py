@@ -8,6 +8,7 @@ import xarray as xr
 from shreg.choice import fitting
 from shreg.choice.advice import advise
 from shreg.choice.blunders import Blunders, learn_robustly
+from shreg.choice.components import settle_frames, weigh
 from shreg.choice.settings import Settings
 from shreg.results.dataset import describe
 from shreg.results.solution import restore
@@ -35,9 +36,11 @@ class Job:
         """The surveys, and the degree M to which they are solved."""
         surveys = read_surveys(data, self.body, self.reading)
         surface = self.body.radius if self.body else None
-        return surveys, pick_degree(surveys, self.settings.stated_degree, surface)
+        lmax = pick_degree(surveys, self.settings.stated_degree, surface)
+        return settle_frames(surveys, lmax, self.body), lmax
 
     def learn(self, reduced: Reduced) -> tuple[fitting.Learned, list[Blunders] | None]:
+        reduced = weigh(reduced)
         if self.settings.robust:
             return learn_robustly(reduced, self.settings, self.choose)
         return fitting.learn(reduced, self.settings), None

@@ -31,7 +31,11 @@ def weigh(reduced: Reduced) -> Reduced:
     """With each component's `noise.level`. Within a data set the mean of 1 / level² is 1."""
     levels: dict[Survey, float] = {}
     for own in data_sets(reduced.rest):
-        if len(own) > 1 and reduced.expected and not any(each.noise.stated for each in own):
+        if (
+            len(own) > 1
+            and reduced.expected
+            and not any(each.noise.stated or each.noise.given is not None for each in own)
+        ):
             levels |= zip(own, _levels(own, reduced.lmax, reduced.expected).tolist(), strict=True)
     if not levels:
         return reduced

@@ -53,8 +53,6 @@ class Reduced:
     normal: NormalContent | None = None
     """With the sign of the first data set, and the normal field of the fullest."""
     reference: Model | None = None
-    normals: Sequence[NormalContent] = ()
-    """Of each survey."""
 
     @property
     def expected(self) -> Expected | None:
@@ -69,7 +67,7 @@ def remove(surveys: Sequence[Survey], lmax: int, body: Body | None, reference: M
     disturbing = [survey.map(normal.removed_from) for survey, normal in zip(surveys, normals, strict=True)]
     known = reference and disturbing_part(reference, body, lmax)
     rest = [survey.map(partial(_less, known)) for survey in disturbing] if known else disturbing
-    return Reduced(lmax, disturbing, rest, body, fullest(normals), known, normals)
+    return Reduced(lmax, disturbing, rest, body, fullest(normals), known)
 
 
 def disturbing_part(model: Model, body: Body, lmax: int) -> Model:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from shreg.api.method import Job
 from shreg.api.stacks.slicing import Stack, is_empty
+from shreg.choice.components import weigh
 from shreg.choice.fitting import Learned, choose, learn
 from shreg.choice.regularisation import Regularisation
 from shreg.choice.rules.protocol import Choice, Problem
@@ -73,7 +74,7 @@ def shared_filters(stack: Stack, first: xr.DataArray, job: Job) -> SharedFilters
 
 def _solver(data: xr.DataArray, job: Job) -> tuple[Reduced, Solver]:
     with recorded_warnings(quietly=True):  # each slice's own inversion will repeat them
-        reduced = remove(*job.check(data), job.body, job.settings.reference)
+        reduced = weigh(remove(*job.check(data), job.body, job.settings.reference))
         solver = (
             job.learn(reduced)[0].solver
             if job.settings.robust
