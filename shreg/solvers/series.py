@@ -30,7 +30,7 @@ KEPT = 1_200_000
 """Points of the thinned arcs that stay in memory between passes. The rest are read again."""
 SIDEBANDS = 4
 """Cycles per revolution by which the orbit's radius and the attitude spread the field's frequencies."""
-MEMORY = 1.0
+MEMORY = 1.25
 """Of an autoregression, in revolutions, at whose frequency and its multiples the noise has lines."""
 LONGEST_MEMORY = 1000
 """Samples of an autoregression, whose cost goes as their cube."""
@@ -114,7 +114,7 @@ class Series:
         return [each for found in map_parts(job, [self.arcs[each] for each in chosen], "") for each in found]
 
     def spectra(self, field: Coefficients | None) -> tuple[dict[Key, tuple[Array, int]], Array]:
-        """The power of the residuals' differences, and their count; then the channel and time of each jump."""
+        """The power of the residuals' differences, and their count; then each jump's channel and time."""
         found = self._sum(partial(_spectra, field, self.period), "Learning the noise")
         cuts = np.array(found.pop("cuts", [])).reshape(-1, 2)
         if not found:
