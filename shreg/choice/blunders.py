@@ -121,7 +121,7 @@ def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tupl
 
 def has_heavy_tails(fit: Fit, survey: Survey) -> bool:
     """Blunders stand alone, are huge or form a patch, unlike what is left of the field over rough terrain."""
-    sample = _thinned(survey)
+    sample = _thinned(survey, LOOKED_AT // len(fit.learned.reduced.rest))
     sizes = Screen(fit.prediction, fit.noise_left, _NONE, _NONE).sizes(sample)[1]
     scale, squares = _scale(sizes, sample), np.sum(sizes**2)
     far = np.nonzero(sizes > THRESHOLD * scale)
@@ -163,9 +163,9 @@ def _scale(sizes: Array, survey: Survey) -> float:
     return float(max(np.median(sizes[present]) / 0.6745, least, 1e-150))
 
 
-def _thinned(survey: Survey) -> Survey:
+def _thinned(survey: Survey, most: int) -> Survey:
     """Every nth ring or point, of those that have a value."""
     values, rows = survey.values, np.arange(len(survey.values))
     if survey.count < survey.size:
         rows = np.flatnonzero(np.isfinite(values.reshape(len(values), -1)).any(axis=1))
-    return survey.subset(rows[:: values[0].size * len(rows) // LOOKED_AT + 1])
+    return survey.subset(rows[:: values[0].size * len(rows) // most + 1])

@@ -16,6 +16,7 @@ from shreg.solvers.rings import GappedRingSolver, RingSolver, area_weights
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.solvers.vectors import equations_of_components
 from shreg.sphere import grids
+from shreg.surveys.components import LineOfSight
 from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.reduction import Expected
@@ -139,7 +140,7 @@ def _is_even(survey: Survey) -> bool:
 
 def _region(survey: Survey, lmax: int) -> Coverage | None:
     """None at low degrees too. They are solved densely, which takes the spectrum from all of the data."""
-    found = survey.coverage
+    found = None if isinstance(survey.functional, LineOfSight) else survey.coverage
     return found if found and lmax > (SOME if found.area < LARGEST_CAP else DIRECT) else None
 
 

@@ -137,8 +137,13 @@ class RingSystem:
         paired = self.mirrored & (np.arange(rings) < self.count // 2)
         self.root_weights = np.sqrt(channels.precision[:, None] * weights[:, :rings] * np.where(paired, 2, 1))
         self._scale = self.root_weights / self.ratio ** (channels.derivative + 1)
-        self._functionals = [each.subset(np.arange(rings)) for each in channels.functionals]
-        self._response = channels.response(lmax)
+        varying = any(each.parts.ndim > 1 for each in channels.functionals)
+        self._weights = np.array(
+            [each.parts_at(self.count)[:, :rings] if varying else each.parts for each in channels.functionals]
+        )
+        self._factors = (
+            (spin.symbols(channels.derivative, lmax) / channels.response(lmax)).repeat(2, axis=0)[1:].T
+        )
         keep = 4 * lmax**2 * self.rows + 4 * min(lmax, self.rows / THIN) ** 3 / 3 < CACHED_BYTES
         self._kept: dict[int, list[Block]] | None = {} if keep else None
 
@@ -174,28 +179,28 @@ class RingSystem:
     def _build(self, orders: Array, lmax: int) -> Iterator[list[Block]]:
         step = 2 if self.mirrored else 1
 
-        def block(order: int, parity: int, functions: Array) -> Block:
-            design = functions[parity::step] * self._scale.ravel()
-            if order > 30:
-                # Values this small carry nothing, and their products would be slow subnormal numbers.
-                design += 1e-100
-                design -= 1e-100
+        def block(order: int, parity: int, rows: Array) -> Block:
+            design = np.ascontiguousarray(rows[parity::step])
             normal = None if self.rows < THIN * len(design) else design @ design.T
             return Block(order, parity, slice(order + parity, lmax + 1, step), design, normal)
 
         tables = legendre.in_turn(orders, lmax, self.colatitude, self.ratio)
         for order, table in zip(orders, tables, strict=True):
-            functions = table if self.channels.is_radial else self._of_channels(int(order), table)
-            yield [block(int(order), parity, functions) for parity in range(min(step, len(table)))]
+            if order > 30:
+                # Values this small carry nothing, and their products would be slow subnormal numbers.
+                table += 1e-100
+                table -= 1e-100
+            rows = table if self.channels.is_radial else self._of_channels(int(order), table)
+            rows *= self._scale.ravel()
+            yield [block(int(order), parity, rows) for parity in range(min(step, len(table)))]
 
     def _of_channels(self, order: int, table: Array) -> Array:
-        """[degree, row]."""
-        harmonics = spin.harmonics(order, table, self.colatitude, self.ratio, self.channels.derivative)
-        rows = np.empty((len(table), len(self._functionals), len(self.ratio)))
-        for number, (functional, ahead) in enumerate(zip(self._functionals, self._ahead, strict=True)):
-            rows[:, number] = functional.halves(order, harmonics)[int(ahead)]
-        rows /= self._response[order : order + len(table), None, None]
-        return rows.reshape(len(table), -1)
+        """[degree, row]. A channel's parts are all real or all imaginary, so they simply add."""
+        parts = spin.harmonics(order, table, self.colatitude, self.ratio, self.channels.derivative)
+        factors = self._factors[order : order + len(table)]
+        if self._weights.ndim == 2:
+            return (factors[:, None] * self._weights @ parts.swapaxes(0, 1)).reshape(len(table), -1)
+        return np.einsum("kp,cpr,pkr->kcr", factors, self._weights, parts).reshape(len(table), -1)
 
 
 def in_batches(orders: Array) -> list[Array]:

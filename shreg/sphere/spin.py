@@ -45,28 +45,32 @@ def local_axes(colatitude: Array, longitude: Array) -> Array:
     )
 
 
-def harmonics(order: int, functions: Array, colatitude: Array, ratio: Array, highest: int) -> list[Array]:
-    """The parts up to a spin, each [degree, ring], from one order's table by `legendre.by_order`.
+def harmonics(order: int, functions: Array, colatitude: Array, ratio: Array, highest: int) -> Array:
+    """[part, degree, ring] up to a spin, from one order's table by `legendre.by_order`.
 
     The second part of a spin is a quarter wave ahead along the ring: it goes with i exp(imλ).
     """
     if not highest:
-        return [functions]
+        return functions[None]
     degree = order + np.arange(float(len(functions)))[:, None]
     sine, cosine, eigen = np.sin(colatitude), np.cos(colatitude), degree * (degree + 1.0)
     pole = np.flatnonzero(sine < AT_POLE)
     sine[pole] = 1
-    slope = degree * functions
-    slope *= cosine / sine
-    slope[1:] -= np.sqrt((degree[1:] ** 2 - order**2) * (2 * degree[1:] + 1) / (2 * degree[1:] - 1)) * (
-        functions[:-1] / (ratio * sine)
-    )
-    across, first = functions * (order / sine), np.maximum(eigen, 1) ** -0.5
-    parts = [functions, slope * first, across * first]
+    parts = np.empty((2 * highest + 1, *functions.shape))
+    parts[0], slope, across = functions, parts[1], parts[2]
+    np.multiply(functions, cosine / sine, out=slope)
+    slope *= degree
+    np.multiply(functions[:-1], 1 / (ratio * sine), out=across[1:])
+    across[1:] *= np.sqrt((degree[1:] ** 2 - order**2) * (2 * degree[1:] + 1) / (2 * degree[1:] - 1))
+    slope[1:] -= across[1:]
+    np.multiply(functions, order / sine, out=across)
     if highest > 1:
-        second = (degree > 1) * np.maximum(eigen * (eigen - 2), 1) ** -0.5
-        parts.append((eigen * functions + slope * (2 * cosine / sine) - across * (2 * order / sine)) * second)
-        parts.append((across * cosine - order * slope) * (2 / sine) * second)
+        np.multiply(eigen - 2 * (order / sine) ** 2, functions, out=parts[3])
+        parts[3] += slope * (2 * cosine / sine)
+        np.multiply(across, 2 * cosine / sine, out=parts[4])
+        parts[4] -= slope * (2 * order / sine)
+        parts[3:] *= (degree > 1) * np.maximum(eigen * (eigen - 2), 1) ** -0.5
+    parts[1:3] *= np.maximum(eigen, 1) ** -0.5
     for spin in range(1, highest + 1) if pole.size else ():
         limit = (order == spin) * (-1) ** (spin + 1) * np.sqrt(2 * degree + 1) / 2 / ratio[pole] ** degree
         parts[2 * spin - 1][:, pole] = limit * np.sign(cosine[pole]) ** degree

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -80,26 +78,21 @@ class Functional:
         """For these rings or points."""
         return self
 
-    def design(self, order: int, harmonics: Sequence[Array]) -> Array:
+    def design(self, order: int, harmonics: Array) -> Array:
         """[degree, row]: what each degree of an order gives, from `spin.harmonics`. It goes with exp(imλ)."""
-        design = np.empty(harmonics[0].shape, complex)
-        design.real, design.imag = self.halves(order, harmonics)
-        return design
-
-    def halves(self, order: int, harmonics: Sequence[Array]) -> list[Any]:
-        """The real and the imaginary part of `design`, each perhaps just 0."""
-        symbols = spin.symbols(self.derivative, order + len(harmonics[0]) - 1)[:, order:, None]
-        halves: list[Any] = [0.0, 0.0]
+        symbols = spin.symbols(self.derivative, order + harmonics.shape[1] - 1)[:, order:, None]
+        design = np.zeros(harmonics.shape[1:], complex)
         for number, (part, weight) in enumerate(zip(harmonics, self.parts, strict=False)):
             if np.any(weight):
-                term, half = part * (symbols[(number + 1) // 2] * weight), number in (2, 4)
-                halves[half] = np.add(term, halves[half], out=term) if np.ndim(halves[half]) else term
-        return halves
+                half = design.imag if number in (2, 4) else design.real
+                half += part * (symbols[(number + 1) // 2] * weight)
+        return design
 
     def continued(self, coefficients: Coefficients, radius: float, sampling: Sampling) -> Array:
         """The forward map: its values, from its own coefficients on a sphere."""
         if not self.is_radial:
-            return Operator([self], sampling, radius, len(coefficients) - 1)(coefficients)[0]
+            last = int(np.flatnonzero(coefficients.any(axis=0)).max(initial=0))
+            return Operator([self], sampling, radius, last)(coefficients)[0]
         values = sampling.synthesise(coefficients, radius)
         values *= sampling.by_row((radius / sampling.radius) ** (self.derivative + 1))
         return values

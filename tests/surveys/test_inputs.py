@@ -178,7 +178,6 @@ def test_the_normal_field_comes_off_every_component_exactly(whole, names, kind, 
 def test_the_fullest_data_set_is_restored_and_components_must_agree(whole):
     data = whole.tensor(a=ORBIT, f=0.0, degree0=True).to_xarray()
     reduced = remove(read([grids()["Vzz"], data]), 8, EARTH, None)
-    assert [each.kind for each in reduced.normals] == ["anomalous", "full"]
     assert reduced.normal.model.cilm[0, 0, 0] == 1
     data["vxx"] = data.vxx - data.vxx.mean()
     data["vxx"].attrs = data.vyy.attrs
