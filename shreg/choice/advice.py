@@ -4,9 +4,15 @@ import numpy as np
 
 from shreg.choice.blunders import has_heavy_tails
 from shreg.choice.fitting import Fit
+from shreg.choice.series import correlation_of
 from shreg.choice.settings import Settings
 from shreg.errors import warn
+from shreg.surveys.samplings import Points
 
+PLAINLY = 4.0
+"""The variance of the residuals' means over that of independent ones, which doubles the errors."""
+LOOKED_AT = 30_000
+"""Residuals that show so much."""
 FADED = 3.0
 """Once the height has weakened the grid's last degree by e to this power, those beyond do no harm."""
 
@@ -15,12 +21,12 @@ def advise(fit: Fit, settings: Settings) -> None:
     solver, reduced = fit.learned.solver, fit.learned.reduced
     surveys = reduced.rest
     # Each of these also brings on the signs of those after it, so only the first is said.
-    if cause := _aliasing(fit) or _blunders(fit, settings) or fit.filters.doubt:
+    if cause := _aliasing(fit) or _blunders(fit, settings) or _correlation(fit) or fit.filters.doubt:
         warn(cause)
-    if surveys[0].coverage and reduced.body and not reduced.reference:
+    if all(each.coverage for each in surveys) and reduced.body and not reduced.reference:
         warn("From a region, the geoid's long waves are unknown. Give a global model with --reference.")
     if (
-        not (surveys[0].source.axes or settings.lmax)
+        not (any(each.source.axes for each in surveys) or settings.lmax)
         and solver.name != "cubature"
         and fit.filters.resolved_degree == solver.lmax
     ):
@@ -43,8 +49,29 @@ def _aliasing(fit: Fit) -> str:
     )
 
 
+def _correlation(fit: Fit) -> str:
+    """Of points whose noise was taken to be independent. Signal beyond M would be correlated too."""
+    shortest = 64 if fit.filters.resolved_degree == fit.learned.solver.lmax else 4
+    for survey in fit.learned.reduced.rest:
+        points = survey.sampling
+        if not isinstance(points, Points) or survey.source.axes or fit.learned.is_correlated(survey):
+            continue
+        part = survey.parts[0]()
+        if (
+            correlation_of(fit.prediction, part.subset(np.arange(min(len(part.values), LOOKED_AT))), shortest)
+            > PLAINLY
+        ):
+            remedy = "Give the points their time, so that the noise's spectrum is learned."
+            if points.time is not None:
+                remedy = "Take each pass's bias out." if survey.coverage else "Leave --noise out to learn it."
+            return f"The residuals are correlated along the track, so the errors are too small. {remedy}"
+    return ""
+
+
 def _blunders(fit: Fit, settings: Settings) -> str:
-    if settings.robust or not any(has_heavy_tails(fit, survey) for survey in fit.learned.reduced.rest):
+    # A series sets its large blunders apart by itself, as jumps.
+    surveys = [each for each in fit.learned.reduced.rest if not fit.learned.is_correlated(each)]
+    if settings.robust or not any(has_heavy_tails(fit, survey) for survey in surveys):
         return ""
     residuals = "" if settings.residuals else ", or --residuals to see them"
     return (

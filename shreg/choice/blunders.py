@@ -11,8 +11,9 @@ from shreg.choice.settings import Settings
 from shreg.errors import recorded_warnings, warn
 from shreg.running.parts import map_parts
 from shreg.sphere.arrays import Array
+from shreg.surveys.arcs import spikes
 from shreg.surveys.reduction import Reduced
-from shreg.surveys.samplings import Rings
+from shreg.surveys.samplings import Points, Rings
 from shreg.surveys.survey import Prediction, Survey
 
 THRESHOLD = 5.0
@@ -62,6 +63,8 @@ class Screen:
     """The indices of the values that the fit was kept from following."""
     patches: Array
     """The indices of those that are blunders however near the fit comes, which only guesses there."""
+    in_time: bool = False
+    """Whether the noise is correlated in time, so that a value is judged against its neighbours."""
 
     def sizes(self, survey: Survey) -> tuple[Array, Array]:
         """The residuals, and their sizes as if each had the variance of noise of weight 1.
@@ -69,6 +72,10 @@ class Screen:
         A value of leverage h is left a variance of 1 − h, or 1/(1 − h) if it is kept out of the fit.
         """
         residual, sampling = self.prediction.residual(survey), survey.sampling
+        if self.in_time:
+            assert isinstance(sampling, Points) and sampling.time is not None
+            residual = spikes(residual, sampling.time)
+            return residual, np.nan_to_num(np.abs(residual))
         cell = np.pi / 2 * np.sin(sampling.colatitude)[:, None] if isinstance(sampling, Rings) else 1.0
         left = np.broadcast_to(np.maximum(1 - (1 - self.noise_left) * cell, 0.1), residual.shape)
         sizes = _weighted(residual, survey) / np.sqrt(left)
@@ -78,7 +85,8 @@ class Screen:
 
     def caught_in(self, survey: Survey) -> Array:
         """`caught` over all of a survey's parts, at the scale of its own residuals."""
-        job = partial(self.caught, _scale(self.sizes(survey)[1], survey))
+        sample = survey.parts[0]() if self.in_time else survey
+        job = partial(self.caught, _scale(self.sizes(sample)[1], sample, self.in_time))
         return np.hstack(list(map_parts(job, survey.parts, "Looking for blunders")))
 
     def caught(self, scale: float, survey: Survey) -> Array:
@@ -104,7 +112,9 @@ def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tupl
             fit = solve(learned, choose(learned, settings))
         earlier, found = found, []
         for survey, before, patch in zip(reduced.rest, earlier, patches, strict=True):
-            index, *rest = Screen(fit.prediction, fit.noise_left, before.index, patch).caught_in(survey)
+            index, *rest = Screen(
+                fit.prediction, fit.noise_left, before.index, patch, learned.is_correlated(survey)
+            ).caught_in(survey)
             found.append(Blunders(index.astype(np.int64), *rest))
         if all(
             now.is_as(before, 0.02 * max(done - 2, 1)) for now, before in zip(found, earlier, strict=True)
@@ -155,11 +165,12 @@ def _weighted(values: Array, survey: Survey) -> Array:
     return np.nan_to_num(np.abs(values) if weights is None else np.abs(values) * np.sqrt(weights), copy=False)
 
 
-def _scale(sizes: Array, survey: Survey) -> float:
+def _scale(sizes: Array, survey: Survey, biased: bool = False) -> float:
     """The standard deviation that the median implies."""
     present = np.isfinite(survey.values)
     share = REGIONAL_ROUNDING if survey.coverage else ROUNDING
-    least = share * np.median(_weighted(survey.values, survey)[present])
+    values = survey.values - np.nanmedian(survey.values) if biased else survey.values
+    least = share * np.median(_weighted(values, survey)[present])
     return float(max(np.median(sizes[present]) / 0.6745, least, 1e-150))
 
 

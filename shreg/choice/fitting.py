@@ -45,6 +45,10 @@ class Learned:
     densities: Sequence[Densities | None] = ()
     """Of the noise of each data set that is a series."""
 
+    def is_correlated(self, survey: Survey) -> bool:
+        """Whether its noise was learned as a spectrum in time."""
+        return bool(self.densities and self.densities[survey.data_set])
+
     @property
     def log_symbol(self) -> Spectrum:
         return self.continuation.log_symbol[: self.reduced.lmax + 1]
@@ -80,15 +84,13 @@ Choose: TypeAlias = Callable[[Learned, Settings], Regularisation]
 def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) -> Learned:
     """With the solver that suits the surveys, unless one is given."""
     sets, functional = data_sets(reduced.rest), reduced.rest[0].functional.radial
-    if (
-        not solver
-        and len(sets) == 1
-        and sets[0][0].is_series
-        and reduced.expected
-        and not sets[0][0].coverage
-    ):
+    if not solver and len(sets) == 1 and reduced.expected and _goes_round(sets[0][0]):
         return _of_series(reduced, settings, reduced.expected)
-    if solver or len(sets) == 1 or is_regional(reduced.rest, reduced.lmax):
+    if (
+        solver
+        or len(sets) == 1
+        or (is_regional(reduced.rest, reduced.lmax) and not any(map(_goes_round, reduced.rest)))
+    ):
         solver = solver or pick_solver(reduced.rest, reduced.lmax, reduced.expected)
         return _learned(reduced, settings, solver, functional)
     assert reduced.body
@@ -98,13 +100,20 @@ def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) ->
         found = learn(own, settings)
         stated = _stated_noise(surveys[0], settings, found.solver) is not None
         densities.append(found.densities[0] if found.densities else None)
-        alone.append(Alone(surveys, found.solver, found.continuation, found.spectra, stated))
+        alone.append(Alone(found.reduced.rest, found.solver, found.continuation, found.spectra, stated))
+    reduced = replace(reduced, rest=[survey for each in alone for survey in each.surveys])
     combination = combine(alone, reduced.lmax, reduced.body, settings.is_optimal)
     return replace(
         _learned(reduced, settings, combination.solver, OBSERVABLES["potential"]),
         combination=combination,
         densities=densities,
     )
+
+
+def _goes_round(survey: Survey) -> bool:
+    """Whether it is a series of whole revolutions. Passes over a region are too short to show a spectrum."""
+    box = survey.coverage and survey.coverage.bounds
+    return survey.is_series and (not box or (box.east - box.west > 300 and box.south < 0 < box.north))
 
 
 def _of_series(reduced: Reduced, settings: Settings, expected: Expected) -> Learned:
@@ -124,7 +133,9 @@ def _of_series(reduced: Reduced, settings: Settings, expected: Expected) -> Lear
         ):
             return found
     solver, densities = series_solver(reduced.rest, reduced.lmax, expected)
-    return replace(_learned(reduced, settings, solver, functional), densities=[densities])
+    pairs = zip(reduced.rest, densities.levels, strict=True)
+    rest = [replace(each, noise=replace(each.noise, level=level), coverage=None) for each, level in pairs]
+    return replace(_learned(replace(reduced, rest=rest), settings, solver, functional), densities=[densities])
 
 
 def _learned(reduced: Reduced, settings: Settings, solver: Solver, functional: Functional) -> Learned:

@@ -40,6 +40,8 @@ MOST_ABSORBED = 0.85
 """Of the noise at a frequency. Where the field takes more, the residuals say too little."""
 LEAST_NOISE = 1e-10
 """Of the raw power: what the passes resolve."""
+ROUNDING = 1e-4
+"""Of the data. Residuals below it are the solver's own, and smooth."""
 LOOKED_AT = 100_000
 """Residuals that show their correlation to a few per cent."""
 CORRELATED = 1.3
@@ -52,6 +54,8 @@ class Densities:
 
     frequency: Array
     density: Array
+    levels: Array
+    """Each channel's unforeseeable noise in a sample, over the first's."""
 
 
 def correlation_of(prediction: Prediction, part: Survey, shortest: int = 4) -> float:
@@ -62,6 +66,8 @@ def correlation_of(prediction: Prediction, part: Survey, shortest: int = 4) -> f
     )
     residual = prediction.residual(part) * np.sqrt(part.weights)
     values, found = residual[np.isfinite(residual)], 1.0
+    if not values.size or values.std() < ROUNDING * np.nanstd(part.values * np.sqrt(part.weights)):
+        return found
     for length in shortest * 8 ** np.arange(3):
         if (count := len(values) // length) >= 20 and values.any():
             means = values[: count * length].reshape(count, length).mean(axis=1)
@@ -251,7 +257,8 @@ def _densities(noises: Noises, counts: dict[Key, int], channels: int) -> Densiti
     steps = [key[1] for key in keys if key]
     longest = max(key[1] * (noises[key].order + 2) for key in keys if key)
     frequency = np.geomspace(0.2 / longest, 0.5 / min(steps), 400)
-    return Densities(
-        frequency,
-        np.array([noises[key].density(frequency, key[1]) if key else frequency * np.nan for key in keys]),
+    density = np.array(
+        [noises[key].density(frequency, key[1]) if key else frequency * np.nan for key in keys]
     )
+    levels = np.array([noises[min(noises)].taps[0] / noises[key].taps[0] if key else 1e6 for key in keys])
+    return Densities(frequency, density, levels)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from shreg.choice.regularisation import LARGEST_LOG, Regularisation
 from shreg.results import diagnostics
+from shreg.results.densities import density_variables
 from shreg.results.fields import abstract_field, gravity_field
 from shreg.results.solution import Solution
 from shreg.results.surveys import survey_variables
@@ -22,7 +23,7 @@ def describe(solution: Solution) -> xr.Dataset:
     field = gravity_field(solution, body, normal) if body and normal else abstract_field(solution)
     result = field.assign_coords(harmonic_coordinates(solution.lmax))
     result = result.assign(_parameters(solution) | _spectra(solution) | _criterion(solution.filters))
-    result = result.merge(survey_variables(solution))
+    result = result.merge(survey_variables(solution)).merge(density_variables(solution.learned))
     if solution.settings.amplification:
         result = result.assign(diagnostics.amplification(solution))
     if solution.settings.residuals:

@@ -125,6 +125,8 @@ def residuals(solution: Solution) -> dict[str, xr.Variable]:
             found[name] = variable(dims, misfit / _unit(survey), "", survey.source.units or "1")
         else:
             misfit, colatitude, longitude = np.hstack(list(map_parts(of_part, survey.parts, "Residuals")))
+            if solution.learned.is_correlated(survey):
+                misfit -= np.nanmedian(misfit)  # the bias
             dim = f"point_{survey.data_set + 1}" if survey.data_set else "point"
             found |= {name: variable(dim, misfit / _unit(survey), "", survey.source.units or "1")} | _places(
                 dim, colatitude, longitude

@@ -96,6 +96,20 @@ def jumps(values: Array, found: Sequence[Stretch]) -> Array:
     return cuts
 
 
+def spikes(values: Array, time: Array) -> Array:
+    """Each value less the median of its four neighbours in time, but not the step to a new bias."""
+    rows = np.flatnonzero(np.isfinite(values))
+    rows, found = rows[np.argsort(time[rows], kind="stable")], np.full_like(values, np.nan)
+    if len(rows) < 5:
+        return found
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(values[rows], 2, "reflect"), 5)
+    apart = around[:, 2] - np.median(around[:, [0, 1, 3, 4]], axis=1)
+    nearest = np.abs(around[:, [1, 3]] - around[:, 2:3]).min(axis=1)
+    at_step = (np.abs(apart) > 6 * np.median(np.abs(apart))) & (nearest < 0.3 * np.abs(apart))
+    found[rows] = np.where(at_step, nearest, apart)
+    return found
+
+
 def period_of(points: Points) -> float:
     """Of a revolution in seconds, from the speed over the ground."""
     assert points.time is not None
