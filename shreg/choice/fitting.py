@@ -93,16 +93,17 @@ def learn(reduced: Reduced, settings: Settings, solver: Solver | None = None) ->
     ):
         solver = solver or pick_solver(reduced.rest, reduced.lmax, reduced.expected)
         return _learned(reduced, settings, solver, functional)
-    assert reduced.body
+    body = reduced.body
+    assert body
     alone, densities = [], []
     for surveys in sets:
-        own = replace(reduced, rest=surveys, lmax=own_degree(surveys[0], reduced.lmax, reduced.body.radius))
+        own = replace(reduced, rest=surveys, lmax=own_degree(surveys[0], reduced.lmax, body.radius))
         found = learn(own, settings)
         stated = _stated_noise(surveys[0], settings, found.solver) is not None
         densities.append(found.densities[0] if found.densities else None)
         alone.append(Alone(found.reduced.rest, found.solver, found.continuation, found.spectra, stated))
     reduced = replace(reduced, rest=[survey for each in alone for survey in each.surveys])
-    combination = combine(alone, reduced.lmax, reduced.body, settings.is_optimal)
+    combination = combine(alone, reduced.lmax, body, settings.is_optimal)
     return replace(
         _learned(reduced, settings, combination.solver, OBSERVABLES["potential"]),
         combination=combination,
