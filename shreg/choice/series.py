@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from shreg.running.progress import progress
 from shreg.running.threads import in_threads
@@ -18,7 +18,7 @@ from shreg.solvers.averaged import StoredSystem
 from shreg.solvers.blocks import order_shares, sum_orders
 from shreg.solvers.equations import Equations
 from shreg.solvers.iteration import Iteration
-from shreg.solvers.sampled import designs
+from shreg.solvers.sampled import designs, normal_of
 from shreg.solvers.series import Key, Noises, Series
 from shreg.solvers.spectra import FIRST
 from shreg.solvers.whitened import WhitenedSolver
@@ -42,6 +42,8 @@ LEAST_NOISE = 1e-10
 """Of the raw power: what the passes resolve."""
 ROUNDING = 1e-4
 """Of the data. Residuals below it are the solver's own, and smooth."""
+TINY = 1e-60
+"""A power that stands in for none, and whose filter single precision still holds."""
 LOOKED_AT = 100_000
 """Residuals that show their correlation to a few per cent."""
 CORRELATED = 1.3
@@ -84,8 +86,7 @@ def series_solver(
     # An orbit whose height varies much is not alike from one day to the next.
     windows = series.windows(2 if spread < 1.5 and len({step for _, step in raw}) == 1 else 6)
     noises = {
-        key: CorrelatedNoise(np.full(2, np.quantile(power, 0.1) + 1e-300), 0)
-        for key, (power, _) in raw.items()
+        key: CorrelatedNoise(np.full(2, np.quantile(power, 0.1) + TINY), 0) for key, (power, _) in raw.items()
     }
     counts, field = {key: count for key, (_, count) in raw.items()}, None
     powers: dict[Key, Array] = {}
@@ -102,10 +103,10 @@ def series_solver(
             powers[key] = (
                 power / (1 - np.minimum(share, MOST_ABSORBED))
                 + LEAST_NOISE * raw.get(key, left[key])[0].mean()
-                + 1e-300
+                + TINY
             )
         if done == ROUNDS - 1 or (
-            earlier and len(jumps) <= len(cuts) and _change(earlier, powers, counts) < SETTLED
+            earlier and np.isin(jumps[:, 1], cuts[:, 1]).all() and _change(earlier, powers, counts) < SETTLED
         ):
             break
         cuts = jumps
@@ -148,10 +149,7 @@ class _Sample:
                 ]
             self.windows.append((window, keys))
             for key in keys:
-                sizes[key] = (
-                    sizes.get(key, 0)
-                    + self._whitened(key, np.zeros((1, window[0].values.size), complex)).shape[1]
-                )
+                sizes[key] = sizes.get(key, 0) + len(self._whitened(key, window[0].values))
         # A rate that no window has is stood for by the others.
         self.scales = {key: counts.get(key, 0) / size for key, size in sizes.items()}
         unsampled = sum(counts.values()) / max(sum(counts.get(key, 0) for key in sizes), 1)
@@ -164,8 +162,7 @@ class _Sample:
                 totals, designs(window, self.series.radius, orders, self.series.lmax), strict=True
             ):
                 for key in keys:
-                    rows = np.ascontiguousarray(self._whitened(key, design[key[0]]), complex).view(float)
-                    total += self.scales[key] * (rows @ rows.T)
+                    total += self.scales[key] * normal_of(self._whitened(key, design[:, key[0]]))
         return totals
 
     def absorbed(self, system: StoredSystem, damping: Spectrum) -> dict[Key, tuple[Array, Array]]:
@@ -177,15 +174,14 @@ class _Sample:
         def of_order(order: int) -> dict[Key, Array]:
             block = system.blocks[order]
             found: dict[Key, list[Array]] = {}
-            factor = block.factor(damping)
+            whitener = lapack.dtrtri(block.factor(damping), lower=True)[0].T
             for window, keys in self.windows:
                 design = next(designs(window, self.series.radius, np.array([order]), lmax))
                 for key in keys:
-                    rows = solve_triangular(
-                        factor, self._whitened(key, design[key[0]]), lower=True, check_finite=False
-                    )
-                    power = np.sum(np.abs(scipy.fft.fft(rows)) ** 2, axis=0) / rows.shape[1]
-                    bins = np.round(np.abs(scipy.fft.fftfreq(len(power))) * 2 * (len(places) - 1)).astype(int)
+                    rows = self._whitened(key, design[:, key[0]])
+                    rows = (rows.reshape(-1, len(whitener)) @ whitener).astype(np.float32).reshape(rows.shape)
+                    power = np.sum(np.abs(scipy.fft.rfft(rows, axis=0)) ** 2, axis=(1, 2)) / len(rows)
+                    bins = np.round(np.linspace(0, len(places) - 1, len(power))).astype(int)
                     number = np.bincount(bins, minlength=len(places))
                     mean = np.interp(
                         places,
@@ -201,9 +197,8 @@ class _Sample:
     def _whitened(self, key: Key, design: Array) -> Array:
         """Without the start of the window, if that is long: it would count for too much."""
         noise = self.noises[key]
-        if design.shape[1] <= 2 * noise.order:
-            return noise.whitened(np.diff(design))
-        return noise.settled(np.subtract(design[:, 1:], design[:, :-1], dtype=np.complex64))
+        whiten = noise.whitened if len(design) <= 2 * noise.order else noise.settled
+        return whiten(np.diff(design, axis=0))
 
 
 def _solver(

@@ -1,49 +1,46 @@
-"""A normal matrix with a block for each order, estimated from the design matrix at a sample of the points."""
+"""The design matrix of each order at a sample of the points, from which their blocks are estimated."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from shreg.solvers.averaged import StoredSystem
+from shreg.solvers.channels import EASTWARD
 from shreg.sphere import legendre, spin
 from shreg.sphere.arrays import Array
 from shreg.surveys.survey import Survey
 
 
 def designs(surveys: Sequence[Survey], radius: float, orders: Array, lmax: int) -> Iterator[Array]:
-    """For each order, [channel, degree, point]: what a radial coefficient on the sphere gives."""
+    """For each order, [point, channel, real or imaginary, degree]: what a radial coefficient on the sphere
+    gives. Single precision will do, as long as the normal matrix is summed in double.
+    """
     derivative, terms = surveys[0].functional.derivative, []
+    highest = 0 if all(each.functional.is_radial for each in surveys) else derivative
+    symbols = spin.symbols(derivative, lmax).repeat(2, axis=0)[1 : 2 * highest + 2].astype(np.float32)
     for term in zip(*(each.functional.terms(each.sampling) for each in surveys), strict=True):
         where = term[0][1]
         place = where.colatitude, where.radius / radius
-        terms.append(
-            ([each for each, _ in term], where.longitude, place, legendre.in_turn(orders, lmax, *place))
-        )
-    highest = 0 if all(each.functional.is_radial for each in surveys) else derivative
+        weights = np.array([each.parts_at(len(where.radius))[: len(symbols)] for each, _ in term])
+        weights = weights.transpose(2, 0, 1) * np.where(EASTWARD[: len(symbols)], 1j, 1)
+        weights /= place[1][:, None, None] ** (derivative + 1)
+        terms.append((weights, where.longitude, place, legendre.in_turn(orders, lmax, *place)))
     for order in orders:
-        total = np.zeros((len(surveys), lmax + 1 - order, surveys[0].values.size), complex)
-        for functionals, longitude, place, tables in terms:
+        total: Any = 0
+        for weights, longitude, place, tables in terms:
             table = next(tables)
-            table[np.abs(table) < 1e-100] = 0  # their products would be slow subnormal numbers
-            harmonics = spin.harmonics(order, table, *place, highest)
-            wave = np.exp(1j * order * longitude) / place[1] ** (derivative + 1)
-            for row, functional in zip(total, functionals, strict=True):
-                row += functional.design(order, harmonics) * wave
-        yield total
+            table += 1e-3  # rounds away what would be slow subnormal numbers in single precision
+            table -= 1e-3
+            parts = spin.harmonics(order, table, *place, highest).astype(np.float32).transpose(2, 0, 1).copy()
+            parts *= symbols[:, order:]
+            turned = weights * np.exp(1j * order * longitude)[:, None, None]
+            turned = np.stack([turned.real, turned.imag], axis=2).astype(np.float32)
+            product = turned.reshape(len(parts), -1, len(symbols)) @ parts
+            total = total + product if len(terms) > 1 else product
+        yield total.reshape(len(total), len(surveys), 2, -1)
 
 
-def sampled_system(
-    surveys: Sequence[Survey],
-    radius: float,
-    lmax: int,
-    weighted: Callable[[Array], Array],
-    mean_weight: float,
-) -> StoredSystem:
-    """`weighted` takes a design, and returns it whitened and scaled to stand for all the points."""
-
-    def normals(orders: Array) -> Iterator[Array]:
-        for design in designs(surveys, radius, orders, lmax):
-            rows = np.ascontiguousarray(weighted(design)).view(float)
-            yield np.asarray(sum(each @ each.T for each in rows))
-
-    return StoredSystem(normals, lmax, mean_weight)
+def normal_of(design: Array) -> Array:
+    """Of rows […, degree]."""
+    rows = design.astype(float).reshape(-1, design.shape[-1])
+    return rows.T @ rows

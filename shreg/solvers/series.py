@@ -24,7 +24,9 @@ from shreg.surveys.survey import Survey
 Key: TypeAlias = tuple[int, float]
 """A channel, and a step in seconds."""
 Noises: TypeAlias = Mapping[Key, CorrelatedNoise]
-TOLERANCE = 1e-4
+RAW = 8
+"""How much larger a jump must be in the raw values, since the field has steps over mountains."""
+TOLERANCE = 3e-4
 """Of the powers of the radius at the last degree, where the signal is about the noise."""
 KEPT = 1_200_000
 """Points of the thinned arcs that stay in memory between passes. The rest are read again."""
@@ -45,13 +47,14 @@ class Tally(dict[Any, Any]):
         return Tally(self | {key: self[key] + each if key in self else each for key, each in other.items()})
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Arc:
     """The channels of one part."""
 
     surveys: list[Survey]
     radius: float
     lmax: int
+    _latest: tuple[Array, dict[Key, list[Stretch]]] | None = None
 
     @property
     def time(self) -> Array:
@@ -75,7 +78,10 @@ class Arc:
 
     def stretches(self, cuts: Array) -> dict[Key, list[Stretch]]:
         """`cuts` lists the channel and the time of each jump."""
+        if self._latest and np.array_equal(self._latest[0], cuts):
+            return self._latest[1]
         found: dict[Key, list[Stretch]] = {}
+        self._latest = cuts, found
         for number, survey in enumerate(self.surveys):
             own = np.isin(self.time, cuts[cuts[:, 0] == number, 1])
             for each in stretches(self.time, np.flatnonzero(np.isfinite(survey.values)), own):
@@ -171,7 +177,7 @@ def _spectra(field: Coefficients | None, period: float, arc: Arc) -> Tally:
     cuts = [
         (key[0], time)
         for key, own in arc.stretches(np.zeros((0, 2))).items()
-        for time in arc.time[jumps(residual[key[0]], own)]
+        for time in arc.time[jumps(residual[key[0]], own, RAW if field is None else 1)]
     ]
     tally = Tally(cuts=cuts)
     for key, own in arc.stretches(np.array(cuts).reshape(-1, 2)).items():
@@ -189,5 +195,5 @@ def _weighted(noises: Noises, cuts: Array, field: Coefficients | None, arc: Arc)
     weighted = np.zeros_like(values)
     for key, own in arc.stretches(cuts).items():
         for stretch in own if key in noises else ():
-            weighted[key[0], stretch.rows] = noises[key].weighted(values[key[0], stretch.rows], stretch)[0]
+            weighted[key[0], stretch.rows] = noises[key].weighted(values[key[0], stretch.rows], stretch)
     return Tally(right=arc.operator.adjoint(weighted))

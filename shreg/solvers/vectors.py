@@ -1,16 +1,17 @@
 """The normal equations of components at points or on a grid with holes, by a pass for each product."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from shreg.running.parts import sum_parts
+from shreg.solvers.averaged import StoredSystem
 from shreg.solvers.blocks import RingSystem, System
 from shreg.solvers.channels import Channels, parts_together
 from shreg.solvers.equations import Equations, covered_area
 from shreg.solvers.rings import area_weights
-from shreg.solvers.sampled import sampled_system
+from shreg.solvers.sampled import designs, normal_of
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.coefficients import resize
@@ -74,14 +75,13 @@ def equations_of_components(surveys: Sequence[Survey], lmax: int) -> Equations:
     else:
         rows = np.argsort(sampling.colatitude)[:: max(first.values.size // (SAMPLED * (lmax + 1)), 1)]
         sample = [each.subset(rows) for each in surveys]
-        root = np.sqrt(weights_of(sample) * first.size / len(rows))[:, None]
-        system = sampled_system(
-            sample,
-            radius,
-            lmax,
-            lambda design: design * root / response[-design.shape[1] :, None],
-            mean_weight,
-        )
+        root = np.sqrt(weights_of(sample) * first.size / len(rows)).T[..., None, None]
+
+        def normals(orders: Array) -> Iterator[Array]:
+            for order, design in zip(orders, designs(sample, radius, orders, lmax), strict=True):
+                yield normal_of(design * root / response[order:])
+
+        system = StoredSystem(normals, lmax, mean_weight)
     return Equations(
         normal,
         system,

@@ -162,8 +162,10 @@ def _rings(rings: int, columns: int, first_longitude: float) -> dict[str, Array]
 
 
 def _points(colatitude: Array, longitude: Array, accuracy: float = POINT_ACCURACY) -> dict[str, Any]:
+    if longitude.min(initial=0) < 0 or longitude.max(initial=0) > 2 * np.pi:  # the remainder is slow
+        longitude = longitude % (2 * np.pi)
     return {
-        "loc": np.column_stack([_angles(colatitude), longitude % (2 * np.pi)]),
+        "loc": np.column_stack([_angles(colatitude), longitude]),
         "epsilon": accuracy,
         "nthreads": threads(),
     }

@@ -85,14 +85,14 @@ def _rates(steps: Array) -> tuple[Array, Array]:
     return np.bincount(label, steps) / np.bincount(label), label
 
 
-def jumps(values: Array, found: Sequence[Stretch]) -> Array:
+def jumps(values: Array, found: Sequence[Stretch], factor: float) -> Array:
     """The rows whose step from the one before is far beyond the rest."""
     cuts = np.zeros(len(values), bool)
     for step in {each.step for each in found}:
         own = [each for each in found if each.step == step]
         rows = np.concatenate([each.rows[1:] for each in own])
         sizes = np.abs(np.concatenate([np.diff(values[each.rows]) / np.diff(each.slots) for each in own]))
-        cuts[rows] = sizes > JUMP * np.median(sizes) / 0.6745 + 1e-300
+        cuts[rows] = sizes > factor * JUMP * np.median(sizes) / 0.6745 + 1e-300
     return cuts
 
 

@@ -41,29 +41,27 @@ class CorrelatedNoise:
         return np.where(frequency <= 0.5 / step, np.sqrt(2 * step) / np.abs(response), np.nan)
 
     def whitened(self, differences: Array) -> Array:
-        """Along the last axis."""
-        size = min(differences.shape[-1], self.order)
-        head = differences[..., :size] @ self.start[:size, :size].T
-        return (
-            np.concatenate([head, self.settled(differences)], axis=-1)
-            if differences.shape[-1] > size
-            else head
-        )
+        """Along the first axis."""
+        size = min(len(differences), self.order)
+        head = np.tensordot(self.start[:size, :size], differences[:size], 1)
+        return np.concatenate([head, self.settled(differences)]) if len(differences) > size else head
 
     def settled(self, differences: Array) -> Array:
-        """The whitened differences after the first `order`."""
+        """The whitened differences after the first `order`, in their own precision."""
+        taps = self.taps.astype(differences.dtype)
         if not self.order:
-            return differences * self.taps[0]
+            return differences * taps[0]
         if differences.ndim == 1:
-            return signal.oaconvolve(differences, self.taps, "valid")
+            return signal.oaconvolve(differences, taps, "valid")
         # A circular convolution spoils only those first ones.
-        size = scipy.fft.next_fast_len(differences.shape[-1])
-        terms = scipy.fft.fft(differences, size)
-        terms *= scipy.fft.fft(self.taps / self.taps[0], size).astype(terms.dtype)
-        return scipy.fft.ifft(terms, overwrite_x=True)[..., self.order : differences.shape[-1]] * self.taps[0]
+        size = scipy.fft.next_fast_len(len(differences), real=True)
+        terms = scipy.fft.rfft(differences.reshape(len(differences), -1), size, axis=0)
+        terms *= scipy.fft.rfft(taps, size)[:, None]
+        white = scipy.fft.irfft(terms, size, axis=0, overwrite_x=True)[self.order : len(differences)]
+        return white.reshape(-1, *differences.shape[1:])
 
-    def weighted(self, values: Array, stretch: Stretch) -> tuple[Array, float]:
-        """N⁻¹ times a stretch's values, and their weighted sum of squares."""
+    def weighted(self, values: Array, stretch: Stretch) -> Array:
+        """N⁻¹ times a stretch's values."""
         bridge, size = stretch.bridge(), min(stretch.size - 1, self.order)
         measured = np.zeros(stretch.size)
         measured[stretch.slots] = 1
@@ -76,7 +74,7 @@ class CorrelatedNoise:
         back = signal.oaconvolve(white[size:], self.taps[::-1]) if len(white) > size else np.zeros(size)
         back[:size] += white[:size] @ self.start[:size, :size]
         back = -np.diff(back, prepend=0, append=0)
-        return back if bridge is None else bridge.T @ back, float(white @ white)
+        return back if bridge is None else bridge.T @ back
 
 
 def periodogram(values: Array, found: Sequence[Stretch], length: int) -> Array:
