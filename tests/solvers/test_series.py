@@ -40,7 +40,7 @@ def flown(time):
 
 
 def drifting(time, seed=0, step=STEP):
-    """White noise, a random walk that overtakes it at a tenth of the Nyquist frequency, a bias and a drift."""
+    """White noise, a random walk that overtakes it at a tenth of the band, a bias and a drift."""
     white, walk = np.random.default_rng(seed).normal(0, LEVEL * np.sqrt(STEP / step), (2, len(time)))
     return white + np.cumsum(walk) * 0.3 * step / STEP + 0.3 + 1e-7 * time
 
