@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	$(BIN)/python workflows/demo.py
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
