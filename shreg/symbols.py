@@ -12,9 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shreg.errors import InputError
+from shreg.sphere import spin
 from shreg.sphere.arrays import Array, Spectrum
 
-__all__ = ["exponential", "polynomial", "potential", "sgg", "sst"]
+__all__ = [
+    "exponential",
+    "horizontal_gradient",
+    "horizontal_tensor",
+    "mixed_tensor",
+    "polynomial",
+    "potential",
+    "sgg",
+    "sst",
+]
 
 ByDegree: TypeAlias = ArrayLike | Callable[[Any], Any]
 """One number for each degree from 0, or a function that gives them."""
@@ -54,6 +64,30 @@ def sgg(lmax: int, radius: float, reference_radius: float) -> Spectrum:
     return _radial_derivative(2, lmax, radius, reference_radius)
 
 
+def horizontal_gradient(lmax: int, radius: float, reference_radius: float) -> Spectrum:
+    """The symbol of the pair Vx, Vy, aₖ = √(k(k + 1))/ρ · (R/ρ)ᵏ.
+
+    It is the RMS of the pair's length, and 0 at degree 0. The parameters are those of `potential`.
+    """
+    return _with_spin(1, 1, lmax, radius, reference_radius)
+
+
+def mixed_tensor(lmax: int, radius: float, reference_radius: float) -> Spectrum:
+    """The symbol of the pair Vxz, Vyz, aₖ = (k + 2) √(k(k + 1))/ρ² · (R/ρ)ᵏ.
+
+    It is the RMS of the pair's length, and 0 at degree 0. The parameters are those of `potential`.
+    """
+    return _with_spin(2, 1, lmax, radius, reference_radius)
+
+
+def horizontal_tensor(lmax: int, radius: float, reference_radius: float) -> Spectrum:
+    """The symbol of the pair Vxx − Vyy, 2Vxy, aₖ = √((k − 1)k(k + 1)(k + 2))/ρ² · (R/ρ)ᵏ.
+
+    It is the RMS of the pair's length, and 0 at degrees 0 and 1. The parameters are those of `potential`.
+    """
+    return _with_spin(2, 2, lmax, radius, reference_radius)
+
+
 def polynomial(lmax: int, exponent: float) -> Spectrum:
     """The symbol of a moderately ill-posed problem, aₖ = (k + 1)⁻ᵖ.
 
@@ -80,6 +114,11 @@ def exponential(lmax: int, base: float) -> Spectrum:
         b, which is 1.48 in the paper's experiment.
     """
     return positive("base", base) ** -degrees(lmax)
+
+
+def _with_spin(order: int, number: int, lmax: int, radius: float, reference_radius: float) -> Spectrum:
+    radial = _radial_derivative(order, lmax, radius, reference_radius)
+    return radial * abs(spin.symbols(order, len(radial) - 1)[number])
 
 
 def _radial_derivative(order: int, lmax: int, radius: float, reference_radius: float) -> Spectrum:

@@ -46,8 +46,8 @@ class DataAccessor:
         ----------
         what
             A map, such as "gravity_anomaly", "geoid_height_std" or "local_resolution"; or "residual",
-            "geoid_by_degree", "spectra", "filters" or "criterion". Left out, it is the water of destriped
-            months, and without a geoid the first map.
+            "geoid_by_degree", "spectra", "filters", "shares" or "criterion". Left out, it is the water of
+            destriped months, and without a geoid the first map.
         ax
             Plain matplotlib axes to draw on. By default, those of a new pyplot figure.
         **options
@@ -108,6 +108,7 @@ class DatasetAccessor(DataAccessor):
         radius: ArrayLike | None = None,
         points: bool = False,
         full: bool = False,
+        frame: str | None = None,
     ) -> xr.DataArray | xr.Dataset:
         """A quantity of the result's field or its standard error, on any grid or points and at any height.
 
@@ -115,7 +116,9 @@ class DatasetAccessor(DataAccessor):
         ----------
         quantity
             A map ("potential", "geoid_height", "gravity_disturbance", "gravity_anomaly") or an
-            observable such as "sst" or "sgg". For destriped months, also "water_height".
+            observable such as "sst" or "sgg". A derivative along the axes of `frame`, such as "Vx" in mGal
+            or "Txz" in eötvös; "deflection_north" or "deflection_east" in arcseconds; or all of a
+            "vector", "tensor" or "deflection". For destriped months, also "water_height".
             For a result made with `symbol=`, "solution". With
             "_std" after it, as in "geoid_height_std", its standard error. Or a list of these.
         lat, lon
@@ -130,10 +133,12 @@ class DatasetAccessor(DataAccessor):
         full
             For an observable, add back the part of the normal field that came in with the data. This
             turns "potential" from T into V. It adds nothing if the data were anomalous.
+        frame
+            Where x, y and z point, such as "ned" or "enu". The default is "nwu": north, west and up.
 
         Returns
         -------
-        xarray.DataArray, or xarray.Dataset for a list
+        xarray.DataArray, or xarray.Dataset for a list or a group
             With units and coordinates. Any further dimensions of `coefficients` come first.
 
         Examples
@@ -143,8 +148,9 @@ class DatasetAccessor(DataAccessor):
         """
         levels = {"height": height, "altitude": altitude, "radius": radius}
         if isinstance(quantity, str) or not isinstance(quantity, Iterable):
-            return evaluate(self._data, [quantity], lat, lon, levels, points, full)[quantity]
-        return evaluate(self._data, list(quantity), lat, lon, levels, points, full)
+            values = evaluate(self._data, [quantity], lat, lon, levels, points, full, frame)
+            return values.get(quantity, values)
+        return evaluate(self._data, list(quantity), lat, lon, levels, points, full, frame)
 
     def average(self, quantity: str, mask: Any) -> xr.Dataset:
         """A quantity's mean over a basin, on the surface of the result's maps, with its standard error.
@@ -152,7 +158,7 @@ class DatasetAccessor(DataAccessor):
         Parameters
         ----------
         quantity
-            One that `evaluate` knows, such as "water_height" or "geoid_height".
+            One that `evaluate` knows and that has no axes, such as "water_height" or "geoid_height".
         mask
             A DataArray over any grid of `lat` and `lon`, or an array on the result's grid: True in the
             basin, or each cell's share from 0 to 1. Or a polygon: (lon, lat) vertices in degrees, a GeoJSON

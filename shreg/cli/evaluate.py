@@ -2,7 +2,8 @@
 
 import argparse
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ from shreg.io.station_output import write_stations
 from shreg.io.station_places import place_stations
 from shreg.io.stations import read_stations
 from shreg.results.conversions import body_of, is_water, require_result
-from shreg.results.evaluation import STD, evaluate
+from shreg.results.directions import FRAME, GROUPS, OFFERED, STD, expand, spell_frame
+from shreg.results.evaluation import evaluate
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import own_level
 from shreg.results.text import labelled
@@ -53,13 +55,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help=f"any of {one_of(QUANTITIES | OBSERVABLES | WATER)}; each comes with its _std (default: the "
-        "first four, or the water of destriped months)",
+        help=f"any of {one_of(QUANTITIES | OBSERVABLES | WATER)}, {OFFERED}; each comes with its _std "
+        "(default: the first four, or the water of destriped months)",
     )
+    add_frame(parser)
     parser.add_argument(
         "--full",
         action="store_true",
-        help="for an observable, add back the normal field that the result holds",
+        help="for an observable or a component, add back the normal field that the result holds",
     )
     parser.add_argument(
         "--columns", metavar="NAMES", help="the table's columns, such as name,lon,lat,height[m]"
@@ -73,6 +76,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_level(parser.add_argument_group("the level", where))
 
 
+def add_frame(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--frame", help=f"where x, y and z point, such as ned or enu (default: {FRAME})")
+
+
 def run(source: str, output: str, history: str, stations: str | None = None, **flags: Any) -> None:
     on_grid = stations is None
     if ("step" not in flags or "columns" in flags) if on_grid else flags.keys() & {"region", "step"}:
@@ -84,31 +91,30 @@ def run(source: str, output: str, history: str, stations: str | None = None, **f
         require_result(result)
         usual = WATER if is_water(result) else QUANTITIES if body_of(result) else ["solution"]
         asked = flags.get("quantity") or usual
-        names = [
-            name.removesuffix(STD) + end for each in asked for name in each.split(",") for end in ("", STD)
-        ]
+        stems = expand(name.removesuffix(STD) for each in asked for name in each.split(","))
+        names = [name + end for name in stems for end in ("", STD)]
+        field = partial(evaluate, result, names, full="full" in flags, frame=flags.get("frame"))
         if stations is None:
             region = Region.parse(flags.get("region", result.attrs.get("region", GLOBE)))
-            lines = _on_grid(result, names, levels, region, flags["step"], "full" in flags, path, history)
+            lines = _on_grid(result, field, levels, region, flags["step"], path, history)
         else:
             table = Path(stations).expanduser()
-            lines = _at_stations(result, names, levels, table, flags.get("columns"), "full" in flags, path)
+            lines = _at_stations(result, field, levels, table, flags.get("columns"), path)
     say(labelled(lines))
     say(f"Wrote {output}")
 
 
 def _on_grid(
     result: xr.Dataset,
-    names: Sequence[str],
+    field: Callable[..., xr.Dataset],
     levels: dict[str, Any],
     region: Region,
     step: float,
-    full: bool,
     path: Path,
     history: str,
 ) -> dict[str, str]:
     lat, lon = _axes(region, step)
-    grid = evaluate(result, names, lat, lon, levels, False, full)
+    grid = field(lat, lon, levels, points=False)
     covered = Region(lon[0], lon[-1], lat[0], lat[-1])
     grid.attrs = {
         "Conventions": "CF-1.8",
@@ -139,11 +145,10 @@ def _axes(region: Region, step: float) -> tuple[Array, Array]:
 
 def _at_stations(
     result: xr.Dataset,
-    names: Sequence[str],
+    field: Callable[..., xr.Dataset],
     levels: dict[str, Any],
     file: Path,
     columns: str | None,
-    full: bool,
     path: Path,
 ) -> dict[str, str]:
     body = body_of(result)
@@ -161,7 +166,7 @@ def _at_stations(
             f"{file}: its latitudes are {places.latitudes}, which do not go with a {kind}. "
             f"Give {remedy}, or a column of that name."
         )
-    values = evaluate(result, names, places.lat, places.lon, levels, True, full)
+    values = field(places.lat, places.lon, levels, points=True)
     added = write_stations(path, table, values)
     lines = {"Stations": "; ".join([f"{len(table.rows):,} in {file.name}", *table.notes])}
     lines |= _described(values, levels, places.source)
@@ -173,6 +178,11 @@ def _at_stations(
 def _described(values: xr.Dataset, levels: dict[str, Any], source: str = "") -> dict[str, str]:
     units = (f"{name} in {values[name].units}" for name in values if not str(name).endswith(STD))
     lines = {"Quantities": f"{', '.join(units)}; each with its {STD}"}
+    for name, each in values.items():
+        if "frame" in each.attrs:
+            lines["Frame"] = f"{each.frame}: {spell_frame(each.frame)}, with the vertical along the radius"
+        elif name in GROUPS["deflection"]:
+            lines["Deflection"] = "positive where the zenith lies north or east of the normal one"
     if {str(name).removesuffix(STD) for name in values} <= WATER.keys():  # which no height changes
         return lines | {"Latitudes": f"taken as {values['lat'].long_name.split()[0]}"}
     for kind in LEVELS.keys() & values.coords.keys():

@@ -8,11 +8,13 @@ from shreg.api.simulation import observe
 from shreg.api.simulation.flights import Flight
 from shreg.api.simulation.grids import GRIDS
 from shreg.api.simulation.orbits import DAY, PRESETS
+from shreg.cli.evaluate import add_frame
 from shreg.cli.flags import add_observation, length, one_of
 from shreg.cli.terminal import say
 from shreg.io.atomic import check_output
 from shreg.io.netcdf_output import save_track
 from shreg.io.results import save_netcdf
+from shreg.results.directions import OFFERED, spell_frame
 
 PURPOSE = "Observe a gravity model on a global grid or along an orbit, with noise."
 EXAMPLE = "shreg simulate EGM96.gfc --height 255km --step 1 --noise 0.01 -o noisy.nc"
@@ -39,7 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", required=True, help="a .nc file, which invert reads with no flags")
 
-    data = add_observation(parser, "The observable is sgg by default, or sst with --orbit grace.")
+    data = add_observation(
+        parser,
+        f"The observable is sgg by default, or sst with --orbit grace. "
+        f"It may also be {OFFERED}; or several, with commas between.",
+    )
+    add_frame(data)
     data.add_argument("--lmax", type=int, metavar="DEGREE", help="cut the model here (default: use it all)")
     data.add_argument("--full", action="store_true", help="include the body's normal field")
 
@@ -68,7 +75,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--noise",
         type=float,
         metavar="NUMBER",
-        help="standard deviation at each point, in E for sgg, mGal for sst and m2/s2 for potential",
+        help="standard deviation at each point, in E for sgg and the tensor, mGal for sst and the vector, "
+        "m2/s2 for potential",
     )
     noise.add_argument("--seed", type=int, help="the same seed gives the same noise (default: 0)")
 
@@ -79,8 +87,11 @@ def run(model: str, output: str, history: str, **flags: Any) -> None:
     attrs = {"Conventions": "CF-1.8", "title": "Simulated satellite gravity data", "history": history}
     if isinstance(data, Flight):
         save_track(data.parts(), data.orbit.size, attrs, path)
-        count = f"{data.orbit.size:,}"
+        count, labels = f"{data.orbit.size:,}", {each.name: each.attrs for each in data.instrument.quantities}
     else:
-        save_netcdf(data.to_dataset().assign_attrs(attrs), path)
+        save_netcdf(data.assign_attrs(attrs), path)
         count = f"{data.sizes['lat']} × {data.sizes['lon']}"
-    say(f"Wrote {output}: {count} points of {data.attrs['long_name']}")
+        labels = {str(name): each.attrs for name, each in data.items()}
+    what = f"simulated {', '.join(labels)}, {'with' if flags.get('full') else 'without'} the normal field"
+    frames = {f"; {spell_frame(each['frame'])}" for each in labels.values() if "frame" in each}
+    say(f"Wrote {output}: {count} points of {what}{''.join(frames)}")

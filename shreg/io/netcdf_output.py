@@ -12,7 +12,7 @@ from shreg.errors import InputError
 from shreg.io.atomic import replacing
 
 
-def save_track(parts: Iterable[xr.DataArray], size: int, attrs: dict[str, str], path: Path) -> None:
+def save_track(parts: Iterable[xr.Dataset], size: int, attrs: dict[str, str], path: Path) -> None:
     """Write consecutive parts with `size` points in all, whole or not at all."""
     import netCDF4  # slow to import
 
@@ -21,17 +21,18 @@ def save_track(parts: Iterable[xr.DataArray], size: int, attrs: dict[str, str], 
         file.createDimension("point", size)
         start = 0
         for part in parts:
-            columns = {part.name: part, **part.coords}
+            columns = {**part.data_vars, **part.coords}
             if not start:
                 remedy = "Write fewer points, or choose another place."
                 require_disk(8 * len(columns) * size, temporary.parent, f"Writing {size:,} points", remedy)
                 for name, column in columns.items():
                     created = file.createVariable(str(name), "f8", ("point",), fill_value=False)
                     created.setncatts(valid_text(column.attrs))
-                file[str(part.name)].coordinates = " ".join(map(str, part.coords))
+                for name in part.data_vars:
+                    file[str(name)].coordinates = " ".join(map(str, part.coords))
             for name, column in columns.items():
-                file[str(name)][start : start + part.size] = column.values
-            start += part.size
+                file[str(name)][start : start + column.size] = column.values
+            start += part.sizes["point"]
 
 
 def require_disk(size: float, folder: Path, purpose: str, remedy: str) -> None:

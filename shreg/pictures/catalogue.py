@@ -14,6 +14,7 @@ from shreg.pictures.curves import draw_filters, draw_spectra
 from shreg.pictures.geoid import draw_geoid_by_degree
 from shreg.pictures.maps import draw_map, is_map
 from shreg.pictures.selection import further_dims, select_slice
+from shreg.pictures.shares import draw_shares
 from shreg.results.conversions import is_result, is_water, require_result
 
 SIZE = (6.4, 4.2)
@@ -68,6 +69,13 @@ PICTURES = {
         "The share of each degree that collocation and smoothing keep, and their product.",
         draw_filters,
         ("smoothing_filter",),
+    ),
+    "shares": Picture(
+        "The share of each degree that each component or data set gives. It follows from their response "
+        "and their learned noise, over the whole globe.",
+        draw_shares,
+        ("survey_share",),
+        "It takes several components or data sets.",
     ),
     "criterion": Picture(
         "What the rule compared over the values that it tried. The star is its choice.",

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from shreg.errors import InputError
 from shreg.results.conversions import body_of, require_result
 from shreg.results.coverage import warn_if_far
+from shreg.results.directions import OFFERED, STD, directed, expand
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import Places, locate
 from shreg.results.slices import stack_dims
 from shreg.results.standard_errors import Errors, of_own_map
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.running.limits import require_memory
+from shreg.solvers.channels import Channels
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.bodies import Body
@@ -26,7 +28,6 @@ from shreg.sphere.models import Model
 from shreg.sphere.normal_part import NormalPart
 from shreg.surveys.functionals import OBSERVABLES, Functional
 
-STD = "_std"
 WORKING_ARRAYS = 24
 """Of one number for each place, that the errors of a slice take."""
 
@@ -39,11 +40,12 @@ def evaluate(
     levels: Mapping[str, ArrayLike | None],
     points: bool,
     full: bool,
+    frame: str | None = None,
 ) -> xr.Dataset:
     """The arguments are those of the accessor's method. `levels` holds height, altitude and radius."""
     require_result(result)
     body, dims = body_of(result), tuple(stack_dims(result))
-    attrs = {name: describe(name, result, full) for name in names}
+    attrs = {name: describe(name, result, full, frame) for name in expand(names)}
     places = locate(result, body, lat, lon, dict(levels), points)
     shape, count = tuple(result.sizes[dim] for dim in dims), np.prod(places.shape, dtype=float)
     arrays = len(attrs) * np.prod(shape) + WORKING_ARRAYS * any(name.endswith(STD) for name in attrs)
@@ -52,7 +54,7 @@ def evaluate(
     values = {name: np.full(shape + places.shape, np.nan) for name in attrs}
     filled = None
     for index in np.ndindex(shape):
-        one = Slice(result.isel(dict(zip(dims, index, strict=True))), body, places, full)
+        one = Slice(result.isel(dict(zip(dims, index, strict=True))), body, places, full, frame)
         if np.isnan(one.cilm).all():  # an empty slice of a stack
             continue
         filled = one.result
@@ -79,19 +81,26 @@ def quantities(result: xr.Dataset) -> list[str]:
     return [*(WATER if "love_number" in result else ()), *(QUANTITIES | OBSERVABLES)]
 
 
-def describe(name: str, result: xr.Dataset, full: bool) -> dict[str, str]:
+def describe(name: str, result: xr.Dataset, full: bool, frame: str | None = None) -> dict[str, str]:
     """Its attributes, if the result has such a quantity."""
     quantity, body = str(name).removesuffix(STD), body_of(result)
     if quantity in WATER and "love_number" not in result:
         raise InputError(f"{quantity} needs the love_number of monthly models. Run destripe on those.")
-    if quantity not in (known := quantities(result)):
+    component = directed(quantity, frame, full) if body else None
+    if quantity not in (known := quantities(result)) and not component:
+        offered = ", ".join(known + [OFFERED] * bool(body))
         raise InputError(
-            f"The quantity must be one of {', '.join(known)}, not {name!r}. Add {STD} for its standard error."
+            f"The quantity must be one of {offered}, not {name!r}. Add {STD} for its standard error."
         )
     if quantity != name:
-        attrs = describe(quantity, result, full)
+        attrs = describe(quantity, result, full, frame)
         attrs.pop("observable", None)
         return attrs | {"long_name": f"standard error of the {attrs['long_name']}"}
+    if component and body:
+        of = (
+            "" if component.is_deflection else ", of the field that came in" if full else ", disturbing field"
+        )
+        return {"long_name": component.long_name + of, **component.attrs, "body": body.name}
     if full and quantity not in OBSERVABLES:
         raise InputError(f"{quantity} never holds the normal field. Leave full out.")
     if body is None:
@@ -115,6 +124,7 @@ class Slice:
     body: Body | None
     places: Places
     full: bool
+    frame: str | None = None
 
     @cached_property
     def cilm(self) -> Array:
@@ -162,12 +172,22 @@ class Slice:
 
     def error(self, quantity: str, window: Spectrum | None = None) -> Array:
         """With a `window`, that of the field whose degrees are multiplied by it."""
+        if self.body and (component := directed(quantity, self.frame)):
+            functional, places = component.functional, self.places
+            # An error that has no direction passes to a component as the mean square of its response.
+            squares = Channels([functional], np.ones(1)).information(self.result.sizes["degree"] - 1)[0]
+            scale = self.body.gm / places.radius ** (functional.derivative + 1)
+            scale /= component.unit_in_si(places.gravity)
+            return self.errors.of(functional.radial, np.sqrt(squares)) * scale[:, None]
         factor, _, scale = self.terms(quantity)
         if self.body is None or quantity in WATER:
             return of_own_map(self.result, self.body, quantity, factor, self.places, window)
         return self.errors.of(_observable(quantity), window) * scale[:, None]
 
     def _synthesise(self, quantity: str, cilm: Array) -> Array:
+        if self.body and (component := directed(quantity, self.frame)):
+            values = self.places.observe(component.functional, Model(cilm, self.body.gm, self.body.radius))
+            return values / component.unit_in_si(self.places.gravity[:, None])
         places, (factor, ratio, scale) = self.places, self.terms(quantity, cilm.shape[1] - 1)
         arguments = from_cilm(cilm) * factor, places.colatitude, ratio, places.longitude
         values = solid.on_rings(*arguments) if places.on_rings else solid.at_points(*arguments)[:, None]

@@ -13,9 +13,14 @@ from shreg.results.variables import LEVELS, horizontal
 from shreg.running.limits import require_memory
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
+from shreg.sphere.models import Model
+from shreg.surveys.functionals import Functional
+from shreg.surveys.samplings import Points, Rings
 
 DEEPEST = 0.98
 """The lowest radius, as a share of the body's. It lies below the poles of every body's ellipsoid."""
+SPARSEST = 4
+"""Whole rings are computed if one in so many of their nodes is wanted. Otherwise points take less memory."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,19 @@ class Places:
     dims: tuple[Hashable, ...]
     shape: tuple[int, ...]
     coords: dict[Hashable, xr.Variable]
+
+    def observe(self, functional: Functional, model: Model) -> Array:
+        """[ring, longitude] or [point, 1], in SI units."""
+        if not self.on_rings:
+            return functional.of(model, Points(self.colatitude, self.longitude, self.radius))[:, None]
+        turns = (self.longitude - self.longitude[0]) / (2 * np.pi)
+        step = abs((turns[1] + 0.5) % 1 - 0.5) if len(turns) > 1 else 1
+        columns = round(1 / max(step, 1e-9))
+        if columns <= SPARSEST * len(turns) and abs(turns * columns - np.round(turns * columns)).max() < 1e-9:
+            values = functional.of(model, Rings(self.colatitude, self.radius, self.longitude[0], columns))
+            return values.take(np.round(turns * columns).astype(int), axis=1, mode="wrap")
+        nodes = np.broadcast_arrays(self.colatitude[:, None], self.longitude, self.radius[:, None])
+        return functional.of(model, Points(*(each.ravel() for each in nodes))).reshape(nodes[0].shape)
 
 
 def locate(
@@ -68,7 +86,7 @@ def locate(
         raise InputError(
             f"lat must be from −90 to 90 degrees, but it reaches {worst:g}. Is it the longitude?"
         )
-    geocentric, radius, gravity = _geometry(body, kind, latitude.clip(-90, 90), metres)
+    geocentric, radius, gravity = geometry(body, kind, latitude.clip(-90, 90), metres)
     colatitude, longitude = np.radians(90 - geocentric), np.radians(longitude % 360)
     coords = _coordinates(arrays, kind, body)
     return Places(
@@ -116,7 +134,7 @@ def _flat(variable: xr.Variable, sizes: dict[Hashable, int]) -> Array:
     return variable.set_dims(sizes).to_numpy().astype(float).ravel()
 
 
-def _geometry(body: Body | None, kind: str, lat: Array, metres: Array) -> tuple[Array, Array, Array]:
+def geometry(body: Body | None, kind: str, lat: Array, metres: Array) -> tuple[Array, Array, Array]:
     """Geocentric latitude, radius and normal gravity, as `Surface` has them at level zero."""
     if body is None:
         return lat, np.ones_like(lat), np.ones_like(lat)

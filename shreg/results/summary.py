@@ -5,10 +5,13 @@ import xarray as xr
 
 from shreg.results.conversions import is_water, require_result
 from shreg.results.slices import first_slice, period, stack_dims
+from shreg.results.surveys import short_names
 from shreg.results.text import labelled
 from shreg.surveys.reading.units import unit_label
 
 _METHOD = "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing"
+WIDEST = 80
+"""Letters of a list that still reads well on one line."""
 
 
 def summarise(result: xr.Dataset) -> str:
@@ -27,7 +30,7 @@ def summarise(result: xr.Dataset) -> str:
         "Stack": _stack(result),
         "Field": "{body}, {field}".format_map(result.attrs) if "field" in result.attrs else "",
         "Reference": result.attrs.get("reference", ""),
-        "Noise": f"{_amount(result['noise'])} per point" + _given(result, "noise"),
+        "Noise": _noise(result),
         "Blunders": _blunders(result),
         "Method": _METHOD.format_map(result.attrs),
         "Parameters": f"{_parameter(result, 'alpha', 'α')}, {_parameter(result, 'lambda', 'λ')}",
@@ -68,6 +71,19 @@ def _amount(value: xr.DataArray) -> str:
     return f"{_span(value)} {unit_label(value.attrs.get('units', '1'))}".strip()
 
 
+def _noise(result: xr.Dataset) -> str:
+    """Of several surveys, each one's: on one line if they are the variables of one file."""
+    ending = " per point" + _given(result, "noise")
+    if "survey_noise" not in result:
+        return _amount(result["noise"]) + ending
+    names, units = short_names(result), [unit_label(str(each)) for each in result["survey_units"].values]
+    noise = result["survey_noise"].compute()
+    spans = [_span(noise.isel(survey=index)) for index in range(len(names))]
+    if len(set(units)) == 1 and len(line := ", ".join(map("{} {}".format, names, spans))) <= WIDEST:
+        return f"{line} {units[0]}{ending}"
+    return "\n".join(map(f"{{}} {{}}{ending} in {{}}".format, spans, units, names))
+
+
 def _stack(result: xr.Dataset) -> str:
     if not (dims := stack_dims(result)):
         return ""
@@ -87,8 +103,13 @@ def _blunders(result: xr.Dataset) -> str:
     if stack_dims(result):
         return f"{count:,} down-weighted in all; blunder_lat and blunder_lon list them"
     size, lat, lon = (result[f"blunder_{name}"][0] for name in ("residual", "lat", "lon"))
+    largest = _amount(size)
+    if "blunder_survey" in result:
+        index = int(result["blunder_survey"][0]) - 1
+        unit = unit_label(str(result["survey_units"].values[index]))
+        largest = f"{_span(size)} {unit} in {short_names(result)[index]},"
     return (
-        f"{count:,} down-weighted; the largest is {_amount(size)} at latitude {float(lat):.2f}°, longitude "
+        f"{count:,} down-weighted; the largest is {largest} at latitude {float(lat):.2f}°, longitude "
         f"{float(lon):.2f}°. blunder_lat and blunder_lon list them"
     )
 

@@ -9,6 +9,14 @@ from shreg.solvers.channels import Channels
 from shreg.surveys.survey import data_sets
 
 
+def short_names(result: xr.Dataset) -> list[str]:
+    """Of the surveys, less a file's name that they all share. Names that are alike get their number."""
+    names = [str(each) for each in result["survey_name"].values]
+    if len({name.rpartition(": ")[0] for name in names}) == 1:
+        names = [name.rpartition(": ")[2] for name in names]
+    return [f"{name} ({number})" if names.count(name) > 1 else name for number, name in enumerate(names, 1)]
+
+
 def survey_variables(solution: Solution) -> xr.Dataset:
     """Each one's noise, and its share of the information at each degree. Nothing if there is only one."""
     learned, size = solution.learned, solution.lmax + 1

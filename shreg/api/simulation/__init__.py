@@ -1,5 +1,6 @@
 """What a satellite would observe of a known model, with noise."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ import xarray as xr
 
 from shreg.api.simulation.flights import Flight
 from shreg.api.simulation.grids import on_grid
+from shreg.api.simulation.instruments import Instrument, find_quantities
 from shreg.api.simulation.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
 from shreg.errors import InputError, warn
 from shreg.io.models import ModelSource, read_model
@@ -20,13 +22,13 @@ from shreg.results.version import VERSION
 from shreg.sphere.bodies import BODIES, Body, body_of_mass, find_body
 from shreg.sphere.models import Model
 from shreg.sphere.normal_part import with_normal_field
-from shreg.surveys.functionals import find_observable
 
 
 def simulate(
     model: ModelSource,
     *,
-    observable: str | None = None,
+    observable: str | Sequence[str] | None = None,
+    frame: str | None = None,
     altitude: float | None = None,
     radius: float | None = None,
     height: float | None = None,
@@ -45,7 +47,7 @@ def simulate(
     noise: float = 0.0,
     seed: int = 0,
     full: bool = False,
-) -> xr.DataArray:
+) -> Any:
     """Observe a gravity model on a global grid or along an orbit, and add white noise.
 
     Parameters
@@ -55,7 +57,11 @@ def simulate(
         a shreg result or its .nc file; or coefficients from pyshtools or shxarray.
     observable
         "sgg" is +∂²V/∂r² in eötvös, "sst" is −∂V/∂r in mGal and "potential" is V in m²/s².
-        The default is "sgg", or "sst" on the orbit "grace".
+        The default is "sgg", or "sst" on the orbit "grace". Or a derivative of V along the axes of `frame`,
+        such as "Vx" in mGal or "Vxz" in eötvös; or "deflection_north" or "deflection_east" in arcseconds.
+        Several come as a list, or as "vector", "tensor" or "deflection".
+    frame
+        Where x, y and z point, such as "ned" or "enu". The default is "nwu": north, west and up.
     altitude, radius, height
         One of them, in metres: above the reference sphere or from the centre of mass, with
         geocentric latitudes; or above the ellipsoid, with geodetic latitudes. For an orbit,
@@ -80,7 +86,7 @@ def simulate(
     duration, sampling
         How long the orbit is flown, and the time between its points, in seconds.
     noise
-        The standard deviation at each point, in the observable's unit.
+        The standard deviation at each point, in each observable's unit. Each has noise of its own.
     seed
         The same seed gives the same noise.
     full
@@ -88,7 +94,7 @@ def simulate(
 
     Returns
     -------
-    xarray.DataArray
+    xarray.DataArray, or xarray.Dataset for a list or a group
         With all the metadata that `invert` needs. A grid is over `lat` and `lon`. An orbit is over
         `point`, with the coordinates `lat`, `lon`, `radius` and `time`.
 
@@ -99,16 +105,19 @@ def simulate(
     >>> track = simulate("EGM96.gfc", orbit="goce", sampling=10, noise=0.01)  # doctest: +SKIP
     """
     observed = observe(**locals())
-    return observed.whole() if isinstance(observed, Flight) else observed
+    data = observed.whole() if isinstance(observed, Flight) else observed
+    alone = len(data) == 1 and (observable is None or isinstance(observable, str))
+    return next(iter(data.values())) if alone else data
 
 
-def observe(model: ModelSource, **keywords: Any) -> xr.DataArray | Flight:
+def observe(model: ModelSource, **keywords: Any) -> xr.Dataset | Flight:
     """A grid, or a flight that can be computed in parts. The keywords are those of `simulate`."""
     request = SimpleNamespace(**(simulate.__kwdefaults__ or {}) | keywords)
     planet, noise, seed, lmax = find_body(request.body), request.noise, request.seed, request.lmax
     where = _orbit(request, planet) or _one_level(_given(request, *LEVELS))
     usual = MEASURED.get(str(request.orbit).lower(), "sgg")
-    quantity = find_observable(usual if request.observable is None else request.observable)
+    observable = usual if request.observable is None else request.observable
+    quantities = find_quantities(observable, request.frame, request.full)
     if not (isinstance(noise, Real) and 0 <= float(noise) < np.inf):
         raise InputError(f"--noise must be zero or a positive number, not {noise!r}.")
     for flag, value, least in (("--seed", seed, 0), ("--lmax", lmax, 2)):
@@ -122,15 +131,15 @@ def observe(model: ModelSource, **keywords: Any) -> xr.DataArray | Flight:
     source = f"shreg {VERSION}, from {field.name or 'a model'} to degree {field.lmax}"
     attrs = {
         **({"tide_system": read.tide_system} if read.tide_system else {}),
-        "long_name": f"simulated {quantity.name}, {'with' if request.full else 'without'} the normal field",
-        "units": quantity.unit,
-        "observable": quantity.name,
         "body": planet.name,
         "source": source + (f", with white noise of {noise:g} from seed {seed}" if noise else ""),
     }
     if isinstance(where, Orbit):
-        return Flight(where, field, quantity, float(noise), seed, attrs | {"orbit": where.description})
-    return on_grid(request, field, quantity, planet, *where).assign_attrs(attrs)
+        attrs["orbit"] = where.description
+    instrument = Instrument(quantities, float(noise), seed, attrs, bool(request.full))
+    if isinstance(where, Orbit):
+        return Flight(where, field, instrument)
+    return on_grid(request, field, instrument, planet, *where)
 
 
 def _given(request: SimpleNamespace, *names: str) -> dict[str, float]:

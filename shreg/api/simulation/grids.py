@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import xarray as xr
 
+from shreg.api.simulation.instruments import Instrument
 from shreg.errors import InputError, warn
-from shreg.results.places import DEEPEST
+from shreg.results.places import DEEPEST, geometry
 from shreg.results.variables import LEVELS, horizontal
 from shreg.running.limits import require_grid, require_memory
 from shreg.sphere.arrays import Array
@@ -22,23 +23,22 @@ GRIDS = ("gauss-legendre", "driscoll-healy", "cell-centres", "cell-corners")
 
 
 def on_grid(
-    request: SimpleNamespace, field: Model, quantity: Functional, body: Body, level: str, metres: float
-) -> xr.DataArray:
-    lat, lon = _axes(request.grid, request.step, field.lmax)
-    geocentric, radii = _rings(body, level, metres, lat)
+    request: SimpleNamespace, field: Model, instrument: Instrument, body: Body, level: str, metres: float
+) -> xr.Dataset:
+    lat, lon = _axes(request.grid, request.step, field.lmax, len(instrument.quantities))
+    geocentric, radii, gravity = _rings(body, level, metres, lat)
     meridians = len(set(lon % 360))
-    _warn_of_aliasing(field, quantity, radii.mean(), meridians // 2 - 1, request.noise)
+    _warn_of_aliasing(
+        field, instrument.quantities[0].functional, radii.mean(), meridians // 2 - 1, request.noise
+    )
     rings = Rings(np.radians(90 - geocentric), radii, np.radians(lon[0]), meridians)
-    values = quantity.of(field, rings).take(np.arange(len(lon)), axis=1, mode="wrap")
-    values /= quantity.unit_in_si
-    if request.noise:
-        values += np.random.default_rng(request.seed).normal(0, request.noise, values.shape)
-        if lon[-1] - lon[0] == 360:
-            values[:, -1] = values[:, 0]
-    return xr.DataArray(values, _coordinates(lat, lon, level, metres), ("lat", "lon"), quantity.name)
+    readings = instrument.read(field, rings, gravity, np.random.default_rng(instrument.seed))
+    for name, values in readings.items():  # a closed grid repeats its first meridian
+        readings[name] = values.take(np.arange(len(lon)), axis=1, mode="wrap")
+    return instrument.dataset(readings, ("lat", "lon"), _coordinates(lat, lon, level, metres))
 
 
-def _axes(grid: str | None, step: float | None, lmax: int) -> tuple[Array, Array]:
+def _axes(grid: str | None, step: float | None, lmax: int, count: int) -> tuple[Array, Array]:
     """Latitudes and longitudes in degrees, each grid laid out as its users know it."""
     grid = grid or ("gauss-legendre" if step is None else "cell-centres")
     if grid not in GRIDS:
@@ -46,19 +46,19 @@ def _axes(grid: str | None, step: float | None, lmax: int) -> tuple[Array, Array
     if grid == "gauss-legendre":
         if step is not None:
             raise InputError("A Gauss–Legendre grid has no --step. Use --lmax, or another --grid.")
-        _require_room(lmax + 1, lmax)
+        _require_room(lmax + 1, lmax, count)
         return gauss_legendre(lmax)
     rows = (lmax + 1) * (2 if grid == "driscoll-healy" else 1) if step is None else _rows(step)
-    _require_room(rows, lmax)
+    _require_room(rows, lmax, count)
     if grid == "cell-centres":
         return (np.arange(rows) + 0.5) * 180 / rows - 90, (np.arange(2 * rows) + 0.5) * 180 / rows - 180
     closed = grid == "cell-corners"
     return 90 - np.arange(rows + closed) * 180 / rows, np.arange(2 * rows + closed) * 180 / rows
 
 
-def _require_room(rows: int, lmax: int) -> None:
+def _require_room(rows: int, lmax: int, count: int) -> None:
     require_grid(rows, 2 * rows, "The grid of this --step or --lmax")
-    size = 64 * rows**2 + 48 * rows * (lmax + 1) + 96 * (lmax + 1) ** 2
+    size = (64 + 48 * (count - 1)) * rows**2 + 48 * rows * (lmax + 1) + 96 * (lmax + 1) ** 2
     require_memory(
         size, f"Simulating {rows:,} × {2 * rows:,} values", "Use a larger --step or a lower --lmax."
     )
@@ -73,15 +73,15 @@ def _rows(step: float) -> int:
     return rows
 
 
-def _rings(body: Body, level: str, metres: float, lat: Array) -> tuple[Array, Array]:
-    """The geocentric latitude and the radius of each row."""
+def _rings(body: Body, level: str, metres: float, lat: Array) -> tuple[Array, Array, Array]:
+    """The geocentric latitude, the radius and the normal gravity of each row."""
     mean_radius = metres + (0 if level == "radius" else body.radius)
     if mean_radius < DEEPEST * body.radius:
         raise InputError(
             f"--{level} {metres / 1e3:g}km lies inside {body.name}, of radius {body.radius / 1e3:.0f}km. "
             "--radius counts from the centre, --height and --altitude from the surface."
         )
-    return body.geocentric(lat, metres) if level == "height" else (lat, np.full(len(lat), mean_radius))
+    return geometry(body, level, lat, np.full(len(lat), metres))
 
 
 def _warn_of_aliasing(field: Model, observable: Functional, radius: float, limit: int, noise: float) -> None:

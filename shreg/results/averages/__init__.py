@@ -11,7 +11,8 @@ from shreg.results.averages.masks import read_basin
 from shreg.results.averages.striped import striped_variances
 from shreg.results.conversions import body_of, is_water, require_result
 from shreg.results.coverage import warn_if_far
-from shreg.results.evaluation import STD, Slice, describe, stack_coordinates
+from shreg.results.directions import GROUPS, STD, directed
+from shreg.results.evaluation import Slice, describe, stack_coordinates
 from shreg.results.places import locate
 from shreg.results.slices import stack_dims
 from shreg.results.variables import variable, with_error
@@ -29,6 +30,11 @@ def average(result: xr.Dataset, quantity: str, mask: Any) -> xr.Dataset:
     if not isinstance(quantity, str):
         raise InputError(f"Give the name of one quantity and then the mask, not a {type(quantity).__name__}.")
     quantity, body, dims = quantity.removesuffix(STD), body_of(result), tuple(stack_dims(result))
+    if quantity in GROUPS or directed(quantity):
+        raise InputError(
+            f"The axes of {quantity} turn across a basin, so it has no average. Take sst or sgg for the "
+            "vertical, or evaluate it on a grid."
+        )
     attrs, cells = describe(quantity, result, False), read_basin(mask, result)
     h, mean = _kernels(result, body, quantity, cells)
     window = np.sqrt(degree_power(mean) / modes(len(mean) - 1))
