@@ -63,6 +63,8 @@ def write_report(result: xr.Dataset, path: FileName) -> None:
     require_result(result)
     target = check_output(path, SUFFIXES)
     name = result.attrs.get("input_source") or result.attrs.get("variable")
+    if "survey_name" in result:
+        name = ", ".join(dict.fromkeys(str(each).split(": ")[0] for each in result["survey_name"].values))
     if is_water(result):  # whose files may be hundreds
         name = f"water storage, {period(result)}"
     warnings = "\n".join(f"<li>{_escaped(each)}</li>" for each in all_warnings(result))

@@ -13,6 +13,7 @@ from shreg.pictures.criterion import draw_criterion
 from shreg.pictures.curves import draw_filters, draw_spectra
 from shreg.pictures.geoid import draw_geoid_by_degree
 from shreg.pictures.maps import draw_map, is_map
+from shreg.pictures.residuals import is_residual
 from shreg.pictures.selection import further_dims, select_slice
 from shreg.pictures.shares import draw_shares
 from shreg.results.conversions import is_result, is_water, require_result
@@ -150,6 +151,7 @@ def plot(data: xr.Dataset, what: str, ax: Axes | None = None, **options: Any) ->
             f"Select one first: .isel({dict.fromkeys(dims, 0)}).shreg.plot()."
         )
     names = list(dict.fromkeys(available(data) + _drawable(data, PICTURES) * is_result(data) + _maps(data)))
+    names += [name for name in map(str, data) if is_residual(name) and name not in names]
     if what == "geoid_height" and what not in names and ("solution" in names or not is_result(data)):
         what = names[0]
     if what not in names:

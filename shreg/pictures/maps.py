@@ -17,6 +17,7 @@ from shreg.pictures.graticule import NO_VALUE, draw_graticule
 from shreg.pictures.labels import LITERAL, plain, title_of, unit_of
 from shreg.pictures.mesh import mesh_of, nearest
 from shreg.pictures.projection import about
+from shreg.pictures.residuals import is_residual, residual_alone
 from shreg.sphere.arrays import Array
 from shreg.sphere.region import Region
 
@@ -56,9 +57,9 @@ def draw_map(
     """A variable over `lat` and `lon`, or over points."""
     if ax.name != "rectilinear":
         raise InputError(f"A map brings its own projection, but these axes have '{ax.name}'. Use plain axes.")
+    if is_residual(name):
+        data, name = residual_alone(data, name), "residual"
     field = data[name]
-    if "point_lat" in data and name == "residual":
-        field = field.assign_coords(lat=data["point_lat"].variable, lon=data["point_lon"].variable)
     if not is_map(field):
         raise InputError(f"'{name}' has the sizes {dict(field.sizes)}, so it is no map. Select more of it.")
     frame = _frame(data, region, central_longitude)

@@ -22,9 +22,8 @@ def draw_shares(result: xr.Dataset, ax: Axes, **style: Any) -> None:
     shares = result["survey_share"].transpose("survey", "degree").sel(degree=slice(2, None))
     names = [name if len(name) <= LONGEST else "…" + name[1 - LONGEST :] for name in short_names(result)]
     colours = COLOURS if len(names) <= len(COLOURS) else colormaps["tab20"](np.arange(20))
-    bands = ax.stackplot(
-        shares["degree"].values, shares.values, **{"colors": colours, "linewidth": 0} | style
-    )
+    style = {"colors": colours, "linewidth": 0} | style
+    bands = ax.stackplot(shares["degree"].values, shares.values, **style)
     resolved = int(result["resolved_degree"])
     line = ax.axvline(resolved, color="0.1", linestyle=":", linewidth=1)
     # With a blank first, since matplotlib may hide a label that starts with an underscore.

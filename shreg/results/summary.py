@@ -1,5 +1,7 @@
 """A result in a few lines."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -26,7 +28,7 @@ def summarise(result: xr.Dataset) -> str:
     if is_water(result):
         return labelled(_of_months(result))
     lines = {
-        "Input": result.attrs["input"],
+        "Input": _inputs(result.attrs["input"]),
         "Stack": _stack(result),
         "Field": "{body}, {field}".format_map(result.attrs) if "field" in result.attrs else "",
         "Reference": result.attrs.get("reference", ""),
@@ -69,6 +71,19 @@ def _span(values: xr.DataArray, style: str = ".3g") -> str:
 
 def _amount(value: xr.DataArray) -> str:
     return f"{_span(value)} {unit_label(value.attrs.get('units', '1'))}".strip()
+
+
+def _inputs(text: str) -> str:
+    """Components that are alike in all else share a line."""
+    alike: dict[str, list[re.Match[str]]] = {}
+    for line in text.split("\n"):
+        match = re.fullmatch(r"(.*): the (\w+) component\b(.*)", line)
+        alike.setdefault(match[3] if match else line, []).extend([match] if match else [])
+    lines = []
+    for rest, found in alike.items():
+        names, axes = (", ".join(each[group] for each in found) for group in (1, 2))
+        lines.append(f"{names}: the {axes} component{'s' * (len(found) > 1)}{rest}" if found else rest)
+    return "\n".join(lines)
 
 
 def _noise(result: xr.Dataset) -> str:

@@ -14,7 +14,15 @@ import xarray as xr
 import shreg
 
 ROOT = Path(__file__).resolve().parents[2]
-STUDIES = ("goce_geoid", "planet", "grace_year", "polar_gap", "mission_study", "custom_symbol")
+STUDIES = (
+    "goce_geoid",
+    "planet",
+    "grace_year",
+    "polar_gap",
+    "two_missions",
+    "mission_study",
+    "custom_symbol",
+)
 pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 
 
@@ -93,6 +101,13 @@ def test_the_polar_gap_has_the_largest_error(run):
     bands = np.array(re.findall(r"stated ([\d.]+), actual ([\d.]+)", printed), float)
     assert (bands[-1] > 2 * bands[0]).all()
     assert bands[0, 0] == pytest.approx(bands[0, 1], rel=0.2)
+
+
+def test_two_missions_beat_either(run):
+    printed = run("two_missions", "--lmax", 60)
+    stated, actual = np.array(re.findall(r"stated ([\d.]+), actual ([\d.]+)", printed), float).T
+    assert actual[2] < 0.9 * actual[:2].min()
+    assert stated == pytest.approx(actual, rel=0.3)
 
 
 def test_tracks_from_several_files(run, model, tmp_path):
