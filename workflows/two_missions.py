@@ -45,12 +45,12 @@ def main() -> None:
     parser.add_argument("--lmax", type=int, default=120, help="the last degree (default: 120)")
     parser.add_argument("--output", type=Path, default=ROOT / "output", help="the folder to write to")
     flags = parser.parse_args()
-    if len(flags.missions) not in (0, 2):
-        parser.error("give two files, or none")
     flags.output.mkdir(parents=True, exist_ok=True)
 
     model, lmax = None, flags.lmax
     missions = [shreg.open_observations(path) for path in flags.missions]
+    if len(missions) not in (0, 2):
+        parser.error("give two files, or none")
     if not missions:
         print("Synthetic missions, since no files were given.\n")
         model = shreg.invert(shreg.open_observations(ROOT / "data" / "truth.nc"), lmax=lmax, noise=0)
