@@ -1,14 +1,19 @@
 """A result in a few lines."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
 from shreg.results.conversions import is_water, require_result
 from shreg.results.slices import first_slice, period, stack_dims
+from shreg.results.surveys import short_names
 from shreg.results.text import labelled
 from shreg.surveys.reading.units import unit_label
 
 _METHOD = "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing"
+WIDEST = 80
+"""Letters of a list that still reads well on one line."""
 
 
 def summarise(result: xr.Dataset) -> str:
@@ -23,11 +28,11 @@ def summarise(result: xr.Dataset) -> str:
     if is_water(result):
         return labelled(_of_months(result))
     lines = {
-        "Input": result.attrs["input"],
+        "Input": _inputs(result.attrs["input"]),
         "Stack": _stack(result),
         "Field": "{body}, {field}".format_map(result.attrs) if "field" in result.attrs else "",
         "Reference": result.attrs.get("reference", ""),
-        "Noise": f"{_amount(result['noise'])} per point" + _given(result, "noise"),
+        "Noise": _noise(result),
         "Blunders": _blunders(result),
         "Method": _METHOD.format_map(result.attrs),
         "Parameters": f"{_parameter(result, 'alpha', 'α')}, {_parameter(result, 'lambda', 'λ')}",
@@ -68,6 +73,32 @@ def _amount(value: xr.DataArray) -> str:
     return f"{_span(value)} {unit_label(value.attrs.get('units', '1'))}".strip()
 
 
+def _inputs(text: str) -> str:
+    """Components that are alike in all else share a line."""
+    alike: dict[str, list[re.Match[str]]] = {}
+    for line in text.split("\n"):
+        match = re.fullmatch(r"(.*): the (\w+) component\b(.*)", line)
+        alike.setdefault(match[3] if match else line, []).extend([match] if match else [])
+    lines = []
+    for rest, found in alike.items():
+        names, axes = (", ".join(each[group] for each in found) for group in (1, 2))
+        lines.append(f"{names}: the {axes} component{'s' * (len(found) > 1)}{rest}" if found else rest)
+    return "\n".join(lines)
+
+
+def _noise(result: xr.Dataset) -> str:
+    """Of several surveys, each one's: on one line if they are the variables of one file."""
+    ending = " per point" + _given(result, "noise")
+    if "survey_noise" not in result:
+        return _amount(result["noise"]) + ending
+    names, units = short_names(result), [unit_label(str(each)) for each in result["survey_units"].values]
+    noise = result["survey_noise"].compute()
+    spans = [_span(noise.isel(survey=index)) for index in range(len(names))]
+    if len(set(units)) == 1 and len(line := ", ".join(map("{} {}".format, names, spans))) <= WIDEST:
+        return f"{line} {units[0]}{ending}"
+    return "\n".join(map(f"{{}} {{}}{ending} in {{}}".format, spans, units, names))
+
+
 def _stack(result: xr.Dataset) -> str:
     if not (dims := stack_dims(result)):
         return ""
@@ -87,8 +118,13 @@ def _blunders(result: xr.Dataset) -> str:
     if stack_dims(result):
         return f"{count:,} down-weighted in all; blunder_lat and blunder_lon list them"
     size, lat, lon = (result[f"blunder_{name}"][0] for name in ("residual", "lat", "lon"))
+    largest = _amount(size)
+    if "blunder_survey" in result:
+        index = int(result["blunder_survey"][0]) - 1
+        unit = unit_label(str(result["survey_units"].values[index]))
+        largest = f"{_span(size)} {unit} in {short_names(result)[index]},"
     return (
-        f"{count:,} down-weighted; the largest is {_amount(size)} at latitude {float(lat):.2f}°, longitude "
+        f"{count:,} down-weighted; the largest is {largest} at latitude {float(lat):.2f}°, longitude "
         f"{float(lon):.2f}°. blunder_lat and blunder_lon list them"
     )
 
