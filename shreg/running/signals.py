@@ -55,7 +55,7 @@ def guard_start_up() -> None:
     An exception would not do: some libraries swallow it, or turn it into an ImportError.
     """
     usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if usual and _is_command() and threading.current_thread() is threading.main_thread():
+    if usual and is_command() and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, _leave)
 
 
@@ -77,7 +77,8 @@ def _start_resource_tracker() -> None:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _is_command() -> bool:
+def is_command() -> bool:
+    """Whether this process is the `shreg` command, and not a program that imports shreg."""
     program = "".join(sys.argv[:1])
     if program == "-m":  # as it is until Python has found the module
         return sys.orig_argv[-len(sys.argv)] in ("shreg", "-mshreg")

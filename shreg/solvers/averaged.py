@@ -60,21 +60,27 @@ class StoredSystem:
 
 
 def averaged_system(normal: Normal, mean_weight: float) -> StoredSystem:
-    """Its blocks are exactly those of the normal matrix that join an order to itself."""
-    lmax, by_ring, ones = (
-        normal.scales.shape[1] - 1,
-        normal.weights.sum(axis=2),
-        np.ones(len(normal.colatitude)),
-    )
+    """Its blocks are exactly those of the normal matrix that join an order to itself.
+
+    The rings must mirror each other about the equator, where a harmonic is even or odd: the north is enough.
+    """
+    lmax, by_ring = normal.scales.shape[1] - 1, normal.weights.sum(axis=2)
+    north = normal.colatitude[: (len(normal.colatitude) + 1) // 2]
+    alike, unlike = ((by_ring + sign * by_ring[:, ::-1])[:, : len(north)] for sign in (1, -1))
+    alike[:, len(normal.colatitude) // 2 :] /= 2  # the equator is its own image
+    even, odd = slice(0, None, 2), slice(1, None, 2)
 
     def normals(orders: Array) -> Iterator[Array]:
-        for order, table in zip(
-            orders, legendre.by_order(orders, lmax, normal.colatitude, ones), strict=True
-        ):
+        tables = legendre.in_turn(orders, lmax, north, np.ones(len(north)))
+        for order, table in zip(orders, tables, strict=True):
             table[np.abs(table) < 1e-100] = 0  # their products would be slow subnormal numbers
-            matrix = np.zeros((len(table), len(table)))
-            for scale, weights in zip(normal.scales[:, order:], by_ring, strict=True):
-                matrix += (table * weights) @ table.T * np.outer(scale, scale)
+            matrix, scales = np.empty((len(table), len(table))), normal.scales[:, order:]
+            for rows, columns, weights in ((even, even, alike), (odd, odd, alike), (even, odd, unlike)):
+                by_node = (table[rows] * weights[:, None]) @ table[columns].T
+                matrix[rows, columns] = np.einsum(
+                    "jk,jkl,jl->kl", scales[:, rows], by_node, scales[:, columns]
+                )
+            matrix[odd, even] = matrix[even, odd].T
             yield matrix
 
     return StoredSystem(normals, lmax, mean_weight)

@@ -19,6 +19,10 @@ from shreg.surveys.survey import Survey
 
 TOLERANCE = 1e-10
 """Of the interpolation of the highest power. That of lower degrees, which hold the signal, is far better."""
+POINT_TOLERANCE = 3e-8
+"""The same for points, where each node costs a transform of them all and a share of every iteration."""
+SLIGHT = 2e-5
+"""A radial moment that adds less than this to the highest power loses nothing in single precision."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,8 @@ class Layers:
     def of(cls, survey: Survey, radius: float, unknown: Functional, lmax: int) -> Layers:
         """For unknowns that are the coefficients of a functional on the sphere of `radius`."""
         powers, (lowest, highest) = np.arange(lmax + 1) + survey.functional.derivative + 1, survey.radii
-        nodes = RadialNodes.spanning(lowest / radius, highest / radius, 2 * powers[-1], TOLERANCE)
+        tolerance = POINT_TOLERANCE if isinstance(survey.sampling, Points) else TOLERANCE
+        nodes = RadialNodes.spanning(lowest / radius, highest / radius, 2 * powers[-1], tolerance)
         factor = survey.functional.relative_to(unknown, lmax, radius)
         return cls(radius, nodes, factor * np.exp(-np.outer(nodes.logs, powers)))
 
@@ -75,13 +80,19 @@ class Sums:
         values = np.where(weights > 0, survey.values, 0)
         lmax, squares = layers.lmax, float(weights @ values**2)
         size = np.sqrt(squares / weights.sum()) if squares else 1.0
+        unit = float(weights.max(initial=0)) or 1.0  # single precision has a narrow range
+        weights = weights / unit
         weighted = weights * values / size
         adjoint = transforms.PairedAdjoint(points.colatitude, points.longitude, 2 * lmax)
         density = np.empty((len(layers.scales), 2 * lmax + 1, 2 * lmax + 1), complex)
-        right = np.zeros((lmax + 1, lmax + 1), complex)
-        for node, (_, share) in enumerate(layers.nodes.shares(points.radius / layers.radius)):
-            density[node], part = adjoint(share * weights, share * weighted, (2 * lmax, lmax))
-            right += part * (size * layers.scales[node])
+        right, to_nodes = np.zeros((lmax + 1, lmax + 1), complex), unit * layers.nodes.from_moments
+        power = 2 * (lmax + survey.functional.derivative + 1)
+        # Every node counts alike, but the moments of the radius count less and less.
+        for n, (most, term) in enumerate(layers.nodes.polynomials(points.radius / layers.radius, power)):
+            density[n], part = adjoint(term * weights, term * weighted, (2 * lmax, lmax), most < SLIGHT)
+            right += part * (size * to_nodes[:, n] @ layers.scales)
+        for order in density.swapaxes(0, 1):
+            order[:] = to_nodes @ order
         return cls(density, right, squares)
 
     def __add__(self, other: Sums) -> Sums:

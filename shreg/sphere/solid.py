@@ -31,6 +31,22 @@ class RadialNodes:
             count += 1
         return cls(centre + half * np.cos(np.pi * (np.arange(count) + 0.5) / count))
 
+    @property
+    def from_moments(self) -> Array:
+        """[node, n]: each node's Lagrange polynomial as a sum of the Chebyshev polynomials Tₙ."""
+        n = np.arange(len(self.logs))
+        return np.cos(np.pi * np.outer(n + 0.5, n) / len(n)) * np.where(n, 2, 1) / len(n)
+
+    def polynomials(self, ratio: Array, power: int) -> Iterator[tuple[float, Array]]:
+        """Each Tₙ at these ratios, after the most that it adds to a power of the ratio up to `power`."""
+        yield 1.0, (last := np.ones_like(ratio))
+        if len(self.logs) > 1:
+            half = np.ptp(self.logs) / 2 / np.cos(np.pi / 2 / len(self.logs))
+            before = place = (np.log(ratio) - self.logs.mean()) / half
+            for n in range(1, len(self.logs)):
+                before, last = last, 2 * place * last - before
+                yield float(2 * ive(n, power * half) * np.exp(2 * power * half)), last
+
     def shares(self, ratio: Array) -> Iterator[tuple[float, Array]]:
         """Each node's log ratio, with its Lagrange polynomial at these ratios."""
         if len(self.logs) == 1:

@@ -18,6 +18,8 @@ from shreg.sphere.arrays import Array, Coefficients, Spectrum
 
 POINT_ACCURACY = 3e-13
 """Relative accuracy of the transforms at scattered points: the best that ducc0 offers."""
+ROUGH_ACCURACY = 1e-5
+"""That of a transform in single precision, which takes a third of the time."""
 
 
 def synthesise(
@@ -109,19 +111,29 @@ class PairedAdjoint:
 
     def __init__(self, colatitude: Array, longitude: Array, lmax: int) -> None:
         self.half = int(scipy.fft.next_fast_len(lmax + 1))
-        options = {"coord": _points(colatitude, longitude)["loc"], "grid_shape": (2 * self.half,) * 2}
-        self.plan = ducc0.nufft.plan(
-            nu2u=True, epsilon=POINT_ACCURACY, nthreads=threads(), fft_order=True, **options
-        )
+        self.places = _points(colatitude, longitude)["loc"]
+        self._plans: dict[bool, Any] = {}
+
+    def _plan(self, rough: bool) -> Any:
+        if rough not in self._plans:
+            self._plans[rough] = ducc0.nufft.plan(
+                nu2u=True,
+                coord=self.places.astype(np.float32) if rough else self.places,
+                grid_shape=(2 * self.half,) * 2,
+                epsilon=ROUGH_ACCURACY if rough else POINT_ACCURACY,
+                nthreads=threads(),
+                fft_order=True,
+            )
+        return self._plans[rough]
 
     def __call__(
-        self, first: Array, second: Array, degrees: tuple[int, int]
+        self, first: Array, second: Array, degrees: tuple[int, int], rough: bool = False
     ) -> tuple[Coefficients, Coefficients]:
         """The two should be of like size, since each leaves its rounding in the other."""
-        pair, half = np.empty(len(first), complex), self.half
+        pair, half = np.empty(len(first), np.complex64 if rough else complex), self.half
         pair.real, pair.imag = first, second
         torus = scipy.fft.ifft2(
-            self.plan.nu2u(forward=True, points=pair), overwrite_x=True, workers=threads()
+            self._plan(rough).nu2u(forward=True, points=pair), overwrite_x=True, workers=threads()
         )
         sphere, colatitude = torus[: half + 1], np.linspace(0, np.pi, half + 1)
         sphere[1:half] += np.roll(torus[:half:-1], half, axis=1)

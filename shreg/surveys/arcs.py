@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import signal, sparse
+import scipy  # it loads scipy.signal, which is slow to import, on first use
+from scipy import sparse
 
 from shreg.sphere.arrays import Array
 from shreg.surveys.noise import IndependentNoise
@@ -156,9 +157,9 @@ def as_arc(surveys: Sequence[Survey], longest_step: float) -> list[Survey]:
 
 def _thinned(values: Array, stretch: Stretch, every: int) -> tuple[Array, Array]:
     """Every nth row, with the low-passed values. Those whose filter reaches a gap or a jump are missing."""
-    width, beta = signal.kaiserord(RIPPLE, 2 * (1 - 1 / MARGIN) / every)
+    width, beta = scipy.signal.kaiserord(RIPPLE, 2 * (1 - 1 / MARGIN) / every)
     half = every * -(-width // (2 * every))
-    taps = signal.firwin(2 * half + 1, 1 / every, window=("kaiser", beta))
+    taps = scipy.signal.firwin(2 * half + 1, 1 / every, window=("kaiser", beta))
     centres = np.arange(half, stretch.size - half, every)
     found = np.full((len(values), len(centres)), np.nan)
     for own, result in zip(values[:, stretch.rows], found, strict=True):
@@ -177,7 +178,7 @@ def _thinned(values: Array, stretch: Stretch, every: int) -> tuple[Array, Array]
         )
         level = np.median(own)  # a bias is far larger than the ripple allows
         filled = np.interp(np.arange(stretch.size), slots, own - level)
-        smooth = signal.upfirdn(taps, filled, down=every)[(centres + half) // every] + level
+        smooth = scipy.signal.upfirdn(taps, filled, down=every)[(centres + half) // every] + level
         result[:] = np.where(
             (reached == 0) & (centres - half >= slots[0]) & (centres + half <= slots[-1]), smooth, np.nan
         )

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
-from scipy import linalg, signal
+import scipy.fft  # scipy.signal, which is slow to import, is loaded on first use
+from scipy import linalg
 
 from shreg.sphere.arrays import Array
 from shreg.surveys.arcs import Stretch
@@ -37,7 +37,7 @@ class CorrelatedNoise:
 
     def density(self, frequency: Array, step: float) -> Array:
         """The one-sided amplitude spectral density of the values, at frequencies in Hz."""
-        response = signal.freqz(np.convolve(self.taps, [1, -1]), worN=frequency, fs=1 / step)[1]
+        response = scipy.signal.freqz(np.convolve(self.taps, [1, -1]), worN=frequency, fs=1 / step)[1]
         return np.where(frequency <= 0.5 / step, np.sqrt(2 * step) / np.abs(response), np.nan)
 
     def whitened(self, differences: Array) -> Array:
@@ -52,7 +52,7 @@ class CorrelatedNoise:
         if not self.order:
             return differences * taps[0]
         if differences.ndim == 1:
-            return signal.oaconvolve(differences, taps, "valid")
+            return scipy.signal.oaconvolve(differences, taps, "valid")
         # A circular convolution spoils only those first ones.
         size = scipy.fft.next_fast_len(len(differences), real=True)
         terms = scipy.fft.rfft(differences.reshape(len(differences), -1), size, axis=0)
@@ -71,7 +71,7 @@ class CorrelatedNoise:
             * measured[1:]
         )
         white -= drift * (drift @ white / (drift @ drift))
-        back = signal.oaconvolve(white[size:], self.taps[::-1]) if len(white) > size else np.zeros(size)
+        back = scipy.signal.oaconvolve(white[size:], self.taps[::-1]) if len(white) > size else np.zeros(size)
         back[:size] += white[:size] @ self.start[:size, :size]
         back = -np.diff(back, prepend=0, append=0)
         return back if bridge is None else bridge.T @ back
