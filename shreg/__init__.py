@@ -1,6 +1,6 @@
 """Bring satellite gravity data down to the surface."""
 
-from shreg.running import start_up as _start_up  # noqa: F401  (it must come before the slow imports)
+from shreg.running import start_up as _start_up  # it must come before the slow imports
 
 # isort: split
 from shreg import bounds, filters, symbols, weights
@@ -14,6 +14,8 @@ from shreg.errors import InputError, ShregWarning
 from shreg.io.observations import open_observations
 from shreg.results.version import VERSION as _VERSION
 from shreg.sphere.grids import gauss_legendre
+
+_start_up.resume_collection()
 
 __version__ = _VERSION
 

@@ -14,7 +14,6 @@ from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
 from shreg.results.version import VERSION
 from shreg.running.signals import SIGNALLED, Stopped, end_start_up, orderly_stop
-from shreg.running.start_up import resume_collection
 
 COMMANDS = {
     "invert": invert,
@@ -34,7 +33,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = COMMANDS[flags.pop("command")]
     try:
         end_start_up()
-        resume_collection()
         with orderly_stop(), plain_warnings():
             command.run(history=shlex.join(["shreg", *words]), **flags)
     except (KeyboardInterrupt, Stopped) as cause:

@@ -13,8 +13,14 @@ def resume_collection() -> None:
         gc.enable()
 
 
+def _hide(module: str) -> None:
+    """From xarray and Dask, which would spend 0.3 s on loading it only to find that it is not in use."""
+    sys.modules.setdefault(module, None)  # type: ignore[arg-type]
+
+
 guard_start_up()
 if is_command():
     gc.disable()
-    # xarray and Dask would load it, and Numba with it, only to find that no array is sparse.
-    sys.modules.setdefault("sparse", None)  # type: ignore[arg-type]
+    _hide("sparse")
+    if not any(word.startswith(("--workers", "--scheduler")) for word in sys.argv):
+        _hide("distributed")

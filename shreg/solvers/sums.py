@@ -21,8 +21,8 @@ TOLERANCE = 1e-10
 """Of the interpolation of the highest power. That of lower degrees, which hold the signal, is far better."""
 POINT_TOLERANCE = 3e-8
 """The same for points, where each node costs a transform of them all and a share of every iteration."""
-SLIGHT = 2e-5
-"""A radial moment that adds less than this to the highest power loses nothing in single precision."""
+SLIGHT = 5e-4
+"""A radial moment that adds less than this to the highest power keeps that tolerance in single precision."""
 
 
 @dataclass(frozen=True)

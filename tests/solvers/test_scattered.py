@@ -2,6 +2,7 @@
 
 import io
 import sys
+from dataclasses import replace
 
 import known
 import numpy as np
@@ -20,7 +21,7 @@ from shreg.solvers.equations import Equations
 from shreg.solvers.rings import RingSolver
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.sphere.bodies import find_body
-from shreg.sphere.coefficients import to_cilm
+from shreg.sphere.coefficients import draw, to_cilm
 from shreg.surveys import tracks
 from shreg.surveys.reading.preparation import prepare
 from shreg.surveys.reduction import Reduced
@@ -115,6 +116,21 @@ def test_clean_points_give_the_field_whatever_their_range_of_radii(spread, obser
     truth = known.kaula(10, seed)
     result = shreg.invert(track(truth, observable, *places(600, spread, seed=seed)), lmax=10, **EXACT)
     assert np.abs(result.coefficients.values - truth).max() < 1e-9 * np.abs(truth).max()
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1.0, 1e60])
+def test_the_sums_of_points_are_those_of_the_design_matrix_in_any_unit_of_weight(unit):
+    lmax, where = 30, places(1200, 90e3)
+    survey = prepare(track(known.kaula(lmax), "sgg", *where), find_body())
+    weights = np.random.default_rng(2).uniform(0.5, 2, 1200) * unit
+    equations = Equations.of_points([replace(survey, noise=replace(survey.noise, weights=weights))], lmax)
+    design, index = known.design_matrix("sgg", lmax, *where)
+    # The unknowns are scaled so that each degree's diagonal has a mean of 1.
+    matrix = design.T * weights @ design
+    size = np.sqrt(np.bincount(index[1], matrix.diagonal()) / np.bincount(index[1]))[index[1]]
+    x = draw(np.ones(lmax + 1), np.random.default_rng(3))
+    expected = equations.area * matrix @ (to_cilm(x)[index] / size) / size
+    assert np.abs(to_cilm(equations.normal(x))[index] - expected).max() < 1e-8 * np.abs(expected).max()
 
 
 def test_heights_go_with_geodetic_latitudes_and_a_full_field_is_recognised():
