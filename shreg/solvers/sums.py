@@ -19,10 +19,13 @@ from shreg.surveys.survey import Survey
 
 TOLERANCE = 1e-10
 """Of the interpolation of the highest power. That of lower degrees, which hold the signal, is far better."""
-POINT_TOLERANCE = 3e-8
-"""The same for points, where each node costs a transform of them all and a share of every iteration."""
-SLIGHT = 5e-4
-"""A radial moment that adds less than this to the highest power keeps that tolerance in single precision."""
+EXACT_DEGREE, LOOSEST = 30, 3e-8
+"""Beyond this degree the tolerance of points grows as its cube, up to a limit.
+
+Each node costs a transform of them all, and the last degree's share of the signal falls faster than that.
+"""
+SINGLE = 6e-5
+"""What a radial moment loses in single precision, mostly from the rounding of the places."""
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,17 @@ class Layers:
     nodes: RadialNodes
     scales: Array
     """[node, degree]: the survey's functional at each node, over the unknowns."""
+    tolerance: float
 
     @classmethod
     def of(cls, survey: Survey, radius: float, unknown: Functional, lmax: int) -> Layers:
         """For unknowns that are the coefficients of a functional on the sphere of `radius`."""
         powers, (lowest, highest) = np.arange(lmax + 1) + survey.functional.derivative + 1, survey.radii
-        tolerance = POINT_TOLERANCE if isinstance(survey.sampling, Points) else TOLERANCE
+        growth = max(lmax / EXACT_DEGREE, 1) ** 3 if isinstance(survey.sampling, Points) else 1
+        tolerance = min(TOLERANCE * growth, LOOSEST)
         nodes = RadialNodes.spanning(lowest / radius, highest / radius, 2 * powers[-1], tolerance)
         factor = survey.functional.relative_to(unknown, lmax, radius)
-        return cls(radius, nodes, factor * np.exp(-np.outer(nodes.logs, powers)))
+        return cls(radius, nodes, factor * np.exp(-np.outer(nodes.logs, powers)), tolerance)
 
     @property
     def lmax(self) -> int:
@@ -89,7 +94,8 @@ class Sums:
         power = 2 * (lmax + survey.functional.derivative + 1)
         # Every node counts alike, but the moments of the radius count less and less.
         for n, (most, term) in enumerate(layers.nodes.polynomials(points.radius / layers.radius, power)):
-            density[n], part = adjoint(term * weights, term * weighted, (2 * lmax, lmax), most < SLIGHT)
+            rough = most * SINGLE < layers.tolerance
+            density[n], part = adjoint(term * weights, term * weighted, (2 * lmax, lmax), rough)
             right += part * (size * to_nodes[:, n] @ layers.scales)
         for order in density.swapaxes(0, 1):
             order[:] = to_nodes @ order
