@@ -42,7 +42,7 @@ def map_parts(job: Callable[[Loaded], Result], parts: Sequence[Part[Loaded]], do
                 warn(message)
             yield result
     else:
-        for part in progress(parts, doing) if len(parts) > 1 else parts:
+        for part in progress(parts, doing) if doing else parts:
             yield job(part())
 
 
