@@ -10,6 +10,7 @@ from shreg.choice.frames import settle
 from shreg.choice.sample import NOISE_FREE, Readings, Sample
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
+from shreg.surveys.reading.attitude import has_attitude
 from shreg.surveys.reduction import Expected, Reduced
 from shreg.surveys.survey import Survey, data_sets
 
@@ -22,9 +23,12 @@ def settle_frames(surveys: Sequence[Survey], lmax: int, body: Body | None) -> li
     if body is None:
         return list(surveys)
     settled = {
-        old: new for own in data_sets(surveys) for old, new in zip(own, settle(own, lmax, body), strict=True)
+        old: new
+        for own in data_sets(surveys)
+        if not (own[0].is_series or has_attitude(own[0]))
+        for old, new in zip(own, settle(own, lmax, body), strict=True)
     }
-    return [settled[each] for each in surveys]
+    return [settled.get(each, each) for each in surveys]
 
 
 def weigh(reduced: Reduced) -> Reduced:
@@ -34,6 +38,7 @@ def weigh(reduced: Reduced) -> Reduced:
         if (
             len(own) > 1
             and reduced.expected
+            and not (own[0].is_series or has_attitude(own[0]))
             and not any(each.noise.stated or each.noise.given is not None for each in own)
         ):
             levels |= zip(own, _levels(own, reduced.lmax, reduced.expected).tolist(), strict=True)

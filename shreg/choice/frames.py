@@ -12,9 +12,9 @@ from shreg.errors import InputError
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.surveys.components import Component
-from shreg.surveys.normal_field import centrifugal, zonal_values
 from shreg.surveys.reduction import Expected
 from shreg.surveys.survey import Survey
+from shreg.surveys.zonal import centrifugal, zonal_values
 
 CUSTOMARY = ("nwu", "ned", "enu", "seu", "neu", "end")
 """Of frames that give the same field, the first of these is named."""

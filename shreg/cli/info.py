@@ -22,6 +22,7 @@ from shreg.solvers import pick_degree
 from shreg.sphere.bodies import body_of_mass, find_body
 from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.normal_field import find_normal_content
+from shreg.surveys.reading.attitude import has_attitude
 from shreg.surveys.reading.habits import stated_body
 from shreg.surveys.reading.inputs import read_surveys
 from shreg.surveys.reading.keywords import Reading
@@ -32,7 +33,7 @@ from shreg.surveys.survey import data_sets
 
 PURPOSE = "Show what a file is taken to be, what is missing, and the command that would invert it."
 EXAMPLE = "shreg info goce.xyz --units E"
-BLANKS = {"variable": "NAME", "units": "UNIT", "observable": "NAME"}
+BLANKS = {"variable": "NAME", "units": "UNIT", "observable": "NAME", "frame": "FRAME"}
 """What the command shows for a value that only the user knows. The other flags take a length."""
 
 
@@ -118,14 +119,25 @@ def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[di
         return {}, missing
     fields = (find_normal_content(each, body).description for each in data_sets(surveys))
     stated = [each.source.conventions for each in surveys if not each.functional.is_radial]
+    by_quaternions = "the instrument's, by its quaternions"
     frames = [
-        each.frame or "not stated: the data will tell it, or give --frame"
+        each.frame
+        or (
+            by_quaternions
+            if has_attitude(surveys[0])
+            else "not stated: the data will tell it, or give --frame"
+        )
         for each in stated
         if set(each.axes) & set("xyz")
     ]
     return {
         "Input": "\n".join(each.description for each in surveys),
         **({"Frame": frames[0]} if frames else {}),
+        **(
+            {"Noise": "a spectrum for each channel, with its biases, learned along the series"}
+            if surveys[0].is_series
+            else {}
+        ),
         "Field": "\n".join(f"{body.name}, {each}" for each in dict.fromkeys(fields)),
         "Degree": f"{pick_degree(surveys, None, body.radius)} by default",
     }, {}

@@ -22,6 +22,7 @@ from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.reduction import Expected
 from shreg.surveys.samplings import Points, Rings, Sampling
 from shreg.surveys.survey import Survey, data_sets
+from shreg.surveys.variation import revolutions
 
 POINTS_PER_UNKNOWN = 4
 """For the default degree of scattered points: with fewer, an orbit leaves the highest orders open."""
@@ -161,6 +162,8 @@ def _degree_of_points(survey: Survey, lmax: int | None, surface: float | None) -
     if lmax is None:
         lmax = max(min(int(np.sqrt(count / area / POINTS_PER_UNKNOWN)) - 1, HIGHEST_DEFAULT), 2)
         lmax = min(lmax, max(_last_visible(survey.sampling, surface), 20))
+        if survey.is_series:  # a higher rate does not bring the tracks closer together
+            lmax = min(lmax, max(int(revolutions(survey) / 2), 2))
     if count < (lmax + 1) ** 2 and not _region(survey, lmax):
         most = int(np.sqrt(count)) - 1
         raise InputError(

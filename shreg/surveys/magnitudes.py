@@ -11,8 +11,9 @@ import numpy as np
 from shreg.errors import InputError
 from shreg.sphere.bodies import Body
 from shreg.surveys.components import Component
-from shreg.surveys.normal_field import MASS_ERROR, centrifugal, zonal_values
+from shreg.surveys.normal_field import MASS_ERROR
 from shreg.surveys.survey import Survey
+from shreg.surveys.zonal import centrifugal, zonal_values
 
 
 def linearised(survey: Survey, body: Body) -> Survey:

@@ -4,7 +4,7 @@ The mass and the flattening are a million and a thousand times the rest. They ar
 before anything is solved, or they would swamp both the arithmetic and the learned spectrum.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +13,13 @@ from shreg.errors import InputError, warn
 from shreg.sphere import grids
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
-from shreg.sphere.legendre import by_order
 from shreg.sphere.models import Model
-from shreg.sphere.spin import harmonics as spin_harmonics
+from shreg.surveys.components import LineOfSight
 from shreg.surveys.functionals import Functional
+from shreg.surveys.normal_series import Held, held_by_series
 from shreg.surveys.samplings import Rings, Sampling
 from shreg.surveys.survey import Survey
+from shreg.surveys.zonal import centrifugal, zonal_values
 
 MASS_WARNING, MASS_ERROR = 5e-5, 0.02
 """Relative misfits of a full field's mean. The first is a height that is wrong by about 100 m."""
@@ -58,14 +59,56 @@ class NormalContent:
 
 
 def find_normal_content(surveys: Survey | Sequence[Survey], body: Body) -> NormalContent:
-    """Of one data set, by fitting the normal field to the mean of each ring, or to the points."""
+    """Of one data set."""
     components = [surveys] if isinstance(surveys, Survey) else surveys
+    survey = max(components, key=_sight)
+    stated, observable, normal = survey.source.conventions, survey.functional, body.normal_field()
+    models = {"full": normal, "massless": normal.plus(normal.to_degree(0), -1)}
+    # The mean of a pair or of a tilted axis is no steady multiple of the mass.
+    in_flight = isinstance(observable, LineOfSight) or getattr(survey.sampling, "attitude", None) is not None
+    by_variation = (survey.is_series or in_flight) and not stated.magnitude
+    sees_mass = _sight(survey)[0] > 0
+    kind, sign, spin = (held_by_series if by_variation else _held_by_means)(components, models, body)
+    if stated.sign not in (None, sign):
+        raise InputError(
+            f"The sign is said to be {stated.sign}, but the {'mass' if kind == 'full' else 'flattening'} in "
+            f"the data shows that it is {sign}. Give --sign {sign}, or check --observable."
+        )
+    presumed = kind == "anomalous" and stated.sign is None
+    if presumed and sign < 0:
+        warn(
+            "The data are taken to be +∂V/∂r, as pyshtools' radial is, but they have been changed since it "
+            "wrote them. Give --sign 1 if they were negated, and --sign -1 if not."
+        )
+    elif presumed and stated.from_pyshtools and observable.name == "sst" and observable.is_radial:
+        warn("The data are taken to be −∂V/∂r. If they are pyshtools' .rad, which is +∂V/∂r, give --sign -1.")
+
+    model = models.get(kind, normal.plus(normal, -1).to_degree(0))
+    held = normal.plus(stated.normal, -1) if stated.normal and kind == "anomalous" else model
+    if stated.was_full:
+        kind, model = "full", normal
+    remarks = [DESCRIPTIONS[kind]]
+    if kind == "massless" and not sees_mass:
+        remarks.append("these components cannot show a mass")
+    if sign < 0:
+        sign_of_it = "variation" if by_variation else "mean"
+        clue = (
+            "as stated" if stated.sign else "going by its title" if presumed else f"going by its {sign_of_it}"
+        )
+        remarks.append(f"the negative of {observable.formula}, {clue}")
+    elif presumed:
+        remarks.append("taken to be positive above a mass")
+    if spin:
+        remarks.append("its centrifugal term is removed")
+    return NormalContent(model, held, sign, spin, "; ".join(remarks), kind)
+
+
+def _held_by_means(components: Sequence[Survey], models: Mapping[str, Model], body: Body) -> Held:
+    """By fitting the normal field to the mean of each ring, or to the points."""
     survey = max(components, key=_sight)
     sampling, values, stated = survey.sampling, survey.values, survey.source.conventions
     means, present = _means(survey)
     sampling, observable = sampling.subset(present), survey.functional.subset(present)
-    normal = body.normal_field()
-    models = {"full": normal, "massless": normal.plus(normal.to_degree(0), -1)}
     full, flattening = (zonal_values(model, observable, sampling) for model in models.values())
     sees_mass, spin = _sight(survey)[0] > 0, stated.spin or 0.0
     share = float(np.median(means / (full - flattening))) if sees_mass else 0.0
@@ -102,35 +145,7 @@ def find_normal_content(surveys: Survey | Sequence[Survey], body: Body) -> Norma
                 1 if found == (stated.sign or stated.usual_sign) else 0.5
             ):
                 kind, sign = "massless", found
-    if stated.sign not in (None, sign):
-        raise InputError(
-            f"The sign is said to be {stated.sign}, but the {'mass' if kind == 'full' else 'flattening'} in "
-            f"the data shows that it is {sign}. Give --sign {sign}, or check --observable."
-        )
-    presumed = kind == "anomalous" and stated.sign is None
-    if presumed and sign < 0:
-        warn(
-            "The data are taken to be +∂V/∂r, as pyshtools' radial is, but they have been changed since it "
-            "wrote them. Give --sign 1 if they were negated, and --sign -1 if not."
-        )
-    elif presumed and stated.from_pyshtools and observable.name == "sst" and observable.is_radial:
-        warn("The data are taken to be −∂V/∂r. If they are pyshtools' .rad, which is +∂V/∂r, give --sign -1.")
-
-    model = models.get(kind, normal.plus(normal, -1).to_degree(0))
-    held = normal.plus(stated.normal, -1) if stated.normal and kind == "anomalous" else model
-    if stated.was_full:
-        kind, model = "full", normal
-    remarks = [DESCRIPTIONS[kind]]
-    if kind == "massless" and not sees_mass:
-        remarks.append("these components cannot show a mass")
-    if sign < 0:
-        clue = "as stated" if stated.sign else "going by its title" if presumed else "going by its mean"
-        remarks.append(f"the negative of {observable.formula}, {clue}")
-    elif presumed:
-        remarks.append("taken to be positive above a mass")
-    if spin:
-        remarks.append("its centrifugal term is removed")
-    return NormalContent(model, held, sign, spin, "; ".join(remarks), kind)
+    return Held(kind, sign, spin)
 
 
 def fullest(contents: Sequence[NormalContent]) -> NormalContent:
@@ -152,9 +167,8 @@ def _require_alike(others: Sequence[Survey], first: Survey, share: float, body: 
     """Every component that can show the mass must hold the same share of it."""
     for other in (each for each in others if _sight(each)[0]):
         means, present = _means(other)
-        mass = zonal_values(
-            body.normal_field().to_degree(0), other.functional, other.sampling.subset(present)
-        )
+        where = other.functional.subset(present), other.sampling.subset(present)
+        mass = zonal_values(body.normal_field().to_degree(0), *where)
         if abs((own := float(np.median(means / mass))) - share) > 0.5:
             raise InputError(
                 f"{first.functional.formula} holds {share:.2f} times the mass of {body.name}, but "
@@ -210,32 +224,6 @@ def _spins(surplus: Array, sampling: Sampling, observable: Functional, spin: flo
         spacing = grids.recognise(sampling.colatitude)
         return spacing is not None and abs(spacing.weights @ rest) < 0.1 * abs(spacing.weights @ term)
     return False
-
-
-def centrifugal(rate: float, observable: Functional, sampling: Sampling) -> Array:
-    """The observable of ½ω²r² sin²θ, whose power of the radius is that of degree −3."""
-    sine, cosine = np.sin(sampling.colatitude), np.cos(sampling.colatitude)
-    size = rate**2 * sampling.radius ** (2 - observable.derivative)
-    if observable.is_radial or not rate:
-        return observable.factor(np.array([-3.0]))[0] / 2 * size * sine**2
-    if observable.derivative == 1:
-        return size * sine * (observable.parts[1] * cosine - observable.parts[0] * sine)
-    raise InputError("A tensor that holds a centrifugal term is not read. Give that of the gravitation.")
-
-
-def zonal_values(model: Model, observable: Functional, sampling: Sampling) -> Array:
-    """By ring or point: what a functional measures of a model's zonal terms."""
-    series, total = model.cilm[0, :, 0] * observable.by_degree(model.lmax), 0.0
-    highest = 0 if observable.is_radial else observable.derivative
-    for functional, where in observable.terms(sampling):
-        ratio, sums = where.radius / model.radius, []
-        for start in range(0, len(ratio), 20_000):  # few enough to stay in the cache
-            rows = np.arange(start, min(start + 20_000, len(ratio)))
-            place = where.colatitude[rows], ratio[rows]
-            harmonics = spin_harmonics(0, by_order(np.arange(1), model.lmax, *place)[0], *place, highest)
-            sums.append(series @ functional.subset(rows).design(0, harmonics).real)
-        total += model.gm / where.radius ** (observable.derivative + 1) * np.concatenate(sums)
-    return np.asarray(total)
 
 
 def _spread(values: Array) -> float:

@@ -52,6 +52,8 @@ class Points:
     """The user's positive weights, scaled to a sum of 1."""
     time: Array | None = None
     """In seconds from any origin, in any order. It makes the points a series."""
+    attitude: Array | None = None
+    """[x, y, z, w; point]: the quaternions of an instrument, as they were read."""
 
     @property
     def is_spherical(self) -> bool:
@@ -59,7 +61,8 @@ class Points:
 
     def subset(self, rows: Array) -> Points:
         time = None if self.time is None else self.time[rows]
-        return Points(self.colatitude[rows], self.longitude[rows], self.radius[rows], time=time)
+        attitude = None if self.attitude is None else self.attitude[:, rows]
+        return Points(self.colatitude[rows], self.longitude[rows], self.radius[rows], None, time, attitude)
 
     def by_row(self, values: Array) -> Array:
         return values

@@ -1,6 +1,7 @@
 """How a survey came in, so that its result can answer in the same terms."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 from shreg.sphere.arrays import Array
 from shreg.sphere.models import Model
@@ -55,3 +56,8 @@ class Source:
     phrases: tuple[str, str, str]
     """The same in words: what, how many, and where."""
     conventions: Conventions
+
+    def naming(self, functional: str) -> "Source":
+        """With these words in place of the radial observable that its unit suggested."""
+        what = re.sub(r"(sst|sgg) \([^)]*\)", functional, self.phrases[0])
+        return replace(self, phrases=(what, *self.phrases[1:]))

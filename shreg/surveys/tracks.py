@@ -7,6 +7,7 @@ import numpy as np
 
 from shreg.running.parts import Part, map_parts
 from shreg.sphere.arrays import Array
+from shreg.surveys.components import LineOfSight
 from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Survey, Track
 
@@ -28,16 +29,27 @@ def as_track(parts: Sequence[Part[Survey]], size: int) -> Survey:
     track = Track(tuple(parts), size, int(count), weight, radii.min(), radii.max(), sampled, sizes[:-1])
     weights = None if first.noise.weights is None else np.concatenate([each.weights for each in samples])
 
-    def joined(name: str) -> Array:
-        return np.concatenate([getattr(each.sampling, name) for each in samples])
-
+    functional = first.functional
+    if isinstance(functional, LineOfSight):
+        functional = LineOfSight.to(_joined([getattr(each.functional, "second", None) for each in samples]))
     return replace(
         first,
-        sampling=Points(joined("colatitude"), joined("longitude"), joined("radius")),
+        functional=functional,
+        sampling=_joined([each.sampling for each in samples]),
         values=np.concatenate([each.values for each in samples]),
         noise=replace(first.noise, weights=weights),
         track=track,
     )
+
+
+def _joined(parts: Sequence[object]) -> Points:
+    """With the times and attitudes, if every part has them."""
+    found = {}
+    for name in ("colatitude", "longitude", "radius", "time", "attitude"):
+        arrays = [getattr(each, name) for each in parts]
+        if all(each is not None for each in arrays):
+            found[name] = np.concatenate(arrays, axis=-1)
+    return Points(**found)
 
 
 def _sampled(part: Survey, share: float) -> tuple[Survey, list[float], Array]:

@@ -4,6 +4,7 @@ Each keeps its own unit, what is on disk stays there, and stacks and tracks cut 
 """
 
 import re
+import uuid
 from collections.abc import Hashable, Sequence
 
 import xarray as xr
@@ -11,6 +12,7 @@ import xarray as xr
 from shreg.errors import InputError
 from shreg.surveys.reading.components import is_horizontal, named_axes
 from shreg.surveys.reading.naming import listed
+from shreg.surveys.reading.placement import ROWS
 from shreg.surveys.reading.variables import candidates, is_error
 
 MARK = "shreg_observed"
@@ -60,4 +62,5 @@ def members(bundle: xr.DataArray) -> list[xr.DataArray]:
     for name, each in others.items():
         arrays.append(xr.DataArray(each, arrays[0].coords, name=name))
         arrays[-1].encoding = bundle.encoding
-    return arrays
+    rows = {ROWS: uuid.uuid4().hex} if bundle.ndim == 1 else {}
+    return [each.assign_attrs(rows) for each in arrays]

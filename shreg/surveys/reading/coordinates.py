@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from shreg.errors import InputError
 from shreg.sphere.arrays import Array
 from shreg.surveys.reading.angles import GEOCENTRIC, GEODETIC, latitude_kind, require_angles, to_degrees
+from shreg.surveys.reading.companions import is_second
 from shreg.surveys.reading.naming import attribute, listed, quoted, words
 from shreg.surveys.reading.rounding import rounding_error
 
@@ -127,6 +128,7 @@ def locate(data: xr.DataArray) -> Located:
 def _find(
     variables: Mapping[Hashable, xr.Variable], signs: tuple[tuple[str, str], ...], word: str
 ) -> Hashable | None:
+    variables = {name: each for name, each in variables.items() if not is_second(name)}
     for key, pattern in signs:
         texts = {name: str(name) if key == "name" else attribute(v, key) for name, v in variables.items()}
         found = [name for name, text in texts.items() if re.fullmatch(pattern, text, re.IGNORECASE)]

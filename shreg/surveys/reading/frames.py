@@ -7,9 +7,10 @@ from functools import partial
 
 import xarray as xr
 
-from shreg.errors import InputError
+from shreg.errors import InputError, MissingError
 from shreg.surveys.components import DIRECTIONS, Component
 from shreg.surveys.functionals import Functional
+from shreg.surveys.reading.companions import quaternion_names
 from shreg.surveys.reading.components import is_horizontal
 from shreg.surveys.reading.naming import attribute, listed, quoted, words
 from shreg.surveys.source import Conventions
@@ -30,7 +31,7 @@ def find_frame(data: xr.DataArray, axes: str, frame: object) -> str | None:
     letters = _NAMED.get(plain, plain.replace("_", ""))
     if len(letters) == 3 and all(set(letters) & set(pair) for pair in ("ns", "ew", "ud")):
         return letters
-    if frame is None and not (stated and set(axes) & set("xy")):
+    if frame is None and (quaternion_names(data.coords.variables) or not (stated and set(axes) & set("xy"))):
         return None
     what = "--frame" if frame is not None else f"The attribute 'frame' of {quoted(data)}"
     raise InputError(
@@ -55,6 +56,12 @@ def oriented(surveys: Sequence[Survey]) -> list[Survey]:
         return list(surveys)
     if frame is None and all(re.fullmatch("g_[enz]{1,2}", name) for name in names):
         frame = HARMONICA
+    if frame is None and surveys[0].is_series and any(set(each.axes) & set("xyz") for each in stated):
+        raise MissingError(
+            f"Nothing says where the axes of {listed(names)} point, and the biases of a series hide it. Give "
+            "--frame, such as nwu, for a local frame, or the quaternions qx, qy, qz, qw for an instrument's.",
+            "frame",
+        )
     # The sign of a vertical component has been stated against −∂V/∂r, and not against its axis.
     if len({each.sign or 1 for each in level}) > 1:
         raise InputError(f"The components {listed(names)} state different signs. Give --sign for them all.")
@@ -73,7 +80,5 @@ def points_up(axes: str, frame: str | None) -> bool:
 
 
 def _as(functional: Functional, conventions: Conventions, survey: Survey) -> Survey:
-    source = survey.source
-    what = re.sub(r"(sst|sgg) \([^)]*\)", f"the {conventions.axes} component", source.phrases[0])
-    source = replace(source, conventions=conventions, phrases=(what, *source.phrases[1:]))
+    source = replace(survey.source.naming(f"the {conventions.axes} component"), conventions=conventions)
     return replace(survey, functional=functional, source=source)

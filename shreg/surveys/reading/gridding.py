@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from shreg.running import limits
 from shreg.sphere.arrays import Array
+from shreg.surveys.reading.companions import cartesian_names, quaternion_names, second_names
 from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.cubature import DEFAULT_NAME, SUM_TOLERANCE
 from shreg.surveys.reading.surface import surface_kind
@@ -34,7 +35,8 @@ def as_grid(dataset: xr.Dataset) -> xr.Dataset:
     two different values.
     """
     names = horizontal_names(dataset.variables)
-    if names[0] is None or names[1] is None:
+    in_flight = any(find(dataset.variables) for find in (cartesian_names, quaternion_names, second_names))
+    if names[0] is None or names[1] is None or in_flight:
         return dataset
     lat, lon = dataset.variables[names[0]], dataset.variables[names[1]]
     if lat.ndim != 1 or lat.dims != lon.dims or not {lat.dtype.kind, lon.dtype.kind} <= set("fiu"):

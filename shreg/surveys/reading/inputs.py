@@ -11,11 +11,13 @@ import xarray as xr
 from shreg.errors import InputError
 from shreg.sphere.bodies import Body
 from shreg.surveys.magnitudes import linearised
+from shreg.surveys.reading.attitude import has_attitude, in_instrument_axes
 from shreg.surveys.reading.bundles import members
 from shreg.surveys.reading.frames import oriented
 from shreg.surveys.reading.keywords import Reading, how_to_give
 from shreg.surveys.reading.overrides import hinting, require_fit_for_all
 from shreg.surveys.reading.preparation import each_observed, glimpse, inputs_of, joined
+from shreg.surveys.reading.series import as_series
 from shreg.surveys.reading.uncertainty import is_per_point
 from shreg.surveys.survey import Survey
 
@@ -36,17 +38,24 @@ def read_surveys(data: Any, body: Body | None, reading: Reading) -> list[Survey]
                 _place(piece, groups, piece.continues)
         for group in groups:
             survey = joined([each.array for each in group], body, [each.reading for each in group])
-            survey = survey.map(partial(_with_noise, group[0].given))
+            survey = as_series(survey.map(partial(_with_noise, group[0].given)))
             _place(survey, sets, partial(_is_component_of, survey))
     surveys = [
         each.map(partial(_numbered, number))
         for number, found in enumerate(sets)
-        for each in (oriented([linearised(one, body) for one in found]) if body else found)
+        for each in (_directed(found, body) if body else found)
     ]
     stated = {each.source.units for each in surveys if each.noise.given is not None}
     if len(stated) > 1 and all(each.noise is reading.noise for each in readings):
         raise InputError(f"One --noise cannot hold for data in different units. {how_to_give('noise')}")
     return surveys
+
+
+def _directed(surveys: list[Survey], body: Body) -> list[Survey]:
+    """The surveys of one data set, each with its functional."""
+    if has_attitude(surveys[0]):
+        return in_instrument_axes(surveys, body)
+    return oriented([linearised(each, body) for each in surveys])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +86,8 @@ class _Piece:
             stated.sign or 1,
             stated.magnitude,
             is_grid,
+            has_attitude(self.sample),
+            getattr(self.sample.sampling, "time", None) is None,
         )
 
     @cached_property
@@ -127,6 +138,8 @@ def _is_component_of(survey: Survey, others: Sequence[Survey]) -> bool:
     """Whether it is a further component, of the same order and at the same places."""
     first = others[0]
     axes = ["".join(sorted(each.source.conventions.axes)) for each in (survey, *others)]
+    if has_attitude(survey) != has_attitude(first):
+        return False
     if not all(axes) or axes[0] in axes[1:] or len(axes[0]) != len(axes[1]):
         return False
     if all(set(each) <= set("zud") for each in axes) or survey.values.shape != first.values.shape:

@@ -12,23 +12,27 @@ import xarray as xr
 from shreg.errors import InputError, recorded_warnings
 from shreg.running import limits
 from shreg.running.parts import Part
+from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.surveys import tracks
+from shreg.surveys.components import LineOfSight
 from shreg.surveys.coverage import find_coverage
 from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.reading import habits
-from shreg.surveys.reading.arrangement import as_points, as_rings
 from shreg.surveys.reading.bundles import bundled, component_names, variable_names
 from shreg.surveys.reading.components import named_axes
 from shreg.surveys.reading.conventions import find_conventions, tide_system
 from shreg.surveys.reading.coordinates import locate
-from shreg.surveys.reading.cubature import DEFAULT_NAME, find_weights
+from shreg.surveys.reading.cubature import DEFAULT_NAME
+from shreg.surveys.reading.flight import find_flight
 from shreg.surveys.reading.keywords import Reading, is_for_each
 from shreg.surveys.reading.naming import attribute, file_name, naming_file, quoted
 from shreg.surveys.reading.overrides import hinting
+from shreg.surveys.reading.placement import ROWS, known_placement, place
 from shreg.surveys.reading.quantity import find_quantity, plain_numbers
-from shreg.surveys.reading.surface import KINDS, find_surface
+from shreg.surveys.reading.surface import KINDS
+from shreg.surveys.reading.times import repeated_rows
 from shreg.surveys.reading.uncertainty import find_sigma, is_per_point
 from shreg.surveys.reading.values import in_si, masked
 from shreg.surveys.reading.variables import select_variable
@@ -58,8 +62,10 @@ def joined(arrays: list[xr.DataArray], body: Body | None, readings: Sequence[Rea
     """One survey from its parts. It is radial until `frames.oriented` has seen its data set."""
     starts = np.cumsum([0, *(array.size for array in arrays)]).tolist()
     parts = [
-        part
-        for array, reading, start in zip(arrays, readings, starts, strict=False)
+        part.then(partial(_once, start + repeated)) if repeated.size else part
+        for array, reading, start, repeated in zip(
+            arrays, readings, starts, repeated_rows(arrays), strict=False
+        )
         for part in _parts(array, body, reading, start, len(arrays) > 1)
     ]
     survey = parts[0]() if len(parts) == 1 else _named(tracks.as_track(parts, starts[-1]), arrays)
@@ -144,8 +150,9 @@ def _parts(
     by_point = [name for name in (*KINDS, "noise") if np.size(getattr(reading, name)) == array.size]
     for rows in map(slice, bounds[:-1], bounds[1:]):
         cut = {name: getattr(reading, name)[rows] for name in by_point}
+        own = {ROWS: f"{array.attrs[ROWS]} from {rows.start}"} if ROWS in array.attrs else {}
         yield Part(
-            array.isel({dims[0]: rows}),
+            array.isel({dims[0]: rows}).assign_attrs(own),
             partial(_prepared, body, replace(reading, **cut), start + rows.start, True),
         )
 
@@ -154,18 +161,21 @@ def _prepared(body: Body | None, reading: Reading, start: int, pooled: bool, arr
     """`pooled` data are taken point by point, even if they form a grid."""
     file = file_name(array)
     with naming_file(file):
-        located = locate(_loaded(array))
+        known = known_placement(array) if reading.noise is None else None
+        if known is None:
+            flight = find_flight(_loaded(array))
+            located = locate(flight.first)
         quantity = (plain_numbers if body is None else find_quantity)(
             array, reading.observable, reading.units
         )
         conventions = find_conventions(array, body, reading.sign, reading.frame, quantity)
-        lengths = {kind: getattr(reading, kind) for kind in KINDS}
-        surface = find_surface(located, body, lengths, reading.reference_radius)
+        if known is None:
+            arranged, placement = place(flight, located, body, reading, pooled)
+            sampling, values = arranged.sampling, arranged.ordered(located.data.variable)
+        else:
+            (sampling, placement), values = known, _loaded(array.reset_coords(drop=True)).values
         sigma = None if reading.noise is None else find_sigma(located, reading.noise, quantity)
-        cubature = find_weights(located, reading.cubature)
-        on_rings = located.is_grid and cubature is None and not pooled
-        arranged = (on_rings and as_rings(located, surface)) or as_points(located, surface, cubature)
-        values = in_si(arranged.ordered(located.data.variable), quantity.unit_in_si)
+        values = _without(placement.lost, in_si(values, quantity.unit_in_si))
 
     name = "" if array.name is None else str(array.name)
     words = {
@@ -181,15 +191,31 @@ def _prepared(body: Body | None, reading: Reading, start: int, pooled: bool, arr
     source = Source(
         unit_in_si=quantity.unit_in_si,
         units=quantity.units,
-        axes=arranged.axes,
-        provenance={key: word for key, word in words.items() if word} | surface.provenance,
-        phrases=(what, arranged.description, surface.description + (f"; {remark}" if remark else "")),
+        axes=placement.axes,
+        provenance={key: word for key, word in words.items() if word} | placement.provenance,
+        phrases=(what, placement.layout, placement.level + (f"; {remark}" if remark else "")),
         conventions=conventions,
     )
     noise = IndependentNoise()
     if sigma is not None:
         noise = IndependentNoise(np.where(np.isfinite(values), arranged.ordered(sigma), np.inf) ** -2.0, True)
-    return Survey(quantity.functional, arranged.sampling, noise, values, source, start)
+    functional = LineOfSight.to(placement.second) if placement.second else quantity.functional
+    return Survey(functional, sampling, noise, values, source, start)
+
+
+def _without(rows: Array | None, values: Array) -> Array:
+    if rows is None or not len(rows):
+        return values
+    values = values.copy()
+    values[rows] = np.nan
+    return values
+
+
+def _once(repeated: Array, part: Survey) -> Survey:
+    """Without the values at these places in the whole."""
+    values = _without(part.among(repeated)[1], part.values)
+    weights = None if part.noise.weights is None else part.noise.weights * np.isfinite(values)
+    return replace(part, values=values, noise=replace(part.noise, weights=weights))
 
 
 def _named(sample: Survey, arrays: list[xr.DataArray]) -> Survey:

@@ -7,14 +7,17 @@ import xarray as xr
 
 from shreg.errors import InputError, MissingError
 from shreg.surveys.functionals import AS_GIVEN, OBSERVABLES, Functional, find_observable
+from shreg.surveys.reading.companions import second_names
 from shreg.surveys.reading.components import axes_in_file_name, is_horizontal, named_axes
-from shreg.surveys.reading.naming import attribute, quoted
+from shreg.surveys.reading.naming import attribute, quoted, words
 from shreg.surveys.reading.units import parse_unit
 
 _BY_DIMENSION = {(2 - each.derivative, -2): each for each in OBSERVABLES.values() if each.name != "anomaly"}
 _KINDS = ("potential", "acceleration", "gradient")
 """By the order of the derivative."""
 _ANOMALY = r"(gravity|free.?air).anomal|^(anomaly|faa) "
+LINE_OF_SIGHT = "line-of-sight"
+_RANGING = r"(?<![^_])(range(rate)?s?|kbrr?)(?![^_])"
 _REDUCED = r"bouguer|isostatic"
 _EXAMPLES = "E, mE, s-2, mGal, m/s2 or m2/s2"
 
@@ -40,6 +43,14 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
     """From the keywords, else from the attributes. The unit alone settles the observable."""
     axes = named_axes(data)
     stated = observable if observable is not None else attribute(data, "observable")
+    is_pair = data.squeeze().ndim == 1 and bool(second_names(data.coords.variables))
+    if str(stated).lower() == LINE_OF_SIGHT:
+        if not is_pair:
+            raise InputError(
+                f"A {LINE_OF_SIGHT} difference needs the second satellite's position: lat_b, lon_b and "
+                "radius_b, or x_b, y_b and z_b."
+            )
+        stated = "sst"
     wanted = find_observable(stated) if observable is not None else OBSERVABLES.get(str(stated).lower())
     if stated and wanted is None:
         raise InputError(
@@ -52,6 +63,15 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
             f"No unit is stated for {quoted(data)}. Give it with --units, such as {_EXAMPLES}.", "units"
         )
     unit = parse_unit(spelling)
+    is_ranging = re.search(_RANGING, words(data.name, attribute(data, "long_name"))) is not None
+    if (is_pair and unit and unit.dimension != (1, -2)) or (
+        is_ranging and (is_pair or not unit or unit.dimension[1] > -2) and not stated
+    ):
+        raise InputError(
+            f"{quoted(data)}, in {spelling}, is no line-of-sight gravity difference. From ranges or range "
+            "rates, make that first: the range acceleration, less its centrifugal term and the "
+            f"non-gravitational accelerations. If it is one, give --observable {LINE_OF_SIGHT}."
+        )
     if unit is None or unit.dimension not in _BY_DIMENSION:
         raise MissingError(
             f"The unit of {quoted(data)}, {spelling!r}, is not a known unit of potential, acceleration or "
@@ -59,6 +79,11 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
             "units",
         )
     found, clue = _BY_DIMENSION[unit.dimension], "unit"
+    if is_pair:
+        description = (
+            f"{LINE_OF_SIGHT} (the gradient of V at b less that at the first) in {unit.label or unit.udunits}"
+        )
+        return Quantity(found, unit.in_si, unit.udunits, description)
     labels = f"{data.name} {attribute(data, 'long_name')} {attribute(data, 'standard_name')}"
     if (
         wanted is None

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 import xarray as xr
 
 from shreg.errors import InputError, MissingError
+from shreg.surveys.reading.companions import companions, with_elements
 from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.cubature import DEFAULT_NAME
 from shreg.surveys.reading.naming import attribute, listed, quoted
@@ -21,7 +22,7 @@ def candidates(dataset: xr.Dataset, helpers: Sequence[str] = ()) -> list[Hashabl
     """The variables that may hold observations. `helpers` are known not to."""
     horizontal = [name for name in horizontal_names(dataset.variables) if name is not None]
     spanned = {dim for name in horizontal for dim in dataset.variables[name].dims}
-    excluded = {*horizontal, DEFAULT_NAME, *helpers}
+    excluded = {*horizontal, DEFAULT_NAME, *helpers, *companions(dataset.variables)}
     for each in dataset.variables.values():
         excluded.update(attribute(each, "bounds").split(), attribute(each, "ancillary_variables").split())
     found = [
@@ -48,6 +49,7 @@ def select_variable(
         if variable is not None and variable != data.name:
             raise InputError(f"--variable is {variable!r}, but the only variable is {quoted(data)}.")
         return data
+    data = with_elements(data)
     found = candidates(data, helpers)
     if variable is not None and variable not in data.data_vars:
         raise InputError(f"--variable is {variable!r}, but the variables are {listed(data.data_vars)}.")
