@@ -78,6 +78,8 @@ def invert(
         `SHGravGrid` or `SHGravTensor`. Variables named as components, such as Vxx or g_ne, are inverted
         together. So is a list of inputs: parts of a track, components, or data sets of their own. Further
         dimensions, such as time, pass through to the result, which is lazy if they are Dask chunks.
+        Points with a `time` are a series, whose noise is learned as a spectrum. With `qx`, `qy`, `qz`, `qw`
+        its components are in an instrument's axes, and with `lat_b`, `lon_b`, `radius_b` it is a pair's.
     observable
         "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V. "anomaly" is −∂T/∂r − 2T/r.
     variable, units

@@ -11,12 +11,13 @@ import xarray as xr
 from shreg.errors import InputError
 from shreg.io.groups import ROOT, choose_group
 from shreg.running import limits
+from shreg.surveys.reading.companions import LONG_TIME, time_name
 from shreg.surveys.reading.values import masked
 
 IN_MEMORY = 32e6
 """Bytes. A larger file stays on disk, and is read as it is needed."""
 LONGEST_INDEX = 1_000_000
-"""xarray reads a dimension's own coordinate whole, so a longer one, such as a track's time, is left out."""
+"""xarray reads a dimension's own coordinate whole, so a longer one, such as a track's time, is no index."""
 
 
 def is_netcdf(head: bytes) -> bool:
@@ -28,13 +29,9 @@ def read_netcdf(path: Path, variable: str | None = None) -> xr.Dataset:
     """Unpacked and with NaN for missing values. `variable` chooses among groups."""
     try:
         raw = {
-            name: xr.open_dataset(
-                path.resolve(),
-                engine="netcdf4",
-                group=None if name == ROOT else name,
-                decode_cf=False,
-                cache=False,
-                drop_variables=left_out,
+            name: undecoded(
+                xr.backends.NetCDF4DataStore.open(str(path.resolve()), group=None if name == ROOT else name),
+                left_out,
             )
             for name, left_out in _checked(path).items()
         }
@@ -56,6 +53,17 @@ def read_netcdf(path: Path, variable: str | None = None) -> xr.Dataset:
     if {"x_range", "y_range", "dimension", "z"} <= set(dataset):
         return _from_old_gmt(dataset)
     dataset.set_close(partial(_close, list(raw.values())))
+    return dataset
+
+
+def undecoded(store: Any, left_out: list[str]) -> xr.Dataset:
+    """Without these indexes. A time among them stays on disk, under another name than its dimension's."""
+    dataset = xr.open_dataset(store, decode_cf=False, cache=False, drop_variables=left_out)
+    long = (
+        {name: each for name, each in store.get_variables().items() if name in left_out} if left_out else {}
+    )
+    if name := time_name(long):
+        dataset.coords[LONG_TIME] = long[name]
     return dataset
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.io.groups import ROOT, choose_group
-from shreg.io.netcdf_input import LONGEST_INDEX, decoded, require_size
+from shreg.io.netcdf_input import LONGEST_INDEX, decoded, require_size, undecoded
 from shreg.running.cluster import require_extra
 
 
@@ -25,14 +25,9 @@ def read_zarr(path: Path, variable: str | None = None) -> xr.Dataset:
     try:
         groups = {
             name: decoded(
-                xr.open_dataset(
-                    store,
-                    engine="zarr",
-                    group=name,
-                    consolidated=False,
-                    decode_cf=False,
-                    cache=False,
-                    drop_variables=_checked(group),
+                undecoded(
+                    xr.backends.ZarrStore.open_group(store, mode="r", group=name, consolidated=False),
+                    _checked(group),
                 )
             )
             for name, group in _walk(zarr.open_group(store, mode="r"), ROOT)

@@ -86,9 +86,13 @@ def given_columns(columns: str | Sequence[str]) -> list[Column]:
 
 
 def has_position(columns: Sequence[Column]) -> bool:
-    """Whether latitude and longitude are among these."""
+    """Whether latitude and longitude are among these, or body-fixed x, y and z."""
     names = {column.name for column in standardised(columns)[0]}
-    return "lon" in names and bool(names & {"lat", "colatitude"})
+    return ("lon" in names and bool(names & {"lat", "colatitude"})) or is_cartesian(columns)
+
+
+def is_cartesian(columns: Sequence[Column]) -> bool:
+    return len(columns) > 3 and {"x", "y", "z"} <= {each.name.lower() for each in columns if is_length(each)}
 
 
 def standardised(columns: Sequence[Column]) -> tuple[list[Column], list[str]]:

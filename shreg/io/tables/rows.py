@@ -19,6 +19,7 @@ from shreg.io.tables.dialect import COMMENTS, MISSING, Dialect, is_blank
 from shreg.io.text import text_blocks
 from shreg.running import limits
 from shreg.sphere.arrays import Array
+from shreg.surveys.reading.times import of_dates
 
 COPIES = 4
 """Peak memory of reading and gridding, in sizes of the numbers."""
@@ -47,6 +48,8 @@ class Layout:
     """The used columns in which no value may be missing."""
     unread: tuple[str, ...] = ()
     """The names of columns that hold text, though they might have been observations."""
+    dates: tuple[int, ...] = ()
+    """The used column of ISO dates, which are read as seconds; then that of the clock, if it is apart."""
 
 
 def row_chunks(path: Path, layout: Layout) -> Iterator[tuple[Array, float]]:
@@ -107,7 +110,10 @@ def _at_once(text: str, layout: Layout) -> Array | None:
             sep=r"\s+" if dialect.separator == " " else dialect.separator,
             decimal=dialect.decimal,
             header=None,
-            dtype={index: float if index in layout.used else object for index in range(width)},
+            dtype={
+                index: float if index in layout.used and index not in layout.dates else object
+                for index in range(width)
+            },
             skipinitialspace=True,
             na_values=list(MISSING),
             keep_default_na=False,
@@ -120,6 +126,9 @@ def _at_once(text: str, layout: Layout) -> Array | None:
         return None
     if frame[list(layout.required)].isna().to_numpy().any():
         return None
+    if layout.dates:
+        first, *clock = layout.dates
+        frame[first] = of_dates(frame[first].str.cat(frame[clock], sep="T") if clock else frame[first])
     rows: Array = frame[list(layout.used)].to_numpy(float)
     # A stray quote joins lines, and pandas pads short rows with NaN.
     doubtful = '"' in text and len(rows) != text.count("\n")
@@ -132,7 +141,7 @@ def _at_once(text: str, layout: Layout) -> Array | None:
 
 def _line_by_line(text: str, first: int, layout: Layout) -> Array:
     dialect, width = layout.dialect, layout.width
-    numbers = []
+    numbers, dates = [], []
     for number, line in enumerate(text.split("\n"), first):
         line = line.lstrip("\ufeff")
         if is_blank(line) or line == layout.header:
@@ -150,6 +159,9 @@ def _line_by_line(text: str, first: int, layout: Layout) -> Array:
             )
         if MISSING.issuperset(cells):
             continue
+        if layout.dates:
+            dates.append("T".join(cells[index] for index in layout.dates))
+            cells[layout.dates[0]] = "0"
         for index in layout.used:
             if cells[index] in MISSING and index in layout.required:
                 raise InputError(
@@ -163,13 +175,16 @@ def _line_by_line(text: str, first: int, layout: Layout) -> Array:
                     f"{' with a decimal comma' * (dialect.decimal == ',')}. Mend it, write NaN for a "
                     "missing value, or skip the column with '-' in --columns."
                 ) from None
-    return np.array(numbers).reshape(-1, len(layout.used))
+    rows = np.array(numbers).reshape(-1, len(layout.used))
+    if dates:
+        rows[:, layout.used.index(layout.dates[0])] = of_dates(pd.Series(dates))
+    return rows
 
 
 def _check_ending(text: str, number: int, layout: Layout) -> None:
     """A cut within the last number leaves the count of cells right, so only its digits can tell."""
     lines = text.split("\n")[1:]
-    if len(lines) < 5 or is_blank(lines[-1]) or layout.width - 1 not in layout.used:
+    if len(lines) < 5 or is_blank(lines[-1]) or layout.width - 1 not in {*layout.used} - {*layout.dates}:
         return
     rows = [layout.dialect.split(line) for line in lines if not is_blank(line)]
     *others, last = [cells[layout.width - 1] for cells in rows if len(cells) >= layout.width] or [""]

@@ -16,6 +16,7 @@ from shreg.io.tables.long_table import parts, read_variables
 from shreg.io.tables.rows import Layout
 from shreg.io.tables.sexagesimal import has_letters
 from shreg.io.text import first_lines
+from shreg.surveys.reading.companions import companions
 from shreg.surveys.reading.gridding import noted
 from shreg.surveys.reading.naming import listed
 from shreg.surveys.reading.surface import KINDS
@@ -38,7 +39,9 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
     if has_position(labels):
         named = _distinct(named, layout, columns is not None)
         angles = tuple(i for i, each in zip(layout.used, named, strict=True) if each.name in _ANGLES)
-        values = read_variables(path, replace(layout, required=angles))
+        # A series may have rows that hold nothing but their time.
+        is_timed = any(each.name.lower() == "time" for each in named)
+        values = read_variables(path, replace(layout, required=() if is_timed else angles))
     else:
         _require_three(named, layout, columns)
         values = read_variables(path, replace(layout, required=layout.used[:2]))
@@ -52,7 +55,8 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
         notes.append(f"'{layout.dialect.thousands}' between thousands")
     if layout.unread:
         notes.append(f"text in {listed(layout.unread)} not read")
-    others = [column for column in named if column.name not in _POSITION]
+    beside = companions({each.name: xr.Variable("point", [0.0], {"units": each.units}) for each in named})
+    others = [column for column in named if column.name not in (*_POSITION, *beside)]
     if not others:
         raise InputError(
             f"No column of numbers is left for the observations (found: {listed(c.name for c in named)}). "
