@@ -70,7 +70,7 @@ def whole():
 
 
 def test_the_normal_equations_are_those_of_dense_generalised_least_squares():
-    lmax, rho, rows = 5, -0.4, np.r_[:150, 170:300]
+    lmax, rho, rows = 10, -0.4, np.r_[:150, 170:300]
     data = SERIES[rows]
     series = Series([prepare(data, find_body())], lmax)
     frequency = np.linspace(0, np.pi, 2001)
@@ -110,7 +110,9 @@ def test_it_is_as_good_as_least_squares_that_knows_the_noise(whole):
 def test_the_noise_density_comes_back(whole):
     density = whole["noise_density"].squeeze("survey").sel(frequency=slice(1e-4, None))
     true = LEVEL * np.sqrt(2 * STEP * (1 + 0.09 / (2 * np.sin(np.pi * density.frequency * STEP)) ** 2))
-    assert float(np.abs(np.log(density / true)).mean()) < 0.08
+    # An order of 69 from 6,900 samples scatters by 7%, and by more where the field takes most of the noise.
+    assert abs(float(np.log(density / true).mean())) < 0.05
+    assert float(np.log(density / true).std()) < 0.14
 
 
 def test_gaps_jumps_repeats_and_disorder_do_no_harm(whole):
