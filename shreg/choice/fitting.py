@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -10,12 +9,11 @@ import numpy as np
 from shreg.choice.combination import Alone, Combination, combine
 from shreg.choice.continuation import Continuation
 from shreg.choice.regularisation import Regularisation, regularise
-from shreg.choice.series import CORRELATED, Densities, correlation_of, series_solver
+from shreg.choice.series import Densities, is_independent, series_solver
 from shreg.choice.settings import Settings
 from shreg.choice.spectra import evidence
 from shreg.choice.spectra.likelihood import StaticField
 from shreg.errors import recorded_warnings
-from shreg.running.parts import map_parts
 from shreg.solvers import is_regional, own_degree, pick_solver
 from shreg.solvers.protocol import Solver, at_radius
 from shreg.solvers.spectra import Spectra
@@ -124,14 +122,7 @@ def _of_series(reduced: Reduced, settings: Settings, expected: Expected) -> Lear
         with recorded_warnings(quietly=True):
             found = _learned(reduced, settings, pick_solver(reduced.rest, reduced.lmax, expected), functional)
             prediction = solve(found, choose(found, Settings())).prediction
-        if (
-            max(
-                map_parts(
-                    partial(correlation_of, prediction), survey.parts[:: len(survey.parts) // 4 + 1], ""
-                )
-            )
-            < CORRELATED
-        ):
+        if is_independent(prediction, survey, expected.body):
             return found
     solver, densities = series_solver(reduced.rest, reduced.lmax, expected)
     pairs = zip(reduced.rest, densities.levels, strict=True)

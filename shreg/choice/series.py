@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 from scipy.linalg import lapack
 
+from shreg.running.parts import map_parts
 from shreg.running.progress import progress
 from shreg.running.threads import in_threads
 from shreg.solvers.averaged import StoredSystem
@@ -23,6 +24,7 @@ from shreg.solvers.series import Key, Noises, Series
 from shreg.solvers.spectra import FIRST
 from shreg.solvers.whitened import WhitenedSolver
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import modes
 from shreg.surveys.arcs import stretches
 from shreg.surveys.correlated import CorrelatedNoise
@@ -46,6 +48,8 @@ TINY = 1e-60
 """A power that stands in for none, and whose filter single precision still holds."""
 LOOKED_AT = 100_000
 """Residuals that show their correlation to a few per cent."""
+LARGEST_MASS = 1e-8
+"""The C₀₀ by which models differ at most. It is 6 cm of the Earth's geoid."""
 CORRELATED = 1.3
 """The variance of the residuals' means over that of independent ones, from which correlation matters."""
 
@@ -75,6 +79,15 @@ def correlation_of(prediction: Prediction, part: Survey, shortest: int = 4) -> f
             means = values[: count * length].reshape(count, length).mean(axis=1)
             found = max(found, length * np.mean(means**2) / np.mean(values**2) / (1 + 4 * np.sqrt(2 / count)))
     return found
+
+
+def is_independent(prediction: Prediction, survey: Survey, body: Body) -> bool:
+    """Whether a fit that took the noise to be so leaves no correlation, and took no bias for the mass."""
+    response = prediction.functional.log_response(0, body.gm, body.radius, prediction.radius)[0]
+    if abs(prediction.coefficients[0, 0]) > LARGEST_MASS * np.exp(response):
+        return False
+    some = survey.parts[:: len(survey.parts) // 4 + 1]
+    return max(map_parts(partial(correlation_of, prediction), some, "")) < CORRELATED
 
 
 def series_solver(

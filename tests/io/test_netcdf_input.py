@@ -35,10 +35,10 @@ def test_one_variable_comes_with_its_height_and_attributes(dataset, path, format
 
 
 def test_several_variables_need_a_choice(dataset, path):
-    dataset.assign(gxx=-dataset.gzz).to_netcdf(path)
+    dataset.assign(other=-dataset.gzz).to_netcdf(path)
     with pytest.raises(InputError, match=r"^saved\.grd: .*--variable"):
         prepare(open_observations(path), find_body())
-    np.testing.assert_array_equal(open_observations(path, "gxx"), -dataset.gzz)
+    np.testing.assert_array_equal(open_observations(path, "other"), -dataset.gzz)
     with pytest.raises(InputError, match=r"saved\.grd: .*'gyy'"):
         open_observations(path, "gyy")
 

@@ -110,9 +110,9 @@ def test_it_is_as_good_as_least_squares_that_knows_the_noise(whole):
 def test_the_noise_density_comes_back(whole):
     density = whole["noise_density"].squeeze("survey").sel(frequency=slice(1e-4, None))
     true = LEVEL * np.sqrt(2 * STEP * (1 + 0.09 / (2 * np.sin(np.pi * density.frequency * STEP)) ** 2))
-    # An order of 69 from 6,900 samples scatters by 7%, and by more where the field takes most of the noise.
-    assert abs(float(np.log(density / true).mean())) < 0.05
-    assert float(np.log(density / true).std()) < 0.14
+    # In equal steps of frequency, where an order of 69 from 6,900 samples scatters by 7%.
+    misfit = np.log(density / true).weighted(density.frequency)
+    assert abs(float(misfit.mean())) < 0.03 and float(misfit.std()) < 0.1
 
 
 def test_gaps_jumps_repeats_and_disorder_do_no_harm(whole):
@@ -145,6 +145,11 @@ def test_independent_noise_keeps_its_solver():
     timed, timeless = invert(data), invert(data.rename(time="obs").drop_vars("obs"))
     assert timed.attrs["solver"] == "scattered" and not timeless.attrs["warnings"]
     assert timed["coefficients"].values == pytest.approx(timeless["coefficients"].values, abs=1e-15)
+
+
+def test_a_bias_under_independent_noise_is_not_taken_for_mass():
+    result = invert(known.noisy(CLEAN.copy(data=CLEAN.values + 0.01), LEVEL))
+    assert abs(float(result["coefficients"][0, 0, 0])) < 1e-8
 
 
 @pytest.mark.parametrize(
