@@ -16,7 +16,7 @@ from shreg.choice.spectra.likelihood import StaticField
 from shreg.errors import recorded_warnings
 from shreg.solvers import is_regional, own_degree, pick_solver
 from shreg.solvers.protocol import Solver, at_radius
-from shreg.solvers.spectra import Spectra
+from shreg.solvers.spectra import FIRST, Spectra
 from shreg.solvers.whitened import WhitenedSolver
 from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.coefficients import modes
@@ -145,6 +145,10 @@ def _learned(reduced: Reduced, settings: Settings, solver: Solver, functional: F
     law = LAWS.get(reduced.body.name) if reduced.body and not (known or data.is_fitted) else None
     static = StaticField(law, continuation.log_scale) if law else None
     spectra, doubt = evidence.learn(data, log_symbol, noise, known.lmax if known else 0, static)
+    if isinstance(solver, WhitenedSolver):
+        # A series hardly sees the mass and the origin, so even a small share of them would be far out.
+        unseen = (np.arange(size) < FIRST) & (spectra.log_damping > 0)
+        spectra = replace(spectra, log_signal=spectra.log_signal - 20 * unseen)
     if known:
         spectra = _with_its_errors(spectra, known, continuation.log_response)
     return Learned(reduced, solver, functional, continuation, spectra, doubt)
