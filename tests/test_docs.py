@@ -56,6 +56,16 @@ def stand_ins(tmp_path_factory):
     header += "height_over_ell 225000 m\ngrid_format long_lat_value\nend_of_head"
     np.savetxt(folder / "egm96.gdf.gz", table[["lon", "lat", "gzz"]], header=header, comments="")
 
+    shreg.simulate(model, observable="sst", height=450e3, step=6, noise=0.01).to_netcdf(folder / "grace.nc")
+    tensor = shreg.simulate(model, observable=["Txx", "Tyy", "Tzz"], height=225e3, step=6, noise=0.01)
+    tensor.to_netcdf(folder / "tensor.nc")
+    columns = tensor.to_dataframe().reset_index()[["lon", "lat", "height", *tensor]]
+    columns.set_axis(["lon", "lat", "height[m]", *(f"{each}[E]" for each in tensor)], axis=1).to_csv(
+        folder / "tensor.csv", index=False
+    )
+    for each in tensor:
+        tensor[each].rename("grid").drop_attrs(deep=False).to_netcdf(folder / f"goce_{each[1:]}.nc")
+
     months = [shreg.simulate(model, height=225e3, step=6, noise=0.01, seed=seed) for seed in range(3)]
     time = np.array(["2008-01-15", "2008-02-15", "2008-03-15"], "datetime64[ns]")
     xr.concat(months, "time").assign_coords(time=time).to_netcdf(folder / "months.nc")

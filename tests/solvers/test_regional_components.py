@@ -13,9 +13,10 @@ from shreg.sphere.coefficients import from_cilm, to_cilm
 from shreg.surveys.components import Component
 from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.operator import Operator
 from shreg.surveys.reduction import Expected
 from shreg.surveys.samplings import Points, Rings
-from shreg.surveys.survey import Prediction
+from shreg.surveys.survey import data_sets
 
 LMAX = 16
 INDEX = np.nonzero(np.tril(np.ones((2, LMAX + 1, LMAX + 1))) * [[[1] * (LMAX + 1)], [[0] + [1] * LMAX]])
@@ -57,17 +58,21 @@ def case(name):
 
 def design(surveys, radius):
     """[value, coefficient of the first survey's radial functional], by the forward map."""
-    columns = []
+    first, columns = surveys[0].functional, []
+    operators = [
+        (
+            Operator([each.functional for each in own], own[0].sampling, radius, LMAX),
+            own[0].functional.relative_to(first, LMAX, radius),
+        )
+        for own in data_sets(surveys)
+    ]
     for where in zip(*INDEX, strict=True):
         cilm = np.zeros((2, LMAX + 1, LMAX + 1))
         cilm[where] = 1
-        unit = Prediction(surveys[0].functional.radial, radius, from_cilm(cilm))
         columns.append(
-            np.concatenate(
-                [-unit.residual(replace(each, values=0 * each.values)).ravel() for each in surveys]
-            )
+            np.concatenate([operator(from_cilm(cilm) * factor).ravel() for operator, factor in operators])
         )
-    return np.array(columns).T[np.isfinite(columns[0])]
+    return np.array(columns).T[np.concatenate([np.isfinite(each.values).ravel() for each in surveys])]
 
 
 @pytest.mark.parametrize("name", ["tensor at points", "two data sets", "grid", "axes that vary by ring"])
