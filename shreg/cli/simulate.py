@@ -4,8 +4,9 @@ import argparse
 import re
 from typing import Any
 
-from shreg.api.simulation import observe
+from shreg.api.simulation import INSTRUMENTS, observe
 from shreg.api.simulation.flights import Flight
+from shreg.api.simulation.gradiometer import AXES, Gradiometer
 from shreg.api.simulation.grids import GRIDS
 from shreg.api.simulation.orbits import DAY, PRESETS
 from shreg.cli.evaluate import add_frame
@@ -70,13 +71,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     orbit.add_argument("--duration", type=seconds, metavar="TIME", help="how long it is flown")
     orbit.add_argument("--sampling", type=seconds, metavar="TIME", help="the time between points")
 
+    orbit.add_argument(
+        "--instrument",
+        metavar=one_of(INSTRUMENTS),
+        help="the tensor in its own axes (default: Vxx,Vyy,Vzz,Vxz), or the line-of-sight gravity difference",
+    )
+    orbit.add_argument("--separation", type=length, metavar="LENGTH", help="of a pair (default: 220km)")
+
     noise = parser.add_argument_group("the noise")
     noise.add_argument(
         "--noise",
         type=float,
         metavar="NUMBER",
         help="standard deviation at each point, in E for sgg and the tensor, mGal for sst and the vector, "
-        "m2/s2 for potential",
+        "m2/s2 for potential. With --instrument, the density in its band per root hertz, such as 0.01 for "
+        "GOCE; the noise is then correlated and has biases",
     )
     noise.add_argument("--seed", type=int, help="the same seed gives the same noise (default: 0)")
 
@@ -94,4 +103,6 @@ def run(model: str, output: str, history: str, **flags: Any) -> None:
         labels = {str(name): each.attrs for name, each in data.items()}
     what = f"simulated {', '.join(labels)}, {'with' if flags.get('full') else 'without'} the normal field"
     frames = {f"; {spell_frame(each['frame'])}" for each in labels.values() if "frame" in each}
+    if isinstance(data, Flight) and isinstance(data.instrument, Gradiometer):
+        frames = {f"; in {AXES}"}
     say(f"Wrote {output}: {count} points of {what}{''.join(frames)}")

@@ -1,7 +1,8 @@
 """What a satellite would observe of a known model, with noise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 from types import SimpleNamespace
 from typing import Any
@@ -10,9 +11,11 @@ import numpy as np
 import xarray as xr
 
 from shreg.api.simulation.flights import Flight
+from shreg.api.simulation.gradiometer import Gradiometer, find_channels
 from shreg.api.simulation.grids import on_grid
 from shreg.api.simulation.instruments import Instrument, find_quantities
 from shreg.api.simulation.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
+from shreg.api.simulation.pair import OBSERVABLE, Pair, find_difference, find_separation
 from shreg.errors import InputError, warn
 from shreg.io.models import ModelSource, read_model
 from shreg.io.models.stokes import require_room
@@ -22,6 +25,9 @@ from shreg.results.version import VERSION
 from shreg.sphere.bodies import BODIES, Body, body_of_mass, find_body
 from shreg.sphere.models import Model
 from shreg.sphere.normal_part import with_normal_field
+
+INSTRUMENTS = {"gradiometer": "goce", "pair": "grace"}
+"""Each with the orbit that it is known from."""
 
 
 def simulate(
@@ -44,11 +50,13 @@ def simulate(
     eccentricity: float | None = None,
     duration: float | None = None,
     sampling: float | None = None,
+    instrument: str | None = None,
+    separation: float | None = None,
     noise: float = 0.0,
     seed: int = 0,
     full: bool = False,
 ) -> Any:
-    """Observe a gravity model on a global grid or along an orbit, and add white noise.
+    """Observe a gravity model on a global grid or along an orbit, and add noise.
 
     Parameters
     ----------
@@ -85,8 +93,16 @@ def simulate(
         Of an orbit. The inclination is in degrees, and the eccentricity is 0 by default.
     duration, sampling
         How long the orbit is flown, and the time between its points, in seconds.
+    instrument
+        What flies on the orbit. A "gradiometer" reads components of the tensor in its own axes, by default
+        Vxx, Vyy, Vzz and Vxz. A "pair" of satellites reads the line-of-sight gravity difference in mGal.
+        By default an ideal instrument reads in local axes, with white noise.
+    separation
+        How far the second satellite of a pair flies ahead, in metres. The default is GRACE's 220 km.
     noise
         The standard deviation at each point, in each observable's unit. Each has noise of its own.
+        For an `instrument` it is the amplitude spectral density in its band, in that unit per √Hz, and
+        brings biases and correlated noise of GOCE's or GRACE's kind. GOCE's is 0.01.
     seed
         The same seed gives the same noise.
     full
@@ -96,13 +112,15 @@ def simulate(
     -------
     xarray.DataArray, or xarray.Dataset for a list or a group
         With all the metadata that `invert` needs. A grid is over `lat` and `lon`. An orbit is over
-        `point`, with the coordinates `lat`, `lon`, `radius` and `time`.
+        `point`, with the coordinates `lat`, `lon`, `radius` and `time`. A gradiometer adds the
+        quaternions `qx`, `qy`, `qz` and `qw`, and a pair `lat_b`, `lon_b` and `radius_b`.
 
     Examples
     --------
     >>> data = simulate("EGM96.gfc", height=255e3, step=1, noise=0.01)  # doctest: +SKIP
     >>> result = data.shreg.invert()  # doctest: +SKIP
     >>> track = simulate("EGM96.gfc", orbit="goce", sampling=10, noise=0.01)  # doctest: +SKIP
+    >>> goce = simulate("EGM96.gfc", orbit="goce", instrument="gradiometer", noise=0.01)  # doctest: +SKIP
     """
     observed = observe(**locals())
     data = observed.whole() if isinstance(observed, Flight) else observed
@@ -114,10 +132,9 @@ def observe(model: ModelSource, **keywords: Any) -> xr.Dataset | Flight:
     """A grid, or a flight that can be computed in parts. The keywords are those of `simulate`."""
     request = SimpleNamespace(**(simulate.__kwdefaults__ or {}) | keywords)
     planet, noise, seed, lmax = find_body(request.body), request.noise, request.seed, request.lmax
-    where = _orbit(request, planet) or _one_level(_given(request, *LEVELS))
-    usual = MEASURED.get(str(request.orbit).lower(), "sgg")
-    observable = usual if request.observable is None else request.observable
-    quantities = find_quantities(observable, request.frame, request.full)
+    orbit = _orbit(request, planet)
+    build = _instrument(request, orbit)
+    where = orbit or _one_level(_given(request, *LEVELS))
     if not (isinstance(noise, Real) and 0 <= float(noise) < np.inf):
         raise InputError(f"--noise must be zero or a positive number, not {noise!r}.")
     for flag, value, least in (("--seed", seed, 0), ("--lmax", lmax, 2)):
@@ -129,17 +146,41 @@ def observe(model: ModelSource, **keywords: Any) -> xr.Dataset | Flight:
     read = _read(model, planet, request.gm, request.reference_radius, request.epoch)
     field = _field(read, planet, request.full, lmax)
     source = f"shreg {VERSION}, from {field.name or 'a model'} to degree {field.lmax}"
+    kind = f"the {request.instrument}'s noise of {noise:g} per root hertz" if request.instrument else ""
+    kind = kind or f"white noise of {noise:g}"
     attrs = {
         **({"tide_system": read.tide_system} if read.tide_system else {}),
         "body": planet.name,
-        "source": source + (f", with white noise of {noise:g} from seed {seed}" if noise else ""),
+        "source": source + (f", with {kind} from seed {seed}" if noise else ""),
     }
     if isinstance(where, Orbit):
         attrs["orbit"] = where.description
-    instrument = Instrument(quantities, float(noise), seed, attrs, bool(request.full))
+    instrument = build(float(noise), seed, attrs, bool(request.full))
     if isinstance(where, Orbit):
         return Flight(where, field, instrument)
     return on_grid(request, field, instrument, planet, *where)
+
+
+def _instrument(request: SimpleNamespace, orbit: Orbit | None) -> Callable[..., Instrument]:
+    """It has its quantities, and waits for the rest."""
+    name, observable = request.instrument and str(request.instrument).lower(), request.observable
+    if name is not None and name not in INSTRUMENTS:
+        raise InputError(f"--instrument must be one of {', '.join(INSTRUMENTS)}, not {request.instrument!r}.")
+    if name != "pair" and (request.separation is not None or str(observable).lower() == OBSERVABLE):
+        raise InputError(f"--separation and the observable {OBSERVABLE} need --instrument pair.")
+    if name is None:
+        usual = MEASURED.get(str(request.orbit).lower(), "sgg")
+        observable = usual if observable is None else observable
+        return partial(Instrument, find_quantities(observable, request.frame, request.full))
+    if orbit is None:
+        raise InputError(f"A {name} flies on an orbit. Add --orbit {INSTRUMENTS[name]}, or another orbit.")
+    if request.frame is not None:
+        raise InputError(f"A {name} has axes of its own. Leave --frame out.")
+    if name == "pair":
+        return partial(
+            Pair, find_difference(observable), separation=find_separation(request.separation, orbit)
+        )
+    return partial(Gradiometer, find_channels(observable, request.full))
 
 
 def _given(request: SimpleNamespace, *names: str) -> dict[str, float]:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from shreg.api.simulation.instruments import Instrument
+from shreg.api.simulation.instruments import Instrument, place
 from shreg.api.simulation.orbits import Orbit
-from shreg.results.variables import LEVELS, horizontal, variable
+from shreg.results.variables import variable
 from shreg.running.limits import require_memory
 from shreg.running.progress import progress
 from shreg.sphere.models import Model
-from shreg.surveys.samplings import Points
 
 PART = 1_000_000
 """Points that are computed at a time, so that memory does not grow with the flight."""
@@ -28,25 +27,22 @@ class Flight:
 
     def parts(self) -> Iterator[xr.Dataset]:
         """The track in order, over the dimension 'point'."""
-        size, random = self.orbit.size, np.random.default_rng(self.instrument.seed)
+        size = self.orbit.size
+        noises = self.instrument.noises(self.orbit) if self.instrument.noise else {}
         for start in progress(range(0, size, PART), "Simulating"):
             time = np.arange(start, min(start + PART, size)) * self.orbit.sampling
-            lat, lon, radius = self.orbit.positions(time)
-            points = Points(np.radians(90 - lat), np.radians(lon), radius)
-            values = self.instrument.read(self.field, points, self.orbit.body.gm / radius**2, random)
-            coords = horizontal(lat, lon, "geocentric latitude", "point") | {
-                "radius": xr.Variable("point", radius, LEVELS["radius"]),
-                "time": variable("point", time, "time from the start of the orbit", "s"),
-            }
+            points, coords = place(*self.orbit.positions(time))
+            values, further = self.instrument.fly(self.field, self.orbit, time, points)
+            for name, draw in noises.items():
+                values[name] += draw(len(time))
+            coords |= {"time": variable("point", time, "time from the start of the orbit", "s")} | further
             yield self.instrument.dataset(values, ("point",), coords)
 
     def whole(self) -> xr.Dataset:
         """The track in memory."""
+        columns = 4 + self.instrument.further + len(self.instrument.quantities)
         require_memory(
-            2
-            * (4 + len(self.instrument.quantities))
-            * 8
-            * self.orbit.size,  # the columns, as parts and joined
+            2 * 8 * columns * self.orbit.size,  # as parts and joined
             f"Simulating {self.orbit.size:,} points",
             "Use fewer points, or the command `shreg simulate`, which writes in parts.",
         )

@@ -32,8 +32,11 @@ def on_grid(
         field, instrument.quantities[0].functional, radii.mean(), meridians // 2 - 1, request.noise
     )
     rings = Rings(np.radians(90 - geocentric), radii, np.radians(lon[0]), meridians)
-    readings = instrument.read(field, rings, gravity, np.random.default_rng(instrument.seed))
-    for name, values in readings.items():  # a closed grid repeats its first meridian
+    readings, random = instrument.read(field, rings, gravity), np.random.default_rng(instrument.seed)
+    for name, values in readings.items():
+        if instrument.noise:
+            values += random.normal(0, instrument.noise, values.shape)
+        # A closed grid repeats its first meridian.
         readings[name] = values.take(np.arange(len(lon)), axis=1, mode="wrap")
     return instrument.dataset(readings, ("lat", "lon"), _coordinates(lat, lon, level, metres))
 

@@ -71,18 +71,31 @@ class Orbit:
             -2 * drift * cosine,
         )
 
-    def positions(self, time: Array) -> tuple[Array, Array, Array]:
-        """Geocentric latitude and longitude in degrees, and the radius, on the turning body."""
+    @property
+    def period(self) -> float:
+        """From one ascending node to the next."""
+        return 2 * np.pi / sum(self.rates[:2])
+
+    def in_plane(self, time: Array, lead: float = 0.0) -> tuple[Array, Array, Array]:
+        """The node's longitude on the turning body and the angle from it, in radians, and the radius.
+
+        `lead` is how far the satellite flies ahead, in metres on average.
+        """
         mean, periapsis, node = self.rates
-        e, tilt = self.eccentricity, math.radians(self.inclination)
-        eccentric = eccentric_anomaly(mean * time % (2 * np.pi), e)
+        e = self.eccentricity
+        eccentric = eccentric_anomaly((mean * time + lead / self.semi_major_axis) % (2 * np.pi), e)
         cosine = np.cos(eccentric)
         from_node = np.arctan2(math.sqrt(1 - e**2) * np.sin(eccentric), cosine - e) + periapsis * time
+        return (node - self.body.spin) * time, from_node, self.semi_major_axis * (1 - e * cosine)
+
+    def positions(self, time: Array, lead: float = 0.0) -> tuple[Array, Array, Array]:
+        """Geocentric latitude and longitude in degrees, and the radius, on the turning body."""
+        (node, from_node, radius), tilt = self.in_plane(time, lead), math.radians(self.inclination)
         x, across = np.cos(from_node), np.sin(from_node)
         y, z = across * math.cos(tilt), across * math.sin(tilt)
-        lon = np.degrees(np.arctan2(y, x) + (node - self.body.spin) * time)
+        lon = np.degrees(np.arctan2(y, x) + node)
         lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
-        return lat, (lon + 180) % 360 - 180, self.semi_major_axis * (1 - e * cosine)
+        return lat, (lon + 180) % 360 - 180, radius
 
 
 def eccentric_anomaly(mean: Array, eccentricity: float) -> Array:
