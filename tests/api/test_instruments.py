@@ -124,3 +124,12 @@ def test_each_channel_has_a_bias_and_a_noise_of_its_own_among_any_others():
 def test_what_cannot_fly_is_refused(keywords, message):
     with pytest.raises(shreg.InputError, match=message):
         shreg.simulate(NOTHING, **{"orbit": "goce"} | keywords)
+
+
+@pytest.mark.parametrize(("instrument", "noise"), [("gradiometer", 0.01), ("pair", 0.002)])
+def test_invert_reads_the_flight_with_no_keywords(instrument, noise):
+    model = Model(known.kaula(10), known.GM, known.RADIUS)
+    data = shreg.simulate(model, orbit="goce", duration=2e5, sampling=60, instrument=instrument, noise=noise)
+    result = shreg.invert(data, lmax=10)
+    error = known.gravity_error(result["coefficients"].values, model.cilm)
+    assert "noise_density" in result and error < 0.02 * known.gravity_error(0 * model.cilm, model.cilm)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -50,8 +49,8 @@ class Instrument:
 
     def noises(self, orbit: Orbit) -> dict[str, Draw]:
         """By name, from the start of the orbit."""
-        draw = partial(np.random.default_rng(self.seed).normal, 0, self.noise)
-        return {each.name: draw for each in self.quantities}
+        random = np.random.default_rng(self.seed)
+        return {each.name: lambda count: random.normal(0, self.noise, count) for each in self.quantities}
 
     def dataset(
         self, readings: dict[str, Array], dims: tuple[str, ...], coords: dict[str, xr.Variable]

@@ -52,7 +52,7 @@ class Pair(Instrument):
         for each in coords.values():  # or they would pass for the position of the data
             each.attrs = {
                 "long_name": f"second satellite's {each.attrs['long_name']}",
-                "units": each.attrs["units"],
+                "units": each.attrs["units"].partition("_")[0],
             }
         values = functional.of(field, points) / functional.unit_in_si
         return {DIFFERENCE.name: values}, {f"{name}_b": each for name, each in coords.items()}
