@@ -21,10 +21,10 @@ LONGEST_PASS, SHORT_PASS = 5_000_000, 2_000_000
 """Beyond the first number of points, the pass is timed over the second and scaled."""
 
 
-def one_pass(track: Path, count: int, lmax: int) -> float:
+def one_pass(track: Path, count: int, lmax: int, name: str = "sgg") -> float:
     """Seconds for the adjoint transform of the first points, once they are in memory."""
     with xr.open_dataset(track) as file:
-        data = file["sgg"][:count].load()
+        data = file[name][:count].load()
     places = np.radians(np.column_stack([90 - data["lat"].values, data["lon"].values % 360]))
     return best_seconds(
         lambda: ducc0.sht.adjoint_synthesis_general(

@@ -46,8 +46,8 @@ class DataAccessor:
         ----------
         what
             A map, such as "gravity_anomaly", "geoid_height_std" or "local_resolution"; or "residual",
-            "geoid_by_degree", "spectra", "filters", "shares" or "criterion". Left out, it is the water of
-            destriped months, and without a geoid the first map.
+            "geoid_by_degree", "spectra", "filters", "shares", "noise_density" or "criterion". Left out, it
+            is the water of destriped months, and without a geoid the first map.
         ax
             Plain matplotlib axes to draw on. By default, those of a new pyplot figure.
         **options

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="NAME",
         help="a map such as water_height or gravity_anomaly_std, or geoid_by_degree, spectra, filters, "
-        "shares, criterion, residual (default: those of the report)",
+        "shares, noise_density, criterion, residual (default: those of the report)",
     )
     parser.add_argument(
         "--select",

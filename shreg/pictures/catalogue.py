@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from shreg.errors import InputError
 from shreg.pictures.criterion import draw_criterion
 from shreg.pictures.curves import draw_filters, draw_spectra
+from shreg.pictures.densities import draw_densities
 from shreg.pictures.geoid import draw_geoid_by_degree
 from shreg.pictures.maps import draw_map, is_map
 from shreg.pictures.residuals import is_residual
@@ -77,6 +78,13 @@ PICTURES = {
         draw_shares,
         ("survey_share",),
         "It takes several components or data sets.",
+    ),
+    "noise_density": Picture(
+        "The noise of each series by frequency, as learned from its residuals. The fit trusts a frequency "
+        "less where the curve is high. Lines lie at multiples of the orbital frequency.",
+        draw_densities,
+        ("noise_density",),
+        "It takes points along a track with a time, and no --noise.",
     ),
     "criterion": Picture(
         "What the rule compared over the values that it tried. The star is its choice.",

@@ -11,6 +11,11 @@ FREQUENCIES = 400
 """Enough to draw the lines at the first multiples of the orbital frequency."""
 
 
+def per_root_hertz(unit: str) -> str:
+    """The label of a density's unit."""
+    return f"({unit})/√Hz" if "/" in unit else f"{unit or 1}/√Hz"
+
+
 def density_variables(learned: Learned) -> xr.Dataset:
     """It is missing for a survey that is no series, and beyond a series' own frequencies."""
     known = [each.frequency for each in learned.densities if each]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from shreg.results.conversions import is_water, require_result
+from shreg.results.densities import per_root_hertz
 from shreg.results.slices import first_slice, period, stack_dims
 from shreg.results.surveys import short_names
 from shreg.results.text import labelled
@@ -87,16 +88,35 @@ def _inputs(text: str) -> str:
 
 
 def _noise(result: xr.Dataset) -> str:
-    """Of several surveys, each one's: on one line if they are the variables of one file."""
+    """Of several surveys, each one's: on one line if they are the variables of one file.
+
+    A series has no one noise at a point, so its density is given.
+    """
     ending = " per point" + _given(result, "noise")
-    if "survey_noise" not in result:
-        return _amount(result["noise"]) + ending
-    names, units = short_names(result), [unit_label(str(each)) for each in result["survey_units"].values]
-    noise = result["survey_noise"].compute()
-    spans = [_span(noise.isel(survey=index)) for index in range(len(names))]
+    if "survey_noise" in result:
+        names, units = short_names(result), [unit_label(str(each)) for each in result["survey_units"].values]
+        noise = result["survey_noise"].compute()
+        spans = [_span(noise.isel(survey=index)) for index in range(len(names))]
+    else:
+        names, units, spans = (
+            [""],
+            [unit_label(result["noise"].attrs.get("units", "1"))],
+            [_span(result["noise"])],
+        )
+    endings = [ending] * len(names)
+    if "noise_density" in result:
+        density = result["noise_density"].compute()
+        # A tenth of the frequencies lie lower, so that a dip of the estimate does not pass for the level.
+        for index in np.flatnonzero(density.notnull().any(set(density.dims) - {"survey"})):
+            spans[index] = _span(density.isel(survey=index).quantile(0.1, "frequency"), ".2g")
+            units[index] = per_root_hertz(units[index])
+            endings[index] = " at the quietest frequencies"
+    amounts = [f"{span} {unit}".strip() + end for span, unit, end in zip(spans, units, endings, strict=True)]
+    if len(names) == 1:
+        return amounts[0]
     if len(set(units)) == 1 and len(line := ", ".join(map("{} {}".format, names, spans))) <= WIDEST:
-        return f"{line} {units[0]}{ending}"
-    return "\n".join(map(f"{{}} {{}}{ending} in {{}}".format, spans, units, names))
+        return f"{line} {units[0]}{endings[0]}"
+    return "\n".join(map("{} in {}".format, amounts, names))
 
 
 def _stack(result: xr.Dataset) -> str:

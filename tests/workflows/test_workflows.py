@@ -20,6 +20,7 @@ STUDIES = (
     "grace_year",
     "polar_gap",
     "two_missions",
+    "goce_and_grace",
     "mission_study",
     "custom_symbol",
 )
@@ -94,6 +95,13 @@ def test_a_year_from_monthly_models(run, tmp_path, flags):
     assert figure(printed, "Annual amplitude") == pytest.approx(8.4 * 1.07, rel=0.05)
     assert "highest in 2008-07" in printed
     assert xr.load_dataset(tmp_path / "grace_year.nc").lmax == (15 if flags else 20)
+
+
+def test_a_gradiometer_and_a_pair_do_better_together(run, model):
+    printed = run("goce_and_grace", model, "--lmax", 10, "--days", 2, "--sampling", 90)
+    assert figure(printed, "both") < 1.1 * figure(printed, "GRACE") < figure(printed, "GOCE")
+    stated = float(re.search(r"both: .*stated ([\d.]+)", printed)[1])
+    assert stated / 2 < figure(printed, "both") < 2 * stated
 
 
 def test_the_polar_gap_has_the_largest_error(run):

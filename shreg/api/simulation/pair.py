@@ -51,7 +51,7 @@ class Pair(Instrument):
         functional = LineOfSight.to(second)
         for each in coords.values():  # or they would pass for the position of the data
             each.attrs = {
-                "long_name": f"second satellite's {each.attrs['long_name']}",
+                "long_name": f"{each.attrs['long_name']} of the second satellite",
                 "units": each.attrs["units"].partition("_")[0],
             }
         values = functional.of(field, points) / functional.unit_in_si
