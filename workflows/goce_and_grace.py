@@ -12,6 +12,7 @@ from __future__ import annotations
 import argparse
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,7 +21,7 @@ from matplotlib.figure import Figure
 import shreg
 
 ROOT = Path(__file__).resolve().parents[1]
-MISSIONS = {
+MISSIONS: dict[str, dict[str, Any]] = {
     "GOCE": {"orbit": "goce", "instrument": "gradiometer", "noise": 0.01, "seed": 1},  # E/√Hz
     "GRACE": {"orbit": "grace", "instrument": "pair", "noise": 0.002, "seed": 2},  # mGal/√Hz
 }
@@ -32,15 +33,14 @@ def by_degree(coefficients: xr.DataArray, radius: float) -> xr.DataArray:
 
 
 def draw(errors: dict[str, tuple[xr.DataArray, xr.DataArray]], both: xr.Dataset, path: Path) -> None:
-    figure = Figure(figsize=(17, 4.4), layout="constrained")
-    left, middle, right = figure.subplots(1, 3)
+    figure = Figure(figsize=(12, 4.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
     both.shreg.plot("noise_density", ax=left)
     for (name, (stated, actual)), colour in zip(errors.items(), ("C0", "C1", "k"), strict=True):
-        middle.semilogy(actual["degree"], actual, color=colour, label=name)
-        middle.semilogy(stated["degree"], stated, ":", color=colour)
-    middle.set(title="Error of the geoid: actual, and stated (dotted)", xlabel="degree", ylabel="RMS (cm)")
-    middle.legend()
-    both.shreg.plot("shares", ax=right)
+        right.semilogy(actual["degree"], actual, color=colour, label=name)
+        right.semilogy(stated["degree"], stated, ":", color=colour)
+    right.set(title="Error of the geoid: actual, and stated (dotted)", xlabel="degree", ylabel="RMS (cm)")
+    right.legend()
     figure.savefig(path, dpi=110)
 
 
@@ -55,11 +55,9 @@ def main() -> None:
     flags.output.mkdir(parents=True, exist_ok=True)
 
     lmax = flags.lmax
-    if flags.model:
-        field = shreg.simulate(flags.model, observable="potential", altitude=0, lmax=lmax)
-    else:
-        field = shreg.open_observations(ROOT / "data" / "truth.nc")
-    truth = shreg.invert(field, lmax=lmax, noise=0)
+    model = flags.model or shreg.invert(shreg.open_observations(ROOT / "data" / "truth.nc"), noise=0)
+    # As a result, so that its coefficients have the constants and the layout of those that are found.
+    truth = shreg.invert(shreg.simulate(model, observable="potential", altitude=0, lmax=lmax), noise=0)
     flown = {"duration": flags.days * 86400, "sampling": flags.sampling}
     series = {name: [shreg.simulate(truth, **each, **flown)] for name, each in MISSIONS.items()}
     series["both"] = series["GOCE"] + series["GRACE"]

@@ -1,6 +1,7 @@
 """A result in a few lines."""
 
 import re
+from itertools import groupby
 
 import numpy as np
 import xarray as xr
@@ -111,12 +112,19 @@ def _noise(result: xr.Dataset) -> str:
             spans[index] = _span(density.isel(survey=index).quantile(0.1, "frequency"), ".2g")
             units[index] = per_root_hertz(units[index])
             endings[index] = " at the quietest frequencies"
-    amounts = [f"{span} {unit}".strip() + end for span, unit, end in zip(spans, units, endings, strict=True)]
     if len(names) == 1:
-        return amounts[0]
-    if len(set(units)) == 1 and len(line := ", ".join(map("{} {}".format, names, spans))) <= WIDEST:
-        return f"{line} {units[0]}{endings[0]}"
-    return "\n".join(map("{} in {}".format, amounts, names))
+        return f"{spans[0]} {units[0]}".strip() + endings[0]
+    lines = []
+    for (unit, ending), run in groupby(zip(units, endings, names, spans, strict=True), lambda each: each[:2]):
+        alike = [each[2:] for each in run]
+        line = ", ".join(f"{name} {span}" for name, span in alike)
+        if (len(alike) == len(names) or (len(alike) > 1 and "noise_density" in result)) and len(
+            line
+        ) <= WIDEST:
+            lines.append(f"{line} {unit}{ending}")
+        else:
+            lines += [f"{span} {unit}{ending} in {name}" for name, span in alike]
+    return "\n".join(lines)
 
 
 def _stack(result: xr.Dataset) -> str:

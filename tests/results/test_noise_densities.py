@@ -14,13 +14,13 @@ from shreg.sphere.models import Model
 MODEL = Model(known.kaula(8), known.GM, known.RADIUS)
 FLIGHT = {"orbit": "goce", "duration": 1.5e5, "sampling": 30}
 PAIR = shreg.simulate(MODEL, instrument="pair", noise=0.002, **FLIGHT)
-BAND = 3e-3
+BAND = np.linspace(2.5e-3, 3.5e-3, 20)
 """In Hz, where the pair's density is 1.06 times its level."""
 
 
 def drawn(result):
     ax = result.shreg.plot("noise_density", Figure().add_subplot())
-    return ax, [np.interp(BAND, *line.get_data()) for line in ax.lines]
+    return ax, [np.interp(BAND, *line.get_data()).mean() for line in ax.lines]
 
 
 def test_one_series():
@@ -47,4 +47,4 @@ def test_a_possessive_in_a_label_does_not_turn_north_into_south():
     labelled = PAIR.copy(deep=True)
     labelled["lat_b"].attrs["long_name"] = "second satellite's geocentric latitude"
     found = shreg.invert(labelled, lmax=8)["coefficients"].values
-    assert known.gravity_error(found, MODEL.cilm) < 0.1
+    np.testing.assert_allclose(found[:, 2:], MODEL.cilm[:, 2:], atol=1e-8)

@@ -29,8 +29,9 @@ def number(data: xr.DataArray | xr.Dataset | xr.Variable, name: str) -> float | 
 
 
 def words(*labels: object) -> str:
-    """In lower case and joined by '_', whatever parted them."""
-    return "_".join(re.findall(r"[^\W_]+", " ".join(map(str, labels)).lower()))
+    """In lower case and joined by '_', whatever parted them. A possessive's s would pass for south."""
+    text = re.sub(r"(?<=[a-z])['’]s\b", "", " ".join(map(str, labels)).lower())
+    return "_".join(re.findall(r"[^\W_]+", text))
 
 
 def quoted(data: xr.DataArray) -> str:
