@@ -81,7 +81,7 @@ PICTURES = {
     ),
     "noise_density": Picture(
         "The noise of each series by frequency, as learned from its residuals. The fit trusts a frequency "
-        "less where the curve is high. Lines lie at multiples of the orbital frequency.",
+        "less where the curve is high. The field beyond the last degree counts as noise too.",
         draw_densities,
         ("noise_density",),
         "It takes points along a track with a time, and no --noise.",

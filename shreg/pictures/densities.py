@@ -33,7 +33,7 @@ def draw_densities(result: xr.Dataset, ax: Axes, **style: Any) -> None:
             # With a blank first, since matplotlib may hide a label that starts with an underscore.
             labels.append(f" {plain(name)}" + f" ({plain(unit)})" * (len(common) > 1))
     if len(names) > 1:
-        for text in ax.legend(lines, labels, fontsize="small", loc="upper right", frameon=False).get_texts():
+        for text in ax.legend(lines, labels, fontsize="small", loc="best", edgecolor="none").get_texts():
             text.set(**LITERAL)
     unit = f" ({common.pop()})" if len(common) == 1 else ""
     ax.set_ylabel(plain(f"amplitude spectral density{unit}"), **LITERAL)

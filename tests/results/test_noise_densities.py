@@ -40,7 +40,12 @@ def test_series_of_two_units_beside_a_grid():
     labels = [each.get_text().strip() for each in ax.get_legend().get_texts()]
     assert labels == ["Vxx (E/√Hz)", "Vzz (E/√Hz)", "line_of_sight (mGal/√Hz)"]
     assert levels == pytest.approx([0.0194, 0.0389, 0.0021], rel=0.3)
-    assert re.search(r"E per point in sgg\n +Vxx 0.01\d*, Vzz 0.02\d* E/√Hz", result.shreg.summary())
+    said = re.search(r"E per point in sgg\n +Vxx ([\d.]+), Vzz ([\d.]+) E/√Hz", result.shreg.summary())
+    # The gradiometer is quietest at the highest frequencies, and the series was thinned for so low a degree.
+    top = result["frequency"].quantile(0.95).item()
+    assert list(map(float, said.groups())) == pytest.approx(
+        np.hypot(1, 5e-3 / top) * np.array([0.01, 0.02]), rel=0.3
+    )
 
 
 def test_a_possessive_in_a_label_does_not_turn_north_into_south():
