@@ -62,7 +62,9 @@ def combine(sets: Sequence[Alone], lmax: int, body: Body, optimal: bool) -> Comb
     noise = [
         float(np.sqrt(each.white + each.coloured @ (2 * np.arange(each.lmax + 1) + 1))) for each in summands
     ]
-    equations, log_response = combined(summands, max(noise[0], 1e-100) ** 2, summands[0].solver.mean_weight)
+    equations, log_response, determined = combined(
+        summands, max(noise[0], 1e-100) ** 2, summands[0].solver.mean_weight
+    )
     size = max(lmax + 1, len(log_response))
     # Beyond the last degree that any set sees, the response goes on falling as it did.
     beyond = log_response[-1] + min(np.diff(log_response[-2:])[0], 0) * np.arange(
@@ -71,13 +73,8 @@ def combine(sets: Sequence[Alone], lmax: int, body: Body, optimal: bool) -> Comb
     factor = np.append(log_response, beyond) - OBSERVABLES["potential"].log_response(
         size - 1, body.gm, body.radius, equations.radius
     )
-    logs = np.array(
-        [
-            np.pad(each.log_information, (0, size - each.lmax - 1), constant_values=-np.inf)
-            for each in summands
-        ]
-    )
-    shares = np.exp(logs - np.logaddexp.reduce(logs).clip(-1e300))
+    shares = np.pad(determined.clip(0), ((0, 0), (0, size - len(log_response))), "edge")
+    shares /= np.maximum(shares.sum(axis=0), 1e-300)
     return Combination(
         WhitenedSolver(replace(equations, log_height_factor=factor), lmax, "combined"), shares, noise
     )

@@ -21,6 +21,5 @@ def _hide(module: str) -> None:
 guard_start_up()
 if is_command():
     gc.disable()
-    _hide("sparse")
     if not any(word.startswith(("--workers", "--scheduler")) for word in sys.argv):
         _hide("distributed")

@@ -13,7 +13,7 @@ import numpy as np
 
 from shreg.running import limits
 from shreg.solvers.averaged import StoredSystem
-from shreg.solvers.blocks import Block
+from shreg.solvers.blocks import Block, fill_orders, sampled_orders, sum_orders
 from shreg.solvers.cubature import CubatureSolver
 from shreg.solvers.equations import Equations
 from shreg.solvers.normal import as_pairs
@@ -102,8 +102,12 @@ class _Summed(StoredSystem):
         return self.covariances[block.order][:size, :size]
 
 
-def combined(summands: Sequence[Summand], variance: float, mean_weight: float) -> tuple[Equations, Spectrum]:
-    """The equations, and the log response of their unknowns. Their noise is white, of this variance."""
+def combined(
+    summands: Sequence[Summand], variance: float, mean_weight: float
+) -> tuple[Equations, Spectrum, Array]:
+    """The equations, whose noise is white and of this variance; the log response of their unknowns; and
+    [data set, degree], the number of coefficients that each determines.
+    """
     lmax, noise = max(each.lmax for each in summands), variance * mean_weight
     limits.require_memory(4 * 8 * lmax**3 / 3, f"Combining data sets to degree {lmax}", "Lower --lmax.")
     informations = [
@@ -113,22 +117,28 @@ def combined(summands: Sequence[Summand], variance: float, mean_weight: float) -
     gains = [each.signs * np.exp(each.log_response - log_response[: each.lmax + 1]) for each in summands]
     rights, right = [each.right() for each in summands], np.zeros((lmax + 1, lmax + 1), complex)
     covariances: dict[int, Array] = {}
+    sampled, determined = sampled_orders(lmax), np.zeros((len(summands), lmax + 1, lmax + 1))
 
     def normals(orders: Array) -> Iterator[Array]:
         for order in orders:
-            total, covariances[order] = np.zeros((2, lmax + 1 - order, lmax + 1 - order))
-            for each, gain, own in zip(summands, gains, rights, strict=True):
+            terms = np.zeros((len(summands), lmax + 1 - order, lmax + 1 - order))
+            covariances[order] = np.zeros_like(terms[0])
+            for each, gain, own, term in zip(summands, gains, rights, terms, strict=True):
                 if (size := each.lmax + 1 - order) <= 0:
                     continue
                 (normal, white), coloured = each.blocks(order), each.coloured[order:] * (not each.iterated)
                 passed = (
                     noise * gain[order:, None] * np.linalg.inv(each.level * np.eye(size) + normal * coloured)
                 )
-                total[:size, :size] += passed @ normal * gain[order:]
+                term[:size, :size] = passed @ normal * gain[order:]
                 covariances[order][:size, :size] += (
                     passed @ (white + normal * coloured @ normal) @ passed.T / variance
                 )
                 right[order, order : order + size] += passed @ own[order, order:]
+            total = terms.sum(axis=0)
+            if order in sampled:
+                inverse = np.linalg.inv(total + 1e-9 * np.eye(len(total)))
+                determined[:, order, order:] = np.einsum("ij,sji->si", inverse, terms)
             yield (total + total.T) / 2
 
     system = _Summed(normals, lmax, mean_weight)
@@ -197,4 +207,4 @@ def combined(summands: Sequence[Summand], variance: float, mean_weight: float) -
         variance=variance,
         blockwise=None if patchy else (system, right),
     )
-    return equations, log_response
+    return equations, log_response, np.array([sum_orders(fill_orders(each, sampled)) for each in determined])

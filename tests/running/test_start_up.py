@@ -9,8 +9,8 @@ import pytest
 @pytest.mark.parametrize(
     ("words", "hidden"),
     [
-        (["shreg", "invert"], "distributed sparse"),
-        (["shreg", "invert", "--workers=2"], "sparse"),
+        (["shreg", "invert"], "distributed"),
+        (["shreg", "invert", "--workers=2"], ""),
         (["study.py"], ""),
     ],
 )

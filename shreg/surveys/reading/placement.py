@@ -34,6 +34,8 @@ class Placement:
     lost: Array | None
 
 
+FURTHEST = 60.0
+"""In degrees. Satellites 1,000 km above the Earth see each other no further apart."""
 # Each entry lasts only as long as a survey holds its sampling.
 _SAMPLINGS: WeakValueDictionary[tuple[str, int], Sampling] = WeakValueDictionary()
 _PLACEMENTS: WeakKeyDictionary[Sampling, Placement] = WeakKeyDictionary()
@@ -79,5 +81,14 @@ def _apart(first: Points, second: Points) -> Points:
         raise InputError(
             f"The position _b is the same as the first at {count:,} points, so there is no line of sight. "
             "Give that of the other satellite."
+        )
+    one, other = first.colatitude, second.colatitude
+    cosine = np.cos(one) * np.cos(other) + np.sin(one) * np.sin(other) * np.cos(
+        first.longitude - second.longitude
+    )
+    if (angle := float(np.degrees(np.arccos(np.clip(cosine.min(), -1, 1))))) > FURTHEST:
+        raise InputError(
+            f"The position _b lies up to {angle:.0f}° from the first, so the body blocks the line of sight. "
+            "Check its signs, its units and that its rows are at the same times."
         )
     return second
