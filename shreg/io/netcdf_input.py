@@ -1,5 +1,6 @@
 """Reading observations from NetCDF 3 and 4."""
 
+import inspect
 import warnings
 from functools import partial
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends.store import StoreBackendEntrypoint
 
 from shreg.errors import InputError
 from shreg.io.groups import ROOT, choose_group
@@ -56,9 +58,21 @@ def read_netcdf(path: Path, variable: str | None = None) -> xr.Dataset:
     return dataset
 
 
+class _Store(StoreBackendEntrypoint):
+    """An engine that is named or guessed makes xarray import every plugin, which may take seconds."""
+
+    open_dataset_parameters = tuple(inspect.signature(StoreBackendEntrypoint.open_dataset).parameters)[1:]
+
+
 def undecoded(store: Any, left_out: list[str]) -> xr.Dataset:
     """Without these indexes. A time among them stays on disk, under another name than its dimension's."""
-    dataset = xr.open_dataset(store, decode_cf=False, cache=False, drop_variables=left_out)
+    dataset = xr.open_dataset(
+        store,
+        engine=_Store,
+        decode_cf=False,
+        cache=False,
+        drop_variables=left_out,
+    )
     long = (
         {name: each for name, each in store.get_variables().items() if name in left_out} if left_out else {}
     )

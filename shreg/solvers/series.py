@@ -28,8 +28,8 @@ RAW = 8
 """How much larger a jump must be in the raw values, since the field has steps over mountains."""
 TOLERANCE = 3e-4
 """Of the powers of the radius at the last degree, where the signal is about the noise."""
-KEPT = 1_200_000
-"""Points of the thinned arcs that stay in memory between passes. The rest are read again."""
+KEPT = 650_000
+"""Points of the thinned arcs that stay in memory between passes, in 0.4 GB. The rest are read again."""
 SIDEBANDS = 4
 """Cycles per revolution by which the orbit's radius and the attitude spread the field's frequencies."""
 MEMORY = 1.25
@@ -107,7 +107,8 @@ class Series:
             if room <= 0:
                 break
             arc = part() if number else make(first)
-            self.arcs[number], room = Part(arc, _itself), room - len(arc.time)
+            if (room := room - len(arc.time)) >= 0:
+                self.arcs[number] = Part(arc, _itself)
 
     def memory(self, step: float, count: float) -> int:
         """The order of an autoregression."""
