@@ -186,3 +186,14 @@ def test_stretches_have_equal_steps_and_lose_little(runs):
     for each in found:
         assert time[each.rows] - time[each.rows[0]] == pytest.approx(each.slots * each.step)
     assert sum(len(each.rows) for each in found) >= len(time) - 16 * (len(runs) - 1)
+
+
+def test_arcs_spread_over_workers():
+    distributed = pytest.importorskip("distributed")
+    halves = [SERIES[:3500], SERIES[3500:]]
+    with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
+        with distributed.get_task_stream(client) as stream:
+            spread = invert(halves)
+    serial = invert(halves)["coefficients"].values
+    assert len(stream.data) > 10
+    assert spread["coefficients"].values == pytest.approx(serial, abs=1e-6 * abs(serial).max())

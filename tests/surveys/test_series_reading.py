@@ -106,6 +106,7 @@ def test_refusals_name_the_cause():
         (gradiometer().drop_vars(["qx", "qy", "qz", "qw"]), "--frame"),
         (pair().rename("range_rate").assign_attrs(units="m/s"), "centrifugal"),
         (pair().assign_attrs(units="mGal"), "--units"),
+        (pair().assign_coords(placed(orbit(0.03)[0] * [1, 1, -1], "_b")), "blocks the line of sight"),
     ]:
         with pytest.raises(InputError, match=word):
             find_normal_content(read(data), EARTH)

@@ -22,8 +22,8 @@ PATCH = 220
 """Sites. The cost goes as their cube, and what they tell only as their number."""
 PATCHES = (8, 16)
 """The fewest and the most. Between these there is one for each `PER_PATCH` of the sphere."""
-PER_PATCH = 0.003
-"""A square of 11°."""
+PER_PATCH = 0.006
+"""A square of 16°."""
 KNOT_RATIO, KNOT_OFFSET = 1.35, 10
 """Knots are geometric in the degree plus the offset: a patch cannot tell closer degrees apart."""
 LEVEL_SPREAD, SLOPE_SPREAD, BEND_SPREAD = 15.0, 0.7, 0.7
