@@ -191,9 +191,11 @@ def test_stretches_have_equal_steps_and_lose_little(runs):
 def test_arcs_spread_over_workers():
     distributed = pytest.importorskip("distributed")
     halves = [SERIES[:3500], SERIES[3500:]]
-    with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
-        with distributed.get_task_stream(client) as stream:
-            spread = invert(halves)
+    with (
+        distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client,
+        distributed.get_task_stream(client) as stream,
+    ):
+        spread = invert(halves)
     serial = invert(halves)["coefficients"].values
     assert len(stream.data) > 10
     assert spread["coefficients"].values == pytest.approx(serial, abs=1e-6 * abs(serial).max())
