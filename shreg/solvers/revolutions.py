@@ -1,6 +1,5 @@
 """The blocks of a series, and the share of its noise that the field absorbs."""
 
-
 import numpy as np
 import scipy.fft
 from scipy.linalg import lapack
