@@ -16,10 +16,10 @@ from shreg.solvers.averaged import StoredSystem
 from shreg.solvers.blocks import sum_orders
 from shreg.solvers.equations import Equations
 from shreg.solvers.iteration import Iteration
-from shreg.solvers.revolutions import Revolutions
 from shreg.solvers.series import Key, Noises, Series
 from shreg.solvers.spectra import FIRST
 from shreg.solvers.whitened import WhitenedSolver
+from shreg.solvers.windows import Revolutions
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import modes
