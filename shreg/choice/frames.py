@@ -41,7 +41,16 @@ def settle(surveys: Sequence[Survey], lmax: int, body: Body) -> Sequence[Survey]
     """One data set."""
     if not any(_has_letters(each) for each in surveys):
         return surveys
-    stated, sample = surveys[0].source.conventions.frame, Sample(surveys, lmax, Expected(body, None))
+    stated = surveys[0].source.conventions.frame
+    # Some potential explains any one component. Only the field's isotropy could speak, and ranges lack it.
+    if len(surveys) == 1:
+        if stated:
+            return surveys
+        raise InputError(
+            f"{surveys[0].name} is one horizontal component, and the data cannot tell its frame. "
+            "Say where x, y and z point, as in --frame nwu. If it is the radial one, correct its name."
+        )
+    sample = Sample(surveys, lmax, Expected(body, None))
     sample.surveys = [each for each in sample.surveys if each.count]
     candidates = _candidates(sample.surveys, stated, body)
     costs = _costs(Readings(sample, [each.surveys for each in candidates]), bool(stated))

@@ -146,6 +146,12 @@ def test_one_horizontal_component_has_honest_errors(name):
     assert 0.7 < honesty(result) < 1.3
 
 
+@pytest.mark.parametrize("name", ["xx", "yz", "y"])
+def test_one_horizontal_component_cannot_tell_its_frame(name):
+    with pytest.raises(shreg.InputError, match=f"V{name} is one horizontal.*--frame"):
+        shreg.invert(on_grid(TRUTH, [name]).drop_attrs(deep=False))
+
+
 def coloured(observable, height, crossing, slope, seed, lmax=60):
     """Its only noise is isotropic, and meets the signal at a degree."""
     degree = np.arange(lmax + 1).clip(1)
