@@ -19,7 +19,7 @@ from shreg.solvers.spectra import FIRST, Spectra
 from shreg.solvers.whitened import WhitenedSolver
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
-from shreg.sphere.coefficients import resize
+from shreg.sphere.coefficients import modes, resize
 from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.samplings import Rings
 from shreg.surveys.survey import Prediction, Survey
@@ -59,9 +59,7 @@ def combine(sets: Sequence[Alone], lmax: int, body: Body, optimal: bool) -> Comb
     """The unknowns are coefficients of the potential, times the response of the data together."""
     _require_agreement(sets)
     summands = _with_joint_noise([_summand(each, lmax, body, optimal) for each in sets], sets)
-    noise = [
-        float(np.sqrt(each.white + each.coloured @ (2 * np.arange(each.lmax + 1) + 1))) for each in summands
-    ]
+    noise = [float(np.sqrt(each.white + each.coloured @ modes(each.lmax))) for each in summands]
     equations, log_response, determined = combined(
         summands, max(noise[0], 1e-100) ** 2, summands[0].solver.mean_weight
     )

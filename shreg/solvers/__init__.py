@@ -17,7 +17,7 @@ from shreg.solvers.scattered import ScatteredSolver
 from shreg.solvers.vectors import equations_of_components
 from shreg.sphere import grids
 from shreg.surveys.components import LineOfSight
-from shreg.surveys.coverage import Coverage
+from shreg.surveys.coverage import FEWEST_POINTS, Coverage
 from shreg.surveys.functionals import AS_GIVEN
 from shreg.surveys.reduction import Expected
 from shreg.surveys.samplings import Points, Rings, Sampling
@@ -34,8 +34,6 @@ HOLES_DEFAULT = 180
 """Beyond this degree a grid with holes is solved only as far as there is reason to."""
 LARGEST_CAP = 0.3
 """Of the sphere. More rings hold enough of every degree to show its power directly."""
-FEWEST_POINTS = 30
-"""Fewer cannot give degree 2 and an estimate of the noise as well."""
 
 
 def pick_degree(surveys: Sequence[Survey], lmax: int | None, surface: float | None = None) -> int:
@@ -112,11 +110,7 @@ def pick_solver(surveys: Sequence[Survey], lmax: int, expected: Expected | None 
         return RegionalSolver(surveys, lmax, reach, expected)
     if holes:
         return iterated_solver(surveys, lmax)
-    # Degrees well beyond M would cost time, and hold too little to be mistaken for noise.
-    limit, steps = (
-        min(held, max(2 * lmax, 90), limits.LARGEST_RING_DEGREE),
-        np.diff(sampling.colatitude, prepend=0, append=np.pi),
-    )
+    limit, steps = _solved_degree(held, lmax), np.diff(sampling.colatitude, prepend=0, append=np.pi)
     if even and channels.see_every_order and steps.max() <= 1.1 * np.pi / limit < np.pi and _covers(sampling):
         return RingSolver(surveys, lmax, limit, surface)
     if is_cap:
@@ -129,9 +123,14 @@ def iterated_solver(surveys: Sequence[Survey], lmax: int) -> ScatteredSolver:
     sampling, limit = surveys[0].sampling, lmax
     if isinstance(sampling, Rings):
         held = _ring_limit(sampling, grids.recognise(sampling.colatitude))
-        limit = min(held, max(2 * lmax, 90), limits.LARGEST_RING_DEGREE, max(lmax + 20, HOLES_DEFAULT))
+        limit = min(_solved_degree(held, lmax), max(lmax + 20, HOLES_DEFAULT))
     make = Equations.of if all(each.functional.is_radial for each in surveys) else equations_of_components
     return ScatteredSolver(make(surveys, limit), lmax)
+
+
+def _solved_degree(held: int, lmax: int) -> int:
+    """Degrees well beyond M would cost time, and hold too little to be mistaken for noise."""
+    return min(held, max(2 * lmax, 90), limits.LARGEST_RING_DEGREE)
 
 
 def _is_even(survey: Survey) -> bool:

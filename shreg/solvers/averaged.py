@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from shreg.running.threads import in_threads
-from shreg.solvers.blocks import Block, in_batches
+from shreg.solvers.blocks import Block
 from shreg.solvers.normal import Normal, as_pairs
 from shreg.sphere import legendre
 from shreg.sphere.arrays import Array, Coefficients
@@ -24,7 +24,7 @@ class StoredSystem:
         """`normals` gives the matrices of some orders."""
         self.lmax, self.mean_weight = lmax, mean_weight
         batches = in_threads(
-            lambda orders: list(normals(orders)), in_batches(np.arange(lmax + 1)), "Forming blocks"
+            lambda orders: list(normals(orders)), legendre.in_batches(np.arange(lmax + 1)), "Forming blocks"
         )
         self.blocks = [
             Block(order, 0, slice(order, lmax + 1, 1), np.zeros((len(matrix), 0)), matrix)

@@ -19,8 +19,6 @@ from shreg.sphere import legendre, spin
 from shreg.sphere.arrays import Array, Spectrum
 
 T = TypeVar("T")
-BATCH = 16
-"""Orders whose Legendre functions are computed together, which shares out Python's overhead."""
 THIN = 0.7
 """Rings for each degree of a block, below which it is cheaper to solve for the rings."""
 CACHED_BYTES = 150e6
@@ -161,7 +159,7 @@ class RingSystem:
     def map(self, job: Callable[[Block], T], lmax: int, orders: Iterable[int] | None = None) -> list[T]:
         wanted = np.arange(lmax + 1) if orders is None else np.array(list(orders))
         done = in_threads(
-            lambda batch: [job(block) for block in self._blocks(batch, lmax)], in_batches(wanted)
+            lambda batch: [job(block) for block in self._blocks(batch, lmax)], legendre.in_batches(wanted)
         )
         return [result for results in done for result in results]
 
@@ -201,10 +199,6 @@ class RingSystem:
         if self._weights.ndim == 2:
             return (factors[:, None] * self._weights @ parts.swapaxes(0, 1)).reshape(len(table), -1)
         return np.einsum("kp,cpr,pkr->kcr", factors, self._weights, parts).reshape(len(table), -1)
-
-
-def in_batches(orders: Array) -> list[Array]:
-    return [orders[start : start + BATCH] for start in range(0, len(orders), BATCH)]
 
 
 def sampled_orders(lmax: int) -> Array:

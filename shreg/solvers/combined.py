@@ -13,10 +13,9 @@ import numpy as np
 
 from shreg.running import limits
 from shreg.solvers.averaged import StoredSystem
-from shreg.solvers.blocks import Block, fill_orders, sampled_orders, sum_orders
+from shreg.solvers.blocks import Block, System, fill_orders, sampled_orders, sum_orders
 from shreg.solvers.cubature import CubatureSolver
 from shreg.solvers.equations import Equations
-from shreg.solvers.normal import as_pairs
 from shreg.solvers.rings import GappedRingSolver, OnRings, RingSolver
 from shreg.solvers.scattered import ScatteredSolver
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
@@ -85,13 +84,18 @@ class Summand:
         if isinstance(solver, OnRings):
             return solver.right(self.lmax)
         damping = np.clip(self.level / (self.signal + self.coloured), solver.least_damping, 1e5)
-        solution, right = solver.solve(damping), np.zeros((self.lmax + 1,) * 2, complex)
+        solution = solver.solve(damping)
+        return _times_blocks(solver.system, solution) + damping * solution
 
-        def enter(block: Block) -> None:
-            right[block.order, block.degrees] = block.normal @ solution[block.order, block.degrees]
 
-        solver.system.map(enter, self.lmax)
-        return right + damping * solution
+def _times_blocks(system: System, field: Coefficients) -> Coefficients:
+    product = np.zeros(field.shape, complex)
+
+    def enter(block: Block) -> None:
+        product[block.order, block.degrees] = block.normal @ field[block.order, block.degrees]
+
+    system.map(enter, len(field) - 1)
+    return product
 
 
 class _Summed(StoredSystem):
@@ -155,14 +159,7 @@ def combined(
         for each, equations, gain, _, weight in iterated:
             last = min(degree, each.lmax)
             field = np.ascontiguousarray(resize(unknowns, last) * gain[: last + 1])
-            surplus = equations.normal(field)
-
-            def less(block: Block, field: Array = field, surplus: Array = surplus) -> None:
-                as_pairs(surplus)[block.order, block.degrees] -= (
-                    block.normal @ as_pairs(field)[block.order, block.degrees]
-                )
-
-            equations.system.map(less, last)
+            surplus = equations.normal(field) - _times_blocks(equations.system, field)
             product[: last + 1, : last + 1] += weight * gain[: last + 1] * surplus
         return product
 

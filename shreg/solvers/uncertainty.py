@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from shreg.running.threads import in_threads
-from shreg.solvers.blocks import Block, System, fill_orders, in_batches, order_shares, sampled_orders
+from shreg.solvers.blocks import Block, System, fill_orders, order_shares, sampled_orders
 from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.solvers.spectra import Spectra
 from shreg.sphere import legendre, transforms
@@ -74,7 +74,7 @@ def on_blocks(sources: ErrorSources, geometry: MapGeometry, system: System) -> V
     orders = sampled_orders(shown - 1)
     batches = in_threads(
         lambda batch: legendre.by_order(batch, last, colatitude[first], geometry.ratio[first]),
-        in_batches(orders),
+        legendre.in_batches(orders),
     )
     tables = dict(zip(orders, chain.from_iterable(batches), strict=True))
     shares, coefficients = order_shares(orders), np.zeros((last + 1, last + 1))

@@ -26,8 +26,7 @@ class WhitenedSolver(ScatteredSolver):
         super().__init__(equations, lmax)
         assert equations.variance
         self.name, self.variance = name, equations.variance
-        if len(equations.density) == 1 or name == "combined":
-            self.density = None
+        self.density = None
         if equations.blockwise:
             self.iteration = Iteration(equations.normal, equations.system, False, trusted=True)
 

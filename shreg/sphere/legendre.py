@@ -13,6 +13,12 @@ from shreg.sphere.arrays import Array
 
 SCALE = 1e280
 """Lifts sinᵐθ clear of underflow, which keeps the recurrence right to about degree 2700."""
+BATCH = 16
+"""Orders whose functions are computed together, which shares out Python's overhead."""
+
+
+def in_batches(orders: Array) -> list[Array]:
+    return [orders[start : start + BATCH] for start in range(0, len(orders), BATCH)]
 
 
 def by_order(orders: Array, lmax: int, colatitude: Array, ratio: Array) -> list[Array]:

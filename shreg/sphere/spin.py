@@ -33,6 +33,12 @@ def weights(*axes: Array) -> Array:
     )
 
 
+def unit_vectors(colatitude: Array, longitude: Array) -> Array:
+    """[…, body-fixed x, y, z]: up, without the other two of `local_axes`."""
+    sine = np.sin(colatitude)
+    return np.stack([sine * np.cos(longitude), sine * np.sin(longitude), np.cos(colatitude)], axis=-1)
+
+
 def local_axes(colatitude: Array, longitude: Array) -> Array:
     """[south, east, up; body-fixed x, y, z; point]."""
     sine, cosine, east, north = np.sin(colatitude), np.cos(colatitude), np.sin(longitude), np.cos(longitude)

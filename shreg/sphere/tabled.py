@@ -7,8 +7,6 @@ from shreg.running.threads import in_threads, threads
 from shreg.sphere import legendre
 from shreg.sphere.arrays import Array
 
-BATCH = 16
-
 
 class TabledTransform:
     """Fields are [order, degree, field], and grids [column, ring, field]. One product serves all fields."""
@@ -25,7 +23,7 @@ class TabledTransform:
             found = legendre.by_order(batch, lmax, colatitude, ratio)
             return [np.where(abs(each) > 1e-100, each, 0) for each in found]  # subnormal products are slow
 
-        batches = in_threads(tables, np.split(orders, range(BATCH, lmax + 1, BATCH)))
+        batches = in_threads(tables, legendre.in_batches(orders))
         self.tables = [table for batch in batches for table in batch]
 
     def synthesise(self, fields: Array) -> Array:

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from shreg.sphere.arrays import Array
 from shreg.sphere.region import Region
+from shreg.sphere.spin import unit_vectors
 from shreg.surveys.samplings import Points, Rings, Sampling
 from shreg.surveys.source import Axes
 
@@ -20,6 +21,7 @@ GLOBAL_BAND = 0.6
 WIDEST_GAP = 10.0
 """In degrees. Between tracks that lie further apart, the field is not covered."""
 FEWEST_POINTS = 30
+"""Fewer cannot give degree 2 and an estimate of the noise as well."""
 STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0)
 """In degrees, for the maps of points."""
 
@@ -142,11 +144,11 @@ def _raster(points: Points, box: Region) -> tuple[Array, Array, Array, Axes]:
     colatitude = np.radians(90 - axis(max(box.south - margin, -90), min(box.north + margin, 90))[::-1])
     longitude = np.radians(axis(box.west - wide, box.east + wide)[: round(360 / step)])
     nodes, chord = (
-        _unit(*np.meshgrid(colatitude, longitude, indexing="ij")),
+        unit_vectors(*np.meshgrid(colatitude, longitude, indexing="ij")),
         2 * np.sin(np.radians(radius) / 2),
     )
     thinned = slice(None, None, len(points.radius) // 50_000 + 1)
-    tree = KDTree(_unit(points.colatitude[thinned], points.longitude[thinned]))
+    tree = KDTree(unit_vectors(points.colatitude[thinned], points.longitude[thinned]))
     empty = nodes[np.isinf(tree.query(nodes, distance_upper_bound=chord)[0])]
     mask = np.isinf(KDTree(empty).query(nodes, distance_upper_bound=max(chord - np.radians(step) / 2, 0))[0])
     mask.flat[KDTree(nodes.reshape(-1, 3)).query(tree.data)[1]] = True
@@ -161,15 +163,10 @@ def _shape(colatitude: Array, longitude: Array, mask: Array, area: float, box: R
         if np.diff(colatitude[np.unique(rows)]).max(initial=0) < 3 * np.median(np.diff(colatitude)):
             return "a polar cap" if max(-box.south, box.north) > 82 > min(-box.south, box.north) else "a band"
     every = slice(None, None, len(rows) // 20_000 + 1)
-    nodes = _unit(colatitude[rows[every]], longitude[columns[every]])
+    nodes = unit_vectors(colatitude[rows[every]], longitude[columns[every]])
     centre = np.sin(colatitude[rows[every]]) @ nodes
     lowest = (nodes @ centre).min() / max(np.linalg.norm(centre), 1e-300)
     return "a disc" if area > 0.88 * (1 - lowest) / 2 else "a mask"
-
-
-def _unit(colatitude: Array, longitude: Array) -> Array:
-    sine = np.sin(colatitude)
-    return np.stack([sine * np.cos(longitude), sine * np.sin(longitude), np.cos(colatitude)], axis=-1)
 
 
 def _angle(degrees: float, letters: str) -> str:

@@ -16,8 +16,8 @@ from shreg.results.slices import slice_names
 from shreg.running.progress import progress
 from shreg.running.remembering import remembering
 from shreg.running.threads import one_thread
-from shreg.solvers import FEWEST_POINTS
 from shreg.sphere.arrays import Array
+from shreg.surveys.coverage import FEWEST_POINTS
 from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.naming import quoted
 

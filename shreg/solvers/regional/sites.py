@@ -111,10 +111,7 @@ class Sites:
     @cached_property
     def direction(self) -> Array:
         """[site, axis]: unit vectors."""
-        sine = np.sin(self.colatitude)
-        return np.column_stack(
-            [sine * np.cos(self.longitude), sine * np.sin(self.longitude), np.cos(self.colatitude)]
-        )
+        return spin.unit_vectors(self.colatitude, self.longitude)
 
     @cached_property
     def cells(self) -> tuple[Array, Array]:
