@@ -61,13 +61,26 @@ class Body:
         return normal.rescaled(self.gm, self.radius)
 
 
+def ellipsoid(
+    radius: float, flattening: float, gm: float, spin: float, name: str = "file"
+) -> boule.Ellipsoid:
+    """From its equatorial radius in m, its flattening, its GM in m³/s² and its spin in rad/s."""
+    return boule.Ellipsoid(
+        name=name,
+        semimajor_axis=radius,
+        flattening=flattening,
+        geocentric_grav_const=gm,
+        angular_velocity=spin,
+    )
+
+
 def level_ellipsoid(gm: float, radius: float, flattening: float, spin: float) -> Model:
     """Its gravitation, or that of a point mass where there is no flattening."""
     cilm = np.zeros((2, NORMAL_DEGREE + 1, NORMAL_DEGREE + 1))
     cilm[0, 0, 0] = 1
     if not flattening:
         return Model(cilm[:, :1, :1], gm, radius)
-    shape = boule.Ellipsoid("", radius, flattening, gm, spin)
+    shape = ellipsoid(radius, flattening, gm, spin)
     # Somigliana and Pizzetti's field: J₂ from the shape and the spin, and the rest from J₂.
     e2, second = shape.first_eccentricity**2, shape.second_eccentricity
     rotation = spin**2 * shape.semimajor_axis**2 * shape.semiminor_axis / gm
@@ -106,5 +119,5 @@ def find_body(name: str = "earth", gm: float | None = None, reference_radius: fl
         return Body(key, mass, radius, None)
     if not known.flattening:
         return Body(key, mass, radius, None, known.angular_velocity)
-    shape = boule.Ellipsoid(known.name, known.semimajor_axis, known.flattening, mass, known.angular_velocity)
+    shape = ellipsoid(known.semimajor_axis, known.flattening, mass, known.angular_velocity, known.name)
     return Body(key, mass, radius, shape, known.angular_velocity)

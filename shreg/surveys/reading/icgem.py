@@ -6,12 +6,11 @@ here lie at `height_over_ell` above the header's ellipsoid, at geodetic latitude
 
 from collections.abc import Callable, Mapping
 
-import boule
 import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.sphere.bodies import BODIES, body_of_mass
+from shreg.sphere.bodies import BODIES, body_of_mass, ellipsoid
 from shreg.surveys.reading.coordinates import horizontal_names
 
 FUNCTIONALS = {
@@ -103,7 +102,7 @@ def _placed(
         return data.assign_coords(
             latitudes(lat, "geocentric") | {"radius": ((), radius + height, metres)}
         ), []
-    shape = boule.Ellipsoid("file", radius, flattening, own.geocentric_grav_const, 0.0)
+    shape = ellipsoid(radius, flattening, own.geocentric_grav_const, 0.0)
     _, lat, distance = shape.geodetic_to_spherical((None, lat, np.full(lat.shape, height)))
     data = data.assign_coords(latitudes(lat, "geocentric") | {"radius": (data[name].dims, distance, metres)})
     return data, [f"latitudes made geocentric, since the file's ellipsoid is not that of {body}"]

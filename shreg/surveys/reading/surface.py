@@ -4,14 +4,13 @@ import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
-import boule
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from shreg.errors import InputError, MissingError, warn
 from shreg.sphere.arrays import Array
-from shreg.sphere.bodies import Body
+from shreg.sphere.bodies import Body, ellipsoid
 from shreg.surveys.reading.coordinates import Located
 from shreg.surveys.reading.naming import attribute, listed, number, quoted, words
 from shreg.surveys.reading.units import LENGTH, parse_unit
@@ -184,7 +183,7 @@ def _on_stated_ellipsoid(body: Body, height: xr.Variable) -> Body:
         )
     if minor == major:
         return replace(body, radius=major, ellipsoid=None)
-    return replace(body, ellipsoid=boule.Ellipsoid("file", major, 1 - minor / major, body.gm, body.spin))
+    return replace(body, ellipsoid=ellipsoid(major, 1 - minor / major, body.gm, body.spin))
 
 
 def _from_keywords(
