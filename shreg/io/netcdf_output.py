@@ -3,13 +3,24 @@
 import errno
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import xarray as xr
 
 from shreg.errors import InputError
 from shreg.io.atomic import replacing
+
+
+def write_dataset(dataset: xr.Dataset, path: Path) -> None:
+    """As `to_netcdf` does, which spends 0.3 s on importing Dask's cluster even if nothing is chunked."""
+    import netCDF4  # slow to import
+
+    if any(each.chunks for each in dataset.variables.values()):
+        dataset.to_netcdf(path, engine="netcdf4")
+        return
+    with closing(xr.backends.NetCDF4DataStore(netCDF4.Dataset(path, "w"))) as store:
+        dataset.dump_to_store(store)
 
 
 def save_track(parts: Iterable[xr.Dataset], size: int, attrs: dict[str, str], path: Path) -> None:

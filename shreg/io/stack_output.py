@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.io.netcdf_output import require_disk
+from shreg.io.netcdf_output import require_disk, write_dataset
 from shreg.running.cluster import active_client, require_extra
 from shreg.running.progress import progress
 from shreg.running.signals import orderly_stop
@@ -41,7 +41,7 @@ def write_netcdf(result: xr.Dataset, path: Path) -> None:
 
     lazy = chunked(result)
     require_disk(result.nbytes, path.parent, "The result", "Choose another place.")
-    result.drop_vars(lazy).to_netcdf(path, engine="netcdf4")
+    write_dataset(result.drop_vars(lazy), path)
     if not lazy:
         return
     # Reading NetCDF input shares the library, which is not safe across threads: a slab is written whole

@@ -105,12 +105,12 @@ def test_a_failure_names_its_cause_and_writes_nothing(folder, capsys, line, caus
     ],
 )
 def test_a_failure_while_writing_keeps_the_earlier_output(folder, monkeypatch, capsys, failure, status, said):
-    def write_half(_, path, **options):
+    def write_half(_, path):
         path.write_text("half")
         raise failure
 
     Path("out.nc").write_text("earlier")
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", write_half)
+    monkeypatch.setattr("shreg.io.stack_output.write_dataset", write_half)
     assert shreg("invert clean.nc -o out.nc") == status
     assert said in capsys.readouterr().err
     assert Path("out.nc").read_text() == "earlier"
