@@ -43,14 +43,16 @@ def made_up_months(lmax: int) -> tuple[list[pyshtools.SHGravCoeffs], np.ndarray]
         stripes[:, :, row] = 0.9 * stripes[:, :, row - 2] + 0.44 * stripes[:, :, row]
     models = []
     for number, cilm in zip(month, (truth + 4e-13 * np.exp(degree / 30) * stripes) * exists, strict=True):
-        models.append(pyshtools.SHGravCoeffs.from_array(cilm, GM, RADIUS, name=f"synthetic 2008-{number:02}"))
+        models.append(
+            pyshtools.SHGravCoeffs.from_array(cilm, gm=GM, r0=RADIUS, name=f"synthetic 2008-{number:02}")
+        )
     return models, truth * exists
 
 
 def mean_model(paths: list[Path], lmax: int) -> pyshtools.SHGravCoeffs:
     """The months' mean to a degree. As a reference, it cuts the months there."""
     grids = [shreg.simulate(path, observable="potential", altitude=0, lmax=lmax) for path in paths]
-    mean = xr.concat(grids, "month").mean("month", keep_attrs=True)
+    mean = xr.concat(grids, dim="month").mean("month", keep_attrs=True)
     return shreg.invert(mean, lmax=lmax, alpha=0, lambda_=0).shreg.to_pyshtools(full=True)
 
 

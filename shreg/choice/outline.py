@@ -52,22 +52,27 @@ def outline(values: Array, seed: tuple[int, int]) -> Array:
         inside, (offset, left, share) = trial, fit
     noise = np.abs(left).sum() / max(left.size, 1) * np.sqrt(np.pi / 2 / _ACROSS[1])
     # One cell of the smallest patch may be lost in the noise.
-    solid = ndimage.uniform_filter(inside * 1.0, SIDE, mode="constant").max() > 1 - 1.5 / SIDE**2
+    solid = ndimage.uniform_filter(inside * 1.0, size=SIDE, mode="constant").max() > 1 - 1.5 / SIDE**2
     return inside & (solid and share > EXPLAINED and abs(offset) > LEAST * noise)
 
 
 def _spikes(values: Array, present: Array) -> Array:
     """Lone blunders, which lie far beyond all but one of their neighbours."""
-    low, high = (ndimage.rank_filter(values, rank, 3, mode="mirror") for rank in (2, 6))
+    low, high = (ndimage.rank_filter(values, rank, size=3, mode="mirror") for rank in (2, 6))
     usual = np.median((high - low)[present]) if present.any() else 0
     return np.maximum(values - high, low - values) > 3 * usual
 
 
 @lru_cache(4)
-def _differences(rows: int, columns: int) -> sparse.csr_matrix:
-    down, along = (sparse.diags(_THIRD, range(4), (size - 3, size)) for size in (rows, columns))
-    both = sparse.kron(down, sparse.eye(columns), "csr"), sparse.kron(sparse.eye(rows), along, "csr")
-    return sparse.vstack(both, "csr")
+def _differences(rows: int, columns: int) -> sparse.csr_array:
+    down, along = (
+        sparse.diags_array(_THIRD, offsets=range(4), shape=(size - 3, size)) for size in (rows, columns)
+    )
+    both = (
+        sparse.kron(down, sparse.eye_array(columns), format="csr"),
+        sparse.kron(sparse.eye_array(rows), along, format="csr"),
+    )
+    return sparse.vstack(both, format="csr")
 
 
 def _first(pull: Array, seed: tuple[int, int]) -> Array:

@@ -39,7 +39,7 @@ def find_patches(values: Array) -> Array:
         misses += not patch.any()
         found[window] |= patch
         patch[seed] = True
-        sharpness[window] *= ~ndimage.maximum_filter(patch, 9)
+        sharpness[window] *= ~ndimage.maximum_filter(patch, size=9)
     return np.flatnonzero(found) + first * columns
 
 
@@ -60,9 +60,9 @@ def _of_strip(values: Array) -> Array:
         step = np.diff(grid[2:-2, 2:-1], 3).astype(np.float32)
         present = np.isfinite(step)
         step[~present] = 0
-        rough = ndimage.uniform_filter(np.abs(step), 21)
+        rough = ndimage.uniform_filter(np.abs(step), size=21)
         if not present[1:-1, 2:-2].all():
-            rough /= np.maximum(ndimage.uniform_filter(present.astype(np.float32), 21), 0.01)
+            rough /= np.maximum(ndimage.uniform_filter(present.astype(np.float32), size=21), 0.01)
         a, b, c = step[:-2], step[1:-1], step[2:]
         edge = np.maximum(np.minimum(np.minimum(a, b), c), -np.maximum(np.maximum(a, b), c))
         np.maximum(out, edge / np.maximum(rough[1:-1], 1e-30), out=out)

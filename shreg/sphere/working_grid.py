@@ -56,9 +56,9 @@ class Grid:
         down = _between(np.interp(colatitude, self.colatitude, np.arange(rings)), rings)
         along = _between(np.asarray(longitude) * columns / (2 * np.pi), columns)
         rows = (along @ values.reshape(-1, columns).T).T
-        stacked = sparse.kron(sparse.eye_array(int(np.prod(leading))), down, "csr") @ np.ascontiguousarray(
-            rows
-        )
+        stacked = sparse.kron(
+            sparse.eye_array(int(np.prod(leading))), down, format="csr"
+        ) @ np.ascontiguousarray(rows)
         return stacked.reshape(*leading, len(colatitude), len(longitude))
 
 
@@ -67,5 +67,5 @@ def _between(index: Array, size: int) -> sparse.csr_array:
     below = np.floor(index).astype(int)
     shares, nodes = np.column_stack([1 - (index - below), index - below]), (below[:, None] + [0, 1]) % size
     return sparse.csr_array(
-        (shares.ravel(), nodes.ravel(), 2 * np.arange(len(index) + 1)), (len(index), size)
+        (shares.ravel(), nodes.ravel(), 2 * np.arange(len(index) + 1)), shape=(len(index), size)
     )

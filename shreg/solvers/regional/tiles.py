@@ -74,7 +74,7 @@ def _pivoted(kernel: Kernel | SpinKernel, index: Array, tolerance: float) -> tup
     while (open_ := np.flatnonzero(left > tolerance)).size:
         tried = random.permutation(open_)[:CANDIDATES]
         block = kernel.between(index[tried], index[tried])[0] - basis[:, tried].T @ basis[:, tried]
-        factor, order, rank, _ = lapack.dpstrf(block, tolerance, lower=True)
+        factor, order, rank, _ = lapack.dpstrf(block, tol=tolerance, lower=True)
         new = tried[order[:rank] - 1]
         rows = kernel.between(index[new], index)[0] - basis[:, new].T @ basis
         rows = solve_triangular(factor[:rank, :rank], rows, lower=True, check_finite=False)
