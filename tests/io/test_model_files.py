@@ -48,7 +48,7 @@ def read(path, content):
     return read_model(path)
 
 
-@pytest.mark.parametrize("content", [GFC, GFC.replace("\n", "\r\n"), gzip.compress(GFC.encode())])
+@pytest.mark.parametrize("content", [GFC, GFC.replace("\n", "\r\n"), gzip.compress(GFC.encode(), mtime=0)])
 def test_gfc_as_people_write_it(path, content):
     model = read(path, content)
     assert (model.gm, model.radius, model.lmax) == (3.9e14, 6378136.3, 2)
@@ -83,7 +83,7 @@ def test_shadr_header_is_in_kilometres_and_the_mass_is_implied(path):
         (GFC.partition("gfc 0")[0], "no coefficients"),
         (SHADR.replace("2, 2, 1,", "2, 2, 2,"), "normalisation is 2"),
         (SHADR.replace(".1E-05", "x"), "line 3"),
-        (gzip.compress(GFC.encode())[:-20], "cut off"),
+        (gzip.compress(GFC.encode(), mtime=0)[:-20], "cut off"),
         ("", "not a gravity model"),
         (b"\x89HDF\r\n\x1a\n\0\0", "not a gravity model"),
     ],
