@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends.store import StoreBackendEntrypoint
+from xarray.backends import StoreBackendEntrypoint
 
 from shreg.errors import InputError
 from shreg.io.groups import ROOT, choose_group

@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
-from xarray.coding.variables import lazy_elemwise_func
+from xarray.backends import BackendArray
+from xarray.core import indexing  # as xarray's guide to backends has it
 
 from shreg.errors import InputError, warn
 from shreg.sphere.arrays import Array
@@ -87,16 +88,34 @@ class _Mask:
         return missing
 
 
+class _MaskedOnReading(BackendArray):
+    def __init__(self, variable: xr.Variable, mask: _Mask) -> None:
+        self.variable, self.mask, self.shape, self.dtype = variable, mask, variable.shape, mask.dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        return self.mask(self.variable[key].values)
+
+
+def _in_memory(variable: xr.Variable) -> bool:
+    """xarray has no public way to ask. Without its private one, values are read early, and are the same."""
+    return not variable.chunks and getattr(variable, "_in_memory", True)
+
+
 def _masked(name: Hashable, variable: xr.Variable) -> xr.Variable:
     if variable.dtype.kind not in "fiu":
         return variable
     variable = _unpacked(name, variable)
     if (mask := _find_mask(name, variable)) is None:
         return variable
-    if variable._in_memory:
+    if _in_memory(variable):
         values = mask(variable.values) if mask.missing(variable.values).any() else variable.values
+    elif variable.chunks:
+        values = variable.data.map_blocks(mask, dtype=mask.dtype)
     else:
-        values = lazy_elemwise_func(variable._data, mask, mask.dtype)
+        values = indexing.LazilyIndexedArray(_MaskedOnReading(variable, mask))
     attrs = {key: value for key, value in variable.attrs.items() if key not in _RANGES}
     encoding = dict(variable.encoding)
     if not encoding.keys() & _FILLS and (default := _default_fill(encoding.get("dtype", "i1"))):
@@ -109,10 +128,11 @@ def _unpacked(name: Hashable, variable: xr.Variable) -> xr.Variable:
     if not (variable.attrs.keys() - variable.encoding.keys()) & {*_FILLS, *_PACKING}:
         return variable
     attrs = {key: value for key, value in variable.attrs.items() if key in (*_FILLS, *_PACKING)}
-    bare = xr.Variable(variable.dims, variable._data, attrs)
+    bare = variable.to_base_variable()
+    bare.attrs, bare.encoding = attrs, {}
     try:
         decoded = xr.decode_cf(xr.Dataset({"": bare}))[""].variable
-        decoded = decoded.load() if variable._in_memory else decoded
+        decoded = decoded.load() if _in_memory(variable) else decoded
     except (ValueError, TypeError) as error:
         raise InputError(f"The attributes that say how to unpack '{name}' are not valid: {error}") from error
     decoded.attrs = {key: value for key, value in variable.attrs.items() if key not in attrs}
