@@ -18,6 +18,8 @@ from shreg.results.text import to_ascii
 from shreg.sphere.models import Model, tide_system_in
 
 _END_OF_HEAD = re.compile(rb"^[ \t]*end_of_head.*\n?", re.MULTILINE)
+_STOKES = re.compile(r"(?i)gravity[-_ ]?field|(atmosphere|ocean|de-?aliasing|GA[A-D]\b)(?!.*(tide|topo))")
+"""Products that are Stokes coefficients, if only of the air or the sea."""
 
 
 def is_gfc(text: bytes) -> bool:
@@ -28,7 +30,7 @@ def parse_gfc(text: bytes, name: str, epoch: datetime | None = None) -> Model:
     """The model in a file's bytes, at the epoch if it varies. `name` is the file's, for messages."""
     head, body = _END_OF_HEAD.split(text, maxsplit=1)
     header = Header(head, name)
-    if (product := header.word("product_type")).lower() not in ("", "gravity_field"):
+    if (product := header.text("product_type")) and not _STOKES.match(product):
         raise InputError(f"{name}: its product_type is {product!r}, but shreg reads only gravity_field.")
     normalised = header.is_normalised()
     gm = header.number("earth_gravity_constant", "gravity_constant", per_km=1e9)

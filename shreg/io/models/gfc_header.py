@@ -11,7 +11,7 @@ from shreg.io.models import stokes
 Value = TypeVar("Value")
 _REMARK = re.compile(r"\s[#%!(].*")
 _UNIT = re.compile(r"\[?(k?m)(?:et(?:er|re)s?|[\^*]*3\S*)?\]?(?:\s|$)", re.IGNORECASE)
-_NORM = re.compile(r"(?:fully|un|not|non|semi|ortho)[-_ ]?normali[sz]ed|schmidt", re.IGNORECASE)
+_NORM = re.compile(r"(?:full?y?|4[-_ ]?pi|un|not|non|semi|ortho)[-_ ]?normali[sz]ed|schmidt", re.IGNORECASE)
 
 
 class Header:
@@ -39,7 +39,10 @@ class Header:
             alone = len(value.split()) == 1 or bool(known and known[0] == value)
             if word.lower() == "norm" and (known or alone):
                 spelled = re.sub("[-_ ]", "", known[0].lower()).replace("ised", "ized") if known else value
-                stated.append(((alone, word == "norm"), spelled))
+                spelled = re.sub(
+                    r"(?i)^(full?y?|4pi|)normali[sz]ed$|^4[-_]?pi$|^full$", "fullynormalized", spelled
+                )
+                stated.append(((alone, word == "norm"), re.sub("^no[nt]", "un", spelled)))
         norm = self._best("norm", stated) if stated else "fullynormalized"
         if norm not in ("fullynormalized", "unnormalized"):
             raise InputError(

@@ -4,10 +4,9 @@ C(t) = gfct + trnd · (t − t₀) + Σ acos · cos(2π(t − t₀)/p) + asin ·
 In format 1.0, t₀ ends the gfct row. In 2.0, every row has its own interval, which starts at t₀.
 """
 
-import calendar
 import io
 import re
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -16,6 +15,7 @@ import numpy as np
 from shreg.errors import InputError
 from shreg.io.models import stokes
 from shreg.sphere.arrays import Array
+from shreg.surveys.reading.epochs import PACKED, decimal_year, moment
 
 Epoch: TypeAlias = str | date | np.datetime64
 
@@ -36,19 +36,18 @@ class _Term(NamedTuple):
 
 def to_datetime(epoch: Epoch) -> datetime:
     """In UTC, if the epoch names a time zone."""
-    text = np.datetime_as_string(epoch, "s") if isinstance(epoch, np.datetime64) else str(epoch)
     try:
-        moment = datetime.fromisoformat(text)
+        when: datetime = moment(epoch).item()
     except ValueError:
         raise InputError(f"--epoch must be a date such as 2010-06-15, not {epoch!r}.") from None
-    return moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta())
+    return when
 
 
 def rows_at(epoch: datetime, text: bytes, lmax: int, intervals: bool, name: str, first_line: int) -> Array:
     """Rows as `stokes.read_rows` gives them, with the sigmas of gfct. `intervals` is format 2.0."""
     lines = ((number, ROW.match(line)) for number, line in enumerate(io.BytesIO(text), first_line))
     terms = [_term(match, number, lmax, intervals, name) for number, match in lines if match]
-    now = _year(epoch)
+    now = decimal_year(np.datetime64(epoch))
     current = [term for term in terms if not intervals or term.dates[0] <= now < term.dates[1]]
     bases: dict[tuple[float, float], _Term] = {}
     for term in current:
@@ -93,11 +92,4 @@ def _term(match: re.Match[bytes], line: int, lmax: int, intervals: bool, name: s
 def _stamp(number: float) -> float:
     """The year of yyyymmdd.hhmm. Published files have 60 minutes, so the time is added to the day."""
     day, time = divmod(round(number * 10_000), 10_000)
-    midnight = datetime(day // 10_000, day // 100 % 100, day % 100)
-    return _year(midnight + timedelta(hours=time // 100, minutes=time % 100))
-
-
-def _year(moment: datetime) -> float:
-    return moment.year + (moment - datetime(moment.year, 1, 1)) / timedelta(
-        365 + calendar.isleap(moment.year)
-    )
+    return decimal_year(moment(day, PACKED) + np.timedelta64(60 * (time // 100) + time % 100, "m"))

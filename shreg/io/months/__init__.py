@@ -19,6 +19,8 @@ from shreg.surveys.months import Months
 
 LOWEST_DEGREE = 10
 """Below it there are too few coefficients to tell noise from signal, and no stripes."""
+LONGEST_SUBMONTH = 12
+"""Days. The shortest of the missions' months has 13."""
 
 
 def open_months(
@@ -105,7 +107,10 @@ def _stacked(months: list[Month], body: Body, lmax: int) -> tuple[Array, Array]:
 def _description(months: list[Month], constants: int) -> str:
     count, ends = len(months), dict.fromkeys(dates.label(months[i].span) for i in (0, -1))
     usual = Counter(each.model.lmax for each in months).most_common()
-    parts = [f"{count} monthly model{'s' * (count > 1)} to degree {usual[0][0]}, {' to '.join(ends)}"]
+    length, kind = np.median([dates.days(each.span) for each in months]), "monthly"
+    if count > 1 and length < LONGEST_SUBMONTH:
+        kind = f"{length:.0f}-day"
+    parts = [f"{count} {kind} model{'s' * (count > 1)} to degree {usual[0][0]}, {' to '.join(ends)}"]
     for last, _ in usual[1:]:
         parts.append(f"to degree {last}: {dates.listed([m.span for m in months if m.model.lmax == last])}")
     if bare := [each.span for each in months if each.model.sigma is None]:

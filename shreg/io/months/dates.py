@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from shreg.surveys.reading.epochs import MJD, moment
 
 Span: TypeAlias = tuple[np.datetime64, np.datetime64]
 """The start, and the first moment after the end."""
@@ -15,15 +16,24 @@ LONGEST = 100
 """Days. A model of more is a mean: the missions' months have up to about 40."""
 
 _YEAR = r"(?:19|20)\d\d"
-_DATE = rf"({_YEAR})-?(\d\d)-?(\d\d)"
-_TIME = r"(?:[T .](\d\d):?(\d\d))?"
+_DATE = rf"{_YEAR}-?\d\d-?\d\d"
+_MJD = r"[4-7]\d{4}(?:\.\d*)?"
+_MOMENT = rf"({_DATE}(?:[T .]\d\d:?\d\d)?|{_MJD})"
 _MOMENTS = (
-    rf"time_coverage_start\W+{_DATE}{_TIME}(?s:.*?)time_coverage_end\W+{_DATE}{_TIME}",
-    rf"(?m)^GRCOF2(?: +\S+){{6}} +{_DATE}{_TIME} +{_DATE}{_TIME}",
+    rf"time_coverage_start\W+{_MOMENT}(?s:.*?)time_coverage_end\W+{_MOMENT}",
+    rf"(?m)^GRCOF2(?: +\S+){{6}} +{_MOMENT} +{_MOMENT}",
 )
-_DAYS = rf"(?<!\d){_DATE} *(?:-|_|to) *{_DATE}(?!\d)"
+_TO = r" *(?:[-_–/, ]|to) *"
+_DAYS = rf"(?<!\d)({_YEAR}[-./]?\d\d[-./]?\d\d){_TO}({_YEAR}[-./]?\d\d[-./]?\d\d)(?!\d)"
 _DAYS_OF_YEAR = rf"(?<!\d)({_YEAR})(\d\d\d)[-_]({_YEAR})(\d\d\d)(?!\d)"
-_MONTHS = (rf"(?<!\d)({_YEAR})[-_.](0[1-9]|1[0-2])(?!\d)", rf"(?<!\d)({_YEAR})(0[1-9]|1[0-2])(?!\d)")
+_COUNT = rf"(?:24\d{{5}}(?:\.\d*)?|{_MJD}|{_YEAR}\.\d{{3,}}|\d\d\.\d\d\.{_YEAR})"
+_COUNTS = rf"(?i)(?<![\d.])({_COUNT}){_TO}(?:mjd\W*)?({_COUNT})(?!\d)"
+_MONTH, _DAY = r"(?P<month>0[1-9]|1[0-2])", r"(?P<day>0[1-9]|[12]\d|3[01])"
+_NAMED = (
+    rf"(?<!\d)(?P<year>{_YEAR})([-_.]){_MONTH}(?:\2{_DAY})?(?!\d)",
+    rf"(?<!\d)(?P<year>{_YEAR}){_MONTH}(?P<day>)(?!\d)",
+    rf"(?<!\d)(?P<year>{_YEAR}){_MONTH}{_DAY}(?!\d)",
+)
 
 
 def in_header(header: str) -> Span | None:
@@ -31,46 +41,55 @@ def in_header(header: str) -> Span | None:
     for pattern in _MOMENTS:
         with suppress(ValueError):
             if found := re.search(pattern, header):
-                numbers = [int(each or 0) for each in found.groups()]
-                end = _moment(numbers[5:]) + np.timedelta64(60 * (numbers[8:] == [23, 59]), "s")
-                if (start := _moment(numbers[:5])) < end:
+                start, end = (moment(re.sub(r"(?<=\d{8})\.", "T", each)) for each in found.groups())
+                end += np.timedelta64(60 * str(end).endswith("23:59:00"), "s")
+                if start < end:
                     return start, end
-    period = re.search(r"(?im)^\W*time_period_of_data\b(.*)", header)
+    period = re.search(r"(?im)^\W*time_period\w*(.*)", header)
     return in_name(period[1]) if period else None
 
 
 def in_name(name: str) -> Span | None:
-    """2008092-2008121, 20080401-20080430, 2008-04 or 200804. A last day is included."""
-    with suppress(ValueError):
-        if found := re.search(_DAYS, name):
-            numbers = [*map(int, found.groups())]
-            if (start := _moment(numbers[:3])) <= (last := _moment(numbers[3:])):
-                return start, last + DAY
-    if found := re.search(_DAYS_OF_YEAR, name):
-        start, last = (np.datetime64(found[i], "s") + (int(found[i + 1]) - 1) * DAY for i in (1, 3))
-        if start <= last and all(1 <= int(found[i]) <= 366 for i in (2, 4)):
-            return start, last + DAY
-    for pattern in _MONTHS:
-        if months := re.findall(pattern, name):  # the last, since a release's year comes first
-            return calendar_month(np.datetime64("-".join(months[-1])))
+    """A period, or else the calendar month that is named."""
+    if span := period_in(name):
+        return span
+    named = date_in(name)
+    return None if named is None else calendar_month(named)
+
+
+def period_in(name: str) -> Span | None:
+    """2008092-2008121, 20080401-20080430 or 54557-54586. A last day is included, unless it has decimals."""
+    for pattern in (_DAYS, _DAYS_OF_YEAR, _COUNTS):
+        with suppress(ValueError):
+            if found := re.search(pattern, name):
+                ends = found.groups()
+                ends = ("-".join(ends[:2]), "-".join(ends[2:])) if len(ends) == 4 else ends
+                start, end = (moment(each.rstrip("."), MJD * bool(re.fullmatch(_MJD, each))) for each in ends)
+                if start < (end := end + DAY * (not re.fullmatch(r"\d+\.\d+", ends[1]))):
+                    return start, end
     return None
 
 
-def around(epoch: Any) -> Span | None:
-    """For a date or a decimal year: the calendar month that it halves, or else 30 days."""
+def date_in(name: str) -> np.datetime64 | None:
+    """2008-04 or 200804 as a month, and 2008-04-11, 20080411 or mjd54567 as a day."""
+    for pattern in _NAMED:
+        with suppress(ValueError):
+            if dated := list(re.finditer(pattern, name)):
+                found = dated[-1]  # since a release's year comes first
+                day = moment(f"{found['year']}-{found['month']}-{found['day'] or '01'}")
+                return day.astype("M8[D]" if found["day"] else "M8[M]")
+    counted = re.search(r"(?i)mjd[-_ ]?(\d{5})(?!\d)", name)
+    return moment(counted[1], MJD).astype("M8[D]") if counted else None
+
+
+def around(epoch: Any, units: str = "") -> Span | None:
+    """For a date or a count such as a decimal year: the calendar month that it halves, or else 30 days."""
     try:
-        if re.fullmatch(rf"{_YEAR}(\.\d*)?", str(epoch)):
-            year = np.datetime64(str(epoch)[:4])
-            first, after = year.astype("M8[s]"), (year + 1).astype("M8[s]")
-            moment = first + (after - first) * (float(epoch) % 1)
-        elif found := re.match(_DATE + _TIME, str(epoch)):
-            moment = _moment([int(each or 0) for each in found.groups()])
-        else:
-            return in_name(str(epoch))
+        when = moment(epoch, units)
     except ValueError:
-        return None
-    month = calendar_month(moment)
-    return month if abs(moment - middle(month)) <= 1.5 * DAY else (moment - 15 * DAY, moment + 15 * DAY)
+        return in_name(str(epoch))
+    month = calendar_month(when)
+    return month if abs(when - middle(month)) <= 1.5 * DAY else (when - 15 * DAY, when + 15 * DAY)
 
 
 def days(span: Span) -> float:
@@ -107,10 +126,6 @@ def listed(spans: Sequence[Span]) -> str:
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
-def calendar_month(moment: np.datetime64) -> Span:
-    month = moment.astype("M8[M]")
+def calendar_month(when: np.datetime64) -> Span:
+    month = when.astype("M8[M]")
     return month.astype("M8[s]"), (month + 1).astype("M8[s]")
-
-
-def _moment(numbers: list[Any]) -> np.datetime64:
-    return np.datetime64(datetime(*numbers), "s")

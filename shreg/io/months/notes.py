@@ -18,6 +18,7 @@ from shreg.io.text import text_blocks
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.tides import c20_shift
+from shreg.surveys.reading.epochs import MJD, moment
 from shreg.surveys.reading.naming import naming_file
 
 Place: TypeAlias = tuple[int, int, int]
@@ -27,7 +28,6 @@ MATCHED = 0.5
 """A note's row is a month's if they share more than this of the shorter one's days."""
 SIGMA_UNIT = 1e-10
 """Of TN-14."""
-_MJD_ZERO = np.datetime64("1858-11-17", "s")
 _RANGING = re.compile(r"\s*[4-7]\d{4}\.\d*\s+(?:19|20)\d\d\.\d+\s")
 _NEITHER = "--replace takes TN-13 (GRCOF2 rows of degree 1) and TN-14 (C20 and C30, in ten columns)."
 
@@ -107,7 +107,7 @@ def _entries(line: str) -> Iterator[tuple[Place, Entry]]:
         start, _, c20, _, sigma20, c30, _, sigma30, end, _ = leading_numbers(line.encode())
         if not 0 < end - start < 366:
             raise ValueError
-        span = _MJD_ZERO + start * dates.DAY, _MJD_ZERO + end * dates.DAY
+        span = moment(start, MJD), moment(end, MJD)
         yield C20, Entry(span, c20, sigma20 * SIGMA_UNIT)
         if not np.isnan(c30):
             yield C30, Entry(span, c30, sigma30 * SIGMA_UNIT)

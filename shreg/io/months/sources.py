@@ -4,32 +4,31 @@ from __future__ import annotations
 
 import glob
 import os
-import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError, recorded_warnings, warn
 from shreg.io.models import ModelSource, read_model
 from shreg.io.models.time_variable import Epoch
 from shreg.io.months import dates
+from shreg.io.months.products import require_measured
 from shreg.running.threads import in_threads
 from shreg.sphere.bodies import find_body
 from shreg.sphere.models import Model
+from shreg.surveys.reading.epochs import moment
+from shreg.surveys.reading.naming import attribute
 
 Sources: TypeAlias = "ModelSource | Iterable[ModelSource]"
 GRACE = find_body("earth", 3.986004415e14, 6378136.3)
 """The missions' constants, for a model that states none."""
-BACKGROUNDS = {
-    "GAA": "the atmosphere",
-    "GAB": "the ocean",
-    "GAC": "the atmosphere and the ocean",
-    "GAD": "the pressure on the sea floor",
-}
-_BACKGROUND = re.compile(r"(?m)(?:^|^FIRST +|product_id\W+)(GA[A-D])[-_]2")
+SHORTEST_MONTH = 20
+"""Days between dates. Models that mostly follow each other sooner are daily, weekly or of ten days."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +38,8 @@ class Month:
     span: dates.Span
     stamped: bool = False
     """Whether the span is only taken around an object's epoch."""
+    day: np.datetime64 | None = None
+    """The one date that it has, where it has no period."""
 
 
 def read_months(sources: Sources) -> list[Month]:
@@ -50,6 +51,8 @@ def read_months(sources: Sources) -> list[Month]:
         for message in remarks:
             warn(message)
     months = sorted((month for month, _ in read), key=lambda month: month.span)
+    if shorter := _as_shorter(months):
+        return shorter
     # Stamps that are all on the first of a month name it, as pandas does. One among others is a middle.
     stamps = [dates.middle(each.span) for each in months if each.stamped]
     if all(each == dates.calendar_month(each)[0] for each in stamps):
@@ -57,6 +60,29 @@ def read_months(sources: Sources) -> list[Month]:
             replace(m, span=dates.calendar_month(dates.middle(m.span))) if m.stamped else m for m in months
         ]
     return months
+
+
+def _as_shorter(months: list[Month]) -> list[Month]:
+    """If their dates are too close for months. An epoch is the middle, and a date in a name the first day."""
+    days = np.unique(np.array([each.day for each in months if each.day is not None], "M8[s]"))
+    if len(days) < 2 or (step := np.median(np.diff(days))) >= SHORTEST_MONTH * dates.DAY:
+        return []
+
+    def shortened(month: Month) -> Month:
+        if month.day is None:
+            return month
+        if month.stamped:
+            return replace(month, span=(month.day - step / 2, month.day + step / 2))
+        # The last ten-day model of a month may have eleven.
+        following = days[(days > month.day) & (days <= month.day + 1.25 * step)]
+        return replace(month, span=(month.day, following[0] if following.size else month.day + step))
+
+    if any(each.day is not None and not each.stamped for each in months):
+        warn(
+            f"The models are {step / dates.DAY:g} days apart, and the date in each name is taken as its first "
+            "day. If it is not, name both ends, as in 20080401-20080410."
+        )
+    return sorted(map(shortened, months), key=lambda month: month.span)
 
 
 def read_reference(source: ModelSource, span: dates.Span) -> Model:
@@ -98,9 +124,11 @@ def _quietly(numbered: tuple[int, Any]) -> tuple[Month, list[str]]:
 
 
 def _read(number: int, source: Any) -> Month:
+    units = ""
     if isinstance(source, xr.Dataset | xr.DataArray):
         source, name = _without_padding(source), f"model {number}"
         epoch = source["time"].values[()] if "time" in source.coords else None
+        units = "" if epoch is None else attribute(source["time"], "units")
         remedy = "Give it a coordinate 'time' of dates."
     elif name := _file_name(source):
         epoch, remedy = None, "Put one in its name, such as 2008-04 or 2008092-2008121."
@@ -112,17 +140,21 @@ def _read(number: int, source: Any) -> Month:
         remedy = "Set its epoch, such as 2008.29, or give it a name with one, such as '2008-04'."
     model = _model(source, None, "It varies with time, so it is no month. Give it as --reference.")
     _require_earths_field(model, name)
-    stamp = dates.around(epoch)
-    span = (
-        stamp or dates.in_header(model.header) or dates.in_name(Path(model.name).name) or dates.in_name(name)
-    )
+    span, day = dates.around(epoch, units), None
+    stamped = span is not None
+    with suppress(ValueError):
+        day = moment(epoch, units)
+    span = span or dates.in_header(model.header)
+    for text in (Path(model.name).name, name):
+        if not span and not (span := dates.period_in(text)) and (named := dates.date_in(text)) is not None:
+            span, day = dates.calendar_month(named), named.astype("M8[s]") if named.dtype == "M8[D]" else None
     if not span:
         raise InputError(f"{name} has no date. {remedy}")
     if (days := dates.days(span)) > dates.LONGEST:
         raise InputError(
             f"{name} covers {days:.0f} days, not a month. If it is a mean, give it as --reference."
         )
-    return Month(model, name, span, stamp is not None)
+    return Month(model, name, span, stamped, day)
 
 
 def _model(source: Any, epoch: Epoch | None, if_varying: str) -> Model:
@@ -149,11 +181,7 @@ def _file_name(source: Any) -> str:
 
 
 def _require_earths_field(model: Model, name: str) -> None:
-    if found := _BACKGROUND.search("\n".join([model.header, model.name, name])):
-        raise InputError(
-            f"{name} is {found[1]}, a model of {BACKGROUNDS[found[1]]} that was taken from the month, not "
-            "what GRACE measured. Give only the GSM files, as with GSM-2_*."
-        )
+    require_measured(model, name)
     if not GRACE.has_constants(model.gm, model.radius):
         raise InputError(
             f"{name} has GM {model.gm:.6g} m³/s² and radius {model.radius:.7g} m, which are not the Earth's. "

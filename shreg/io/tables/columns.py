@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from shreg.errors import InputError
 from shreg.surveys.reading.angles import GEOCENTRIC, GEODETIC
+from shreg.surveys.reading.companions import time_part
 from shreg.surveys.reading.components import component
 from shreg.surveys.reading.naming import words
 from shreg.surveys.reading.units import LENGTH, parse_unit
@@ -56,7 +57,8 @@ class Column:
     @property
     def is_auxiliary(self) -> bool:
         """Whether it describes the observations, as a time or an error does. T is a potential."""
-        return self.name != "T" and _AUXILIARY.fullmatch(self.name) is not None
+        is_time = bool(time_part(self.name)) and not self.units
+        return is_time or (self.name != "T" and _AUXILIARY.fullmatch(self.name) is not None)
 
 
 def parse_label(label: str) -> Column:
@@ -106,7 +108,8 @@ def standardised(columns: Sequence[Column]) -> tuple[list[Column], list[str]]:
     elif not {"lat", "lon"} & set(names) and ("z" not in lower or len(names) == 3):
         loose = {"x": "lon", "y": "lat"}
     placed = bool({"altitude", "radius", "height"} & set(names))
-    found, notes = [], []
+    found: list[Column] = []
+    notes = []
     for column, name in zip(columns, names, strict=True):
         if name.lower() in loose:
             name = loose[name.lower()]
@@ -114,6 +117,8 @@ def standardised(columns: Sequence[Column]) -> tuple[list[Column], list[str]]:
         elif name == "h" and is_length(column) and not placed:
             name = "height"
             notes.append("'h' taken as the height above the ellipsoid")
+        elif name.lower() == "mm" and found and time_part(found[-1].name) == "hour":
+            name = "minute"
         if name in ("lat", "lon", "colatitude"):
             column = _as_angle(column)
         elif name in _NAMES and _QUALIFIER.search(words(column.name)):

@@ -9,9 +9,9 @@ import numpy as np
 
 from shreg.errors import InputError
 from shreg.io.tables.columns import EXAMPLE, SKIP, Column, given_columns, has_position, is_unit, parse_label
+from shreg.io.tables.date_columns import AFTER_CLOCK, find_dates
 from shreg.io.tables.dialect import MISSING, Dialect, find_dialect, is_blank, is_number, with_marks
 from shreg.io.tables.rows import Layout
-from shreg.surveys.reading.times import EPOCH
 
 SAMPLE = 400
 """Lines that settle the dialect and which columns hold numbers: few enough to try every dialect on."""
@@ -76,29 +76,19 @@ def find_table(lines: list[str], columns: str | Sequence[str] | None) -> tuple[L
         and (index in numeric or label.is_position or (given and not label.is_auxiliary))
     )
     dialect = with_marks(dialect, [[row[i] for row in rows if is_number(row[i])] for i in used])
-    dates = _dates(rows, labels[:width], used) if has_position(labels) else ()
+    dates, time = find_dates(rows, labels[:width]) if has_position(labels) else ((), Column(""))
+    written = labels[dates[0]] if dates else time
     if dates:
-        used, labels = tuple(sorted({*used, dates[0]})), list(labels)
-        labels[dates[0]] = Column("time", EPOCH)
+        used, labels = tuple(sorted({*used, dates[0]} - {*dates[1:]})), list(labels)
+        labels[dates[0]] = time
     unread = tuple(
         label.name
         for index, label in enumerate(labels[:width])
         if index not in used + dates and label.name not in ("", SKIP) and not label.is_auxiliary
     )
-    layout = Layout(
-        dialect, start + 1, width, used, "" if header is None else lines[header], unread=unread, dates=dates
-    )
+    heading = "" if header is None else lines[header]
+    layout = Layout(dialect, start + 1, width, used, heading, unread=unread, dates=dates, date_label=written)
     return layout, [labels[index] for index in used]
-
-
-def _dates(rows: list[list[str]], labels: list[Column], used: tuple[int, ...]) -> tuple[int, ...]:
-    """The column of ISO dates with a clock, or the two that hold them, unless numbers give the time."""
-    free = [index for index, label in enumerate(labels) if label.name != SKIP]
-    for found in (each for index in free for each in ((index,), (index, index + 1)) if each[-1] in free):
-        cells = ["T".join(row[index] for index in found) for row in rows]
-        if 2 * sum(re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d", cell) is not None for cell in cells) > len(rows):
-            return () if any(labels[i].name == "time" for i in used if i not in found) else found
-    return ()
 
 
 def _usual_rows(sample: list[str], dialect: Dialect, lines: list[str]) -> list[list[str]]:
@@ -225,7 +215,11 @@ def _fitted(labels: list[Column], rows: list[list[str]]) -> list[Column] | None:
         labels.pop()
     for index, cell in enumerate(row):
         # A blank between date and time makes two cells under one name.
-        if len(labels) < len(row) and index and re.match(r"\d\d?:\d\d", cell):
+        if (
+            len(labels) < len(row)
+            and index
+            and (re.match(r"\d\d?:\d\d", cell) or AFTER_CLOCK.fullmatch(cell))
+        ):
             labels.insert(index, Column(""))
     if len(labels) > len(row) or any(any(each[len(labels) :]) for each in rows):
         return None

@@ -15,17 +15,19 @@ import numpy as np
 import pandas as pd
 
 from shreg.errors import InputError, warn
+from shreg.io.tables.columns import Column
 from shreg.io.tables.dialect import COMMENTS, MISSING, Dialect, is_blank
 from shreg.io.text import text_blocks
 from shreg.running import limits
 from shreg.sphere.arrays import Array
-from shreg.surveys.reading.times import of_dates
+from shreg.surveys.reading.epochs import of_texts
 
 COPIES = 4
 """Peak memory of reading and gridding, in sizes of the numbers."""
 
 _COMMENT_LINES = re.compile(rf"^[ \t]*({'|'.join(COMMENTS)}).*\n", re.MULTILINE)
 _SUMMARY = re.compile(r'^[ \t,;"]*(total|sum|summe|mean|average)\b', re.IGNORECASE | re.MULTILINE)
+_UNNAMED = Column("")
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
 # Before 3.1 pandas' default is off in the last digits; from 3.1 it is exact and the option deprecated.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -49,7 +51,9 @@ class Layout:
     unread: tuple[str, ...] = ()
     """The names of columns that hold text, though they might have been observations."""
     dates: tuple[int, ...] = ()
-    """The used column of ISO dates, which are read as seconds; then that of the clock, if it is apart."""
+    """The used column of dates or clocks, which are read as seconds; then any that hold the rest of them."""
+    date_label: Column = _UNNAMED
+    day_first: bool = True
 
 
 def row_chunks(path: Path, layout: Layout) -> Iterator[tuple[Array, float]]:
@@ -106,7 +110,7 @@ def _at_once(text: str, layout: Layout) -> Array | None:
         text = _COMMENT_LINES.sub("", text)
     try:
         frame = pd.read_csv(
-            io.BytesIO(text.replace("−", "-").encode().translate(_FORTRAN)),
+            io.BytesIO(text.replace("−", "-").encode().translate(None if layout.dates else _FORTRAN)),
             sep=r"\s+" if dialect.separator == " " else dialect.separator,
             decimal=dialect.decimal,
             header=None,
@@ -128,7 +132,9 @@ def _at_once(text: str, layout: Layout) -> Array | None:
         return None
     if layout.dates:
         first, *clock = layout.dates
-        frame[first] = of_dates(frame[first].str.cat(frame[clock], sep="T") if clock else frame[first])
+        frame[first] = of_texts(
+            frame[first].str.cat(frame[clock], sep=" ") if clock else frame[first], layout.day_first
+        )
     rows: Array = frame[list(layout.used)].to_numpy(float)
     # A stray quote joins lines, and pandas pads short rows with NaN.
     doubtful = '"' in text and len(rows) != text.count("\n")
@@ -160,7 +166,7 @@ def _line_by_line(text: str, first: int, layout: Layout) -> Array:
         if MISSING.issuperset(cells):
             continue
         if layout.dates:
-            dates.append("T".join(cells[index] for index in layout.dates))
+            dates.append(" ".join(cells[index] for index in layout.dates))
             cells[layout.dates[0]] = "0"
         for index in layout.used:
             if cells[index] in MISSING and index in layout.required:
@@ -177,7 +183,7 @@ def _line_by_line(text: str, first: int, layout: Layout) -> Array:
                 ) from None
     rows = np.array(numbers).reshape(-1, len(layout.used))
     if dates:
-        rows[:, layout.used.index(layout.dates[0])] = of_dates(pd.Series(dates))
+        rows[:, layout.used.index(layout.dates[0])] = of_texts(dates, layout.day_first)
     return rows
 
 

@@ -10,13 +10,14 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.io.tables.columns import EXAMPLE, Column, has_position, standardised
+from shreg.io.tables.date_columns import with_order
 from shreg.io.tables.dialect import Dialect, is_number
 from shreg.io.tables.header import find_table
 from shreg.io.tables.long_table import parts, read_variables
 from shreg.io.tables.rows import Layout
 from shreg.io.tables.sexagesimal import has_letters
 from shreg.io.text import first_lines
-from shreg.surveys.reading.companions import companions
+from shreg.surveys.reading.companions import companions, time_part
 from shreg.surveys.reading.gridding import noted
 from shreg.surveys.reading.naming import listed
 from shreg.surveys.reading.surface import KINDS
@@ -33,6 +34,9 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
     lines = first_lines(path)
     layout, labels = find_table(lines, columns)
     named, notes = standardised(labels)
+    if layout.dates:
+        layout = with_order(path, layout, lines)
+        notes += ["dates with the month first"] * (not layout.day_first)
     if layout.dialect.sexagesimal and has_letters(lines[layout.first_line - 1 :], layout.dialect.separator):
         # The cells' own letters have given the signs.
         named = [replace(each, long_name=_BACKWARDS.sub("", each.long_name)) for each in named]
@@ -40,7 +44,7 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
         named = _distinct(named, layout, columns is not None)
         angles = tuple(i for i, each in zip(layout.used, named, strict=True) if each.name in _ANGLES)
         # A series may have rows that hold nothing but their time.
-        is_timed = any(each.name.lower() == "time" for each in named)
+        is_timed = any(time_part(each.name) == "time" for each in named)
         values = read_variables(path, replace(layout, required=() if is_timed else angles))
     else:
         _require_three(named, layout, columns)

@@ -6,35 +6,58 @@ from collections.abc import Hashable, Mapping
 import xarray as xr
 
 from shreg.errors import InputError
-from shreg.surveys.reading.naming import attribute, listed
+from shreg.surveys.reading.naming import attribute, listed, words
 from shreg.surveys.reading.units import LENGTH, parse_unit
 
 Variables = Mapping[Hashable, xr.Variable]
-LONG_TIME = "sample_time"
-"""The name of a dimension's own time where it is too long to be an index."""
-_TIME = r"time|(gps|utc|tai|sample)_?time|time_?(gps|utc|tai|stamp)|date_?time|t|epoch|utc|mjd|seconds"
+LONG_SCALE = r"gps|gpst|utc|tai|unix|posix|j2000"
+_TIME_PARTS = {
+    "clock": r"so[dw]|tow|tod|clock|uhrzeit|hhmmss|(time|sec(ond)?s?)_?of_?(day|week)",
+    "time": rf"(({_SCALE}|sample|obs|elapsed|delta|date)_?)?time(_?stamp)?|t|epoch|seconds|zeit|{_SCALE}"
+    rf"|(time|t|epoch|date_?time|timestamp)_?({_SCALE}|m?jd|days?|hours?|years?|sec(ond)?s?)|({_SCALE})_?sec(ond)?s?",
+    "date": rf"(({_SCALE}|obs)_?)?(date|m?jd)(_({_SCALE}|m?jd))?|datum|mjd2000|(modified_)?julian_date|yyyymmdd"
+    r"|dec(imal)?_?(year|yr)|year_?(dec(imal)?|frac(tion)?)",
+    "year": r"year|yr|yyyy|yy|jahr",
+    "month": r"month|mon|mo|mm|monat",
+    "day": r"days?|dd|tag",
+    "day_of_year": r"doy|day_?of_?year",
+    "week": r"(gps_?)?week",
+    "hour": r"hours?|hr|hh|stunde",
+    "minute": r"minutes?|min|mi",
+    "second": r"second|secs?|ss|sekunde",
+    "millisecond": r"millisec(ond)?s?|msec|ms",
+    "microsecond": r"microsec(ond)?s?|usec",
+}
 _SECOND = r"((co_?)?lat(itude)?|lon(g|gitude)?|radius|r|altitude|alt|height|[xyz])_b"
 _QUATERNION = r"q(uat(ernion)?)?"
 _SPELLINGS = ("xyzw", "xyzs", "ijkr", "1230", "1234")
 """Of a quaternion's elements, with the scalar last."""
 
 
+def time_part(name: Hashable) -> str:
+    """What a name stands for, such as 'time', 'date' or 'hour'; empty if nothing. T is a potential."""
+    parts = (part for part, pattern in _TIME_PARTS.items() if re.fullmatch(pattern, words(name)))
+    return "" if name == "T" else next(parts, "")
+
+
+def time_parts(variables: Variables) -> dict[Hashable, str]:
+    """Of those along one dimension, all that tell of time: by name, else by type or labels. Best first."""
+    named, labelled = {}, {}
+    for name, each in variables.items():
+        if each.ndim != 1 or name == "T":
+            continue
+        units = attribute(each, "units")
+        unit = parse_unit(units or "?")
+        if time_part(name) and (unit is None or (not unit.dimension[0] and unit.dimension[1] >= 0)):
+            named[name] = time_part(name)
+        elif each.dtype.kind == "M" or attribute(each, "standard_name") == "time" or " since " in units:
+            labelled[name] = "time"
+    return dict(sorted((named | labelled).items(), key=lambda item: str(item[0]).lower() != "time"))
+
+
 def time_name(variables: Variables) -> Hashable | None:
-    """Of those along one dimension: by its name, else by its type or labels. T is a potential."""
-    along = {name: each for name, each in variables.items() if each.ndim == 1 and name != "T"}
-    named = [
-        name
-        for name, each in along.items()
-        if re.fullmatch(_TIME, str(name), re.IGNORECASE)
-        and ((unit := parse_unit(attribute(each, "units") or "?")) is None or not unit.dimension[0])
-        and (unit is None or unit.dimension[1] >= 0)
-    ]
-    labelled = [
-        name
-        for name, each in along.items()
-        if each.dtype.kind == "M" or attribute(each, "standard_name") == "time"
-    ]
-    return min(named + labelled, key=lambda name: str(name).lower() != "time", default=None)
+    """The first that can be a time by itself."""
+    return next((name for name, part in time_parts(variables).items() if part in ("time", "date")), None)
 
 
 def cartesian_names(variables: Variables) -> list[Hashable]:
@@ -92,4 +115,4 @@ def companions(variables: Variables) -> set[Hashable]:
     """All that are no observations."""
     elements = [name for name in variables if element(name)]
     names = {*cartesian_names(variables), *second_names(variables), *(elements if len(elements) > 1 else ())}
-    return names | ({time_name(variables)} - {None})
+    return names | time_parts(variables).keys()

@@ -7,11 +7,11 @@ import xarray as xr
 
 from shreg.errors import InputError, warn
 from shreg.sphere.arrays import Array
-from shreg.surveys.reading.companions import cartesian_names, quaternion_names, second_names, time_name
+from shreg.surveys.reading.companions import cartesian_names, quaternion_names, second_names
 from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.naming import attribute, listed
 from shreg.surveys.reading.surface import surface_kind
-from shreg.surveys.reading.times import in_seconds
+from shreg.surveys.reading.times import series_time
 from shreg.surveys.reading.units import parse_unit
 
 RELIEF = 0.005
@@ -36,14 +36,12 @@ def find_flight(data: xr.DataArray) -> Flight:
     if data.ndim != 1 or not data.size:
         return Flight(data)
     variables = data.coords.variables
-    name, elements, others = time_name(variables), quaternion_names(variables, True), second_names(variables)
-    time, lost = None if name is None else in_seconds(name, variables[name]), None
+    elements, others = quaternion_names(variables, True), second_names(variables)
+    time, lost = series_time(variables), None
     if time is not None or elements:
         place = [*horizontal_names(variables), *cartesian_names(variables), *others, *elements]
         place += [key for key, each in variables.items() if surface_kind(key, each)]
         known = np.ones(data.size, bool) if time is None else np.isfinite(time)
-        if not known.any():
-            time, known = None, ~known
         for each in (variables[key] for key in place if key is not None):
             known &= np.isfinite(each.values) if each.dtype.kind == "f" else True
         if elements:  # zeros are a usual mark for no attitude
