@@ -1,6 +1,7 @@
 """Monthly models, references and technical notes become the change that was put in."""
 
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pyshtools
@@ -21,6 +22,7 @@ from gsm_files import (
 )
 
 from shreg.errors import InputError, recorded_warnings
+from shreg.io.models import read_model
 from shreg.io.models.gfc import write_gfc
 from shreg.io.months import dates, open_months
 from shreg.sphere.models import Model
@@ -246,3 +248,46 @@ def test_wrong_files_are_named(tmp_path):
     }.items():
         with pytest.raises(InputError, match=message):
             opened(*arguments)
+
+
+@pytest.mark.parametrize(
+    "period",
+    ["54557 - 54586", "MJD 54557.0 to 54587.0", "01.04.2008 - 30.04.2008", "2008-04-01 to 2008-04-30"],
+)
+def test_a_period_may_be_in_any_count_of_days(period):
+    span = dates.in_header(f"time_period_of_data: {period}\n")
+    assert span == (np.datetime64("2008-04-01"), np.datetime64("2008-05-01"))
+
+
+@pytest.mark.parametrize("form", ["model_%Y-%m-%d", "model_%Y%m%d", "model.%Y_%m_%d.gfc"])
+def test_models_ten_days_apart_are_no_months(form):
+    starts = [date(2008, 1, 1), date(2008, 1, 11), date(2008, 1, 21), date(2008, 2, 1), date(2008, 2, 11)]
+    months, said = opened(
+        [named(each, day.strftime(form)) for each, day in zip(FIELDS, starts, strict=False)]
+    )
+    assert days(months) == list(pairwise(starts))
+    assert "10-day models" in months.description and "10 days apart" in said
+
+
+@pytest.mark.parametrize(
+    ("name", "what"),
+    [
+        ("model_oceanBottomPressure_2008-04.gfc", "ocean floor"),
+        ("model_atmosphere_2008-04.gfc", "the atmosphere"),
+        ("ITSG-Grace2018_dealiasing_2008-04.gfc", "the atmosphere and the ocean"),
+        ("GAB-2_2008092-2008121_GRAC_UTCSR_BC01_0600.gfc", "the ocean"),
+    ],
+)
+def test_a_background_model_is_read_but_is_no_month(tmp_path, name, what):
+    write_gfc(tmp_path / name, named(CHANGE[0], "model"))
+    same(read_model(tmp_path / name).cilm[:, 2:], CHANGE[0][:, 2:])
+    with pytest.raises(InputError, match=f"{what}, not what GRACE measured"):
+        opened([tmp_path / name], STATIC)
+
+
+@pytest.mark.parametrize("norm", ["full_normalized", "Fully Normalised", "4pi", "normalized"])
+def test_full_normalisation_has_many_spellings(tmp_path, norm):
+    write_gfc(path := tmp_path / "model.gfc", STATIC)
+    before, after = path.read_text().split("fully_normalized")
+    path.write_text(before + norm + after)
+    np.testing.assert_allclose(read_model(path).cilm, STATIC.cilm, rtol=1e-12)

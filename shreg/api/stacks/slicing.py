@@ -18,12 +18,14 @@ from shreg.running.remembering import remembering
 from shreg.running.threads import one_thread
 from shreg.sphere.arrays import Array
 from shreg.surveys.coverage import FEWEST_POINTS
+from shreg.surveys.reading.companions import time_part
 from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.naming import quoted
 
 OfSlice = Callable[[xr.DataArray, str], Mapping[Hashable, Any]]
 """From a slice and its name to arrays by name. Those that are left out or cut short are filled with NaN."""
-STACKED = ("time", "epoch", "month", "year", "member", "ensemble", "realization", "realisation")
+STACKED = ("member", "ensemble", "realization", "realisation")
+"""Dimensions that may have their own points, besides those of time."""
 LEAST_SLICE = 200
 """Points. With fewer at each time, the times are those of one track."""
 BLOCK_BYTES = 1.5e6
@@ -40,7 +42,9 @@ def extra_dims(data: xr.DataArray) -> list[Hashable]:
     if variables[lat].ndim > 1 or variables[lon].ndim > 1:
         size = math.prod(data.sizes[dim] for dim in spatial)
         spatial -= {
-            dim for dim in spatial if str(dim).lower() in STACKED and size >= LEAST_SLICE * data.sizes[dim]
+            dim
+            for dim in spatial
+            if (time_part(dim) or str(dim).lower() in STACKED) and size >= LEAST_SLICE * data.sizes[dim]
         }
     return [dim for dim, size in data.sizes.items() if size > 1 and dim not in spatial]
 

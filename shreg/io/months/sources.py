@@ -79,8 +79,8 @@ def _as_shorter(months: list[Month]) -> list[Month]:
 
     if any(each.day is not None and not each.stamped for each in months):
         warn(
-            f"The models are {step / dates.DAY:g} days apart, and the date in each name is taken as its first "
-            "day. If it is not, name both ends, as in 20080401-20080410."
+            f"The models are {step / dates.DAY:g} days apart, and the date in each name is taken as its "
+            "first day. If it is not, name both ends, as in 20080401-20080410."
         )
     return sorted(map(shortened, months), key=lambda month: month.span)
 

@@ -36,8 +36,8 @@ def find_dates(rows: list[list[str]], labels: list[Column]) -> tuple[tuple[int, 
     for index in texts if not found else ():
         if index in dates or time_part(labels[index].name):
             warn(
-                f"Column {index + 1} has {rows[0][index][:40]!r}, which is no date with a time of day, so the "
-                "points are not taken as a series. If they are one, write it as 2009-11-01T00:00:20."
+                f"Column {index + 1} has {rows[0][index][:40]!r}, which is no date with a time of day, so "
+                "the points are not taken as a series. If they are one, write it as 2009-11-01T00:00:20."
             )
     if not dates:
         return tuple(found), Column("clock" if "time" in counted else "time", "s")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from shreg.errors import InputError
 from shreg.io.tables.sexagesimal import holds_angles, in_decimals
+from shreg.surveys.reading.epochs import has_date
 
 COMMENTS = ("#", "%", "!", "//", ">")
 MISSING = frozenset(
@@ -75,6 +76,8 @@ def is_blank(line: str) -> bool:
 
 def find_dialect(lines: list[str], separators: tuple[str, ...] = SEPARATORS) -> Dialect:
     """The one that gives the most numbers in rows of equal length."""
+    if any(" " in cell and has_date(cell) for line in lines[-1:] for cell in line.split("\t")[:-3]):
+        separators = tuple(each for each in separators if each != " ") or separators  # Nov 1 2009 is one cell
     # Angles come first, since their colons would also pass for separators.
     angular = [
         Dialect(each, sexagesimal=True) for each in separators if each != ":" and holds_angles(lines, each)

@@ -10,13 +10,16 @@ from shreg.surveys.reading.naming import attribute, listed, words
 from shreg.surveys.reading.units import LENGTH, parse_unit
 
 Variables = Mapping[Hashable, xr.Variable]
-LONG_SCALE = r"gps|gpst|utc|tai|unix|posix|j2000"
+LONG_TIME = "sample_time"
+"""The name of a dimension's own time where it is too long to be an index."""
+_SCALE = r"gps|gpst|utc|tai|unix|posix|j2000"
 _TIME_PARTS = {
-    "clock": r"so[dw]|tow|tod|clock|uhrzeit|hhmmss|(time|sec(ond)?s?)_?of_?(day|week)",
+    "clock": r"so[dw]|tow|tod|clock|uhrzeit|hhmmss|(time|sec(ond)?s?)_?of_?(day|week)|m?jd_?sec(ond)?s?",
+    "fraction": r"(m?jd|day)_?frac(tion)?|frac(tion)?_?(of_?)?day",
     "time": rf"(({_SCALE}|sample|obs|elapsed|delta|date)_?)?time(_?stamp)?|t|epoch|seconds|zeit|{_SCALE}"
     rf"|(time|t|epoch|date_?time|timestamp)_?({_SCALE}|m?jd|days?|hours?|years?|sec(ond)?s?)|({_SCALE})_?sec(ond)?s?",
-    "date": rf"(({_SCALE}|obs)_?)?(date|m?jd)(_({_SCALE}|m?jd))?|datum|mjd2000|(modified_)?julian_date|yyyymmdd"
-    r"|dec(imal)?_?(year|yr)|year_?(dec(imal)?|frac(tion)?)",
+    "date": rf"(({_SCALE}|obs)_?)?(date|m?jd)(_({_SCALE}|m?jd))?|datum|mjd2000|(modified_)?julian_date"
+    r"|m?jd_?(days?|int(eger)?)|yyyymmdd|dec(imal)?_?(year|yr)|year_?(dec(imal)?|frac(tion)?)",
     "year": r"year|yr|yyyy|yy|jahr",
     "month": r"month|mon|mo|mm|monat",
     "day": r"days?|dd|tag",
@@ -49,7 +52,8 @@ def time_parts(variables: Variables) -> dict[Hashable, str]:
         units = attribute(each, "units")
         unit = parse_unit(units or "?")
         if time_part(name) and (unit is None or (not unit.dimension[0] and unit.dimension[1] >= 0)):
-            named[name] = time_part(name)
+            is_clock = time_part(name) == "date" and units in ("s", "sec", "seconds")  # as of mjd_sec
+            named[name] = "clock" if is_clock else time_part(name)
         elif each.dtype.kind == "M" or attribute(each, "standard_name") == "time" or " since " in units:
             labelled[name] = "time"
     return dict(sorted((named | labelled).items(), key=lambda item: str(item[0]).lower() != "time"))

@@ -49,13 +49,27 @@ _ORIGINS = {
 }
 _JD_OF_MJD = 2_400_000.5
 _SCALE = r"utc|ut1?|gmt|gpst?|tai|tt"
-_MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez".split()
+_MONTHS = [
+    "jan",
+    "feb",
+    "mar|mär|mrz",
+    "apr",
+    "may|mai",
+    "jun",
+    "jul",
+    "aug",
+    "sep",
+    "oct|okt",
+    "nov",
+    "dec|dez",
+]
 _ZONE = rf"\s*(?:z|{_SCALE})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 _CLOCK = re.compile(
     r"(?:(?P<date>.*?)(?:t|[_ ,]+))??(?P<h>\d\d?):(?P<m>\d\d?)(?::(?P<s>\d\d?(?:[.,]\d*)?))?"
     rf"\s*(?:(?P<half>[ap])\.?m\.?)?{_ZONE}"
 )
 _PACKED_CLOCK = re.compile(r"(?<=\d{8})[t_. ](\d\d)(\d\d)(?=(\d\d)?\b)")
+_YEAR_AFTER_CLOCK = re.compile(r"(\d\d?:\d\d\S*(?: utc| gmt)?) (\d{4})$")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 
 
@@ -195,6 +209,7 @@ def _of_text(text: str, day_first: bool) -> float:
     text = _PACKED_CLOCK.sub(
         lambda at: f" {at[1]}:{at[2]}" + ":" * bool(at[3]), text.strip().lower().rstrip("z")
     )
+    text = _YEAR_AFTER_CLOCK.sub(r"\2 \1", text)
     if not (found := _CLOCK.fullmatch(text)):
         return _of_day(re.sub(rf"\s*({_SCALE})$", "", text), day_first)
     hour, minute, second = int(found["h"]), int(found["m"]), float((found["s"] or "0").replace(",", "."))

@@ -15,10 +15,8 @@ from shreg.surveys.reading.coordinates import horizontal_names
 from shreg.surveys.reading.epochs import DAY
 from shreg.surveys.reading.naming import attribute, listed, words
 
-_CLOCK = {"hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3, "microsecond": 1e-6}
-_UNIT_IN_NAME = re.compile(
-    r"mjd2000|m?jd|(modified_)?julian_date|yyyymmdd|hhmmss|year|yr|(?<!of_)(?<!of)day|hour"
-)
+_CLOCK = {"fraction": DAY, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3, "microsecond": 1e-6}
+_UNIT_IN_NAME = re.compile(r"mjd2000|m?jd|(modified_)?julian_date|yyyymmdd|year|yr|(?<!of_)(?<!of)day|hour")
 
 
 def series_time(variables: Variables) -> Array | None:
@@ -44,8 +42,10 @@ def in_seconds(name: Hashable, time: xr.Variable) -> Array:
         texts = values.astype(str)
         read = partial(epochs.of_texts, texts)
         return read(epochs.is_day_first(name, units, texts[:: len(texts) // 400 + 1], read))
-    if not units and (named := _UNIT_IN_NAME.search(words(name))):
+    if not units and time_part(name) != "clock" and (named := _UNIT_IN_NAME.search(words(name))):
         units = named[0]
+    elif not units and words(name) == "hhmmss":
+        units = "hhmmss"
     elif units.lower() in ("", "utc", "gps") and (
         likely := epochs.likely_unit(values, time_part(name) == "date")
     ):
