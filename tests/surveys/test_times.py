@@ -138,3 +138,7 @@ def test_the_origin_of_cf_units_counts(origin):
 )
 def test_a_written_date_reads_back(when, form):
     assert epochs.moment(when.strftime(form)) == np.datetime64(when.replace(microsecond=0))
+
+
+def test_a_geodetic_datum_is_no_date(tmp_path):
+    assert read(tmp_path, {"datum": ["WGS84"] * 60}) == (None, "")

@@ -37,10 +37,9 @@ class _Term(NamedTuple):
 def to_datetime(epoch: Epoch) -> datetime:
     """In UTC, if the epoch names a time zone."""
     try:
-        when: datetime = moment(epoch).item()
+        return datetime.fromisoformat(str(moment(epoch)))
     except ValueError:
         raise InputError(f"--epoch must be a date such as 2010-06-15, not {epoch!r}.") from None
-    return when
 
 
 def rows_at(epoch: datetime, text: bytes, lmax: int, intervals: bool, name: str, first_line: int) -> Array:

@@ -17,6 +17,7 @@ from shreg.surveys.reading.companions import time_part
 
 AFTER_CLOCK = re.compile(r"[AP]M|UTC|GMT|[-+]\d\d:\d\d", re.IGNORECASE)
 """What a blank may part from a time of day."""
+_ALSO_ENGLISH = ("datum", "tag")
 
 
 def find_dates(rows: list[list[str]], labels: list[Column]) -> tuple[tuple[int, ...], Column]:
@@ -34,7 +35,8 @@ def find_dates(rows: list[list[str]], labels: list[Column]) -> tuple[tuple[int, 
     if not clocks and not counted:
         found = []
     for index in texts if not found else ():
-        if index in dates or time_part(labels[index].name):
+        name = labels[index].name
+        if index in dates or (time_part(name) and name.lower() not in _ALSO_ENGLISH):
             warn(
                 f"Column {index + 1} has {rows[0][index][:40]!r}, which is no date with a time of day, so "
                 "the points are not taken as a series. If they are one, write it as 2009-11-01T00:00:20."

@@ -119,7 +119,7 @@ def is_day_first(name: object, label: str, sample: Iterable[str], read: Callable
     if np.array_equal(one, other, equal_nan=True):
         return True
     fits = np.isfinite([one, other])
-    only = (fits & ~fits[::-1]).any(axis=1)
+    only = np.asarray((fits & ~fits[::-1]).any(axis=1))
     if only.all():
         raise InputError(f"'{name}' has dates with the day first and others with the month first. Mend them.")
     if not only.any():
