@@ -17,15 +17,17 @@ from shreg.choice.settings import ByDegree, Settings
 from shreg.errors import InputError, recorded_warnings
 from shreg.io.atomic import FileName, check_output
 from shreg.io.models import ModelSource, read_model
+from shreg.io.observations import is_path, open_inputs
 from shreg.running.cluster import connected
 from shreg.sphere.bodies import find_body
-from shreg.surveys.reading.habits import as_xarray, stated_body
+from shreg.surveys.reading.habits import stated_body
 from shreg.surveys.reading.keywords import Reading, is_for_each
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from pyshtools import SHGravGrid, SHGravTensor, SHGrid
 
-    Data: TypeAlias = xr.DataArray | xr.Dataset | SHGrid | SHGravGrid | SHGravTensor
+    Data: TypeAlias = FileName | xr.DataArray | xr.Dataset | DataFrame | SHGrid | SHGravGrid | SHGravTensor
 
 
 def invert(
@@ -74,7 +76,8 @@ def invert(
     Parameters
     ----------
     data
-        A grid, which may have gaps, or points, as `open_observations` returns them; or pyshtools' `SHGrid`,
+        A grid, which may have gaps, or points: the path of a file that `open_observations` reads, xarray
+        data, a DataFrame whose columns are named as a table's, or pyshtools' `SHGrid`,
         `SHGravGrid` or `SHGravTensor`. Variables named as components, such as Vxx or g_ne, are inverted
         together. So is a list of inputs: parts of a track, components, or data sets of their own. Further
         dimensions, such as time, pass through to the result, which is lazy if they are Dask chunks.
@@ -145,14 +148,15 @@ def invert(
     """
     given = dict(locals())
     history = call_text("shreg.invert", given, invert.__kwdefaults__)
-    data = [as_xarray(each) for each in data] if isinstance(data, list | tuple) else as_xarray(data)
+    inputs: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     if symbol is not None and any(
         each is not None for each in (observable, body, gm, height, surface, reference, sign)
     ):
         raise InputError("symbol= does not go with observable, body, gm, height, surface, reference or sign.")
     if report is not None:
-        check_output(report, SUFFIXES)
+        check_output(report, SUFFIXES, filter(is_path, inputs))
     with recorded_warnings() as warnings:
+        data, given["variable"] = _opened(inputs, variable, isinstance(data, list | tuple))
         planet = None if symbol is not None else find_body(body or stated_body(data), gm, reference_radius)
         given["reference"] = None if reference is None else read_model(reference, planet, epoch)
         # With the user's symbol, an altitude is by default above the unit sphere.
@@ -171,6 +175,15 @@ def invert(
     if report is not None:
         write_report(result, report)
     return result
+
+
+def _opened(inputs: list[Any], variable: Any, as_list: bool) -> tuple[Any, Any]:
+    """The data as xarray, and `variable` without the groups that it names in files."""
+    for_each = as_list and is_for_each(variable, len(inputs))
+    data, names = open_inputs(inputs, variable if for_each else [variable] * len(inputs))
+    if not as_list:
+        return data[0], names[0]
+    return data, names if for_each or (isinstance(variable, str) and "/" in variable) else variable
 
 
 def _from_keywords(options: Any, given: dict[str, Any]) -> Any:

@@ -15,6 +15,7 @@ from shreg.errors import InputError, MissingError
 from shreg.io.models import read_model
 from shreg.io.months import dates
 from shreg.io.observations import open_observations
+from shreg.io.tables.header import MODEL
 from shreg.results.conversions import is_result
 from shreg.results.summary import summarise
 from shreg.results.text import labelled
@@ -31,41 +32,60 @@ from shreg.surveys.reading.preparation import observed
 from shreg.surveys.reading.variables import candidates
 from shreg.surveys.survey import data_sets
 
-PURPOSE = "Show what a file is taken to be, what is missing, and the command that would invert it."
+PURPOSE = "Show what each file is taken to be, what is missing, and the command that would invert it."
 EXAMPLE = "shreg info goce.xyz --units E"
 BLANKS = {"variable": "NAME", "units": "UNIT", "observable": "NAME", "frame": "FRAME"}
 """What the command shows for a value that only the user knows. The other flags take a length."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s INPUT [flags]"
-    parser.add_argument("source", metavar="INPUT", help="observations, a gravity model or a result")
+    parser.usage = "%(prog)s INPUT [INPUT ...] [flags]"
+    parser.add_argument("sources", nargs="+", metavar="INPUT", help="observations, gravity models or results")
     add_reading(parser)
 
 
-def run(source: str, history: str, columns: str | None = None, **flags: Any) -> None:
+def run(sources: list[str], history: str, **flags: Any) -> None:
+    """Of several files, one that cannot be read gets its reason, and the others are still described."""
+    failed = 0
+    for number, source in enumerate(sources):
+        words = [word for word in shlex.split(history)[2:] if word == source or word not in sources]
+        try:
+            text = _described(source, words, **flags)
+        except (InputError, OSError) as error:
+            if len(sources) == 1:
+                raise
+            reason = getattr(error, "strerror", None) or str(error).removeprefix(f"{source}: ")
+            text, failed = labelled({"File": source, "Unread": reason}), failed + 1
+        say("\n" * bool(number) + text)
+    if failed:
+        raise InputError(f"{failed} of the {len(sources)} files cannot be read. Each has its reason above.")
+
+
+def _described(source: str, words: list[str], columns: str | None = None, **flags: Any) -> str:
+    """`words` are the file and the flags, as the user wrote them."""
     try:
         data = open_observations(source, flags.pop("variable", None), columns=columns)
     except InputError as error:
-        say(labelled({"File": source} | _model(source, error)))
-        return
+        return labelled({"File": source} | _model(source, error))
     if isinstance(data, xr.Dataset) and is_result(data):
-        say(labelled({"File": f"{source}: a result of {data.attrs['source']}"}) + "\n" + summarise(data))
-        return
+        maker = data.attrs.get("source", "shreg")
+        return labelled({"File": f"{source}: a result of {maker}"}) + "\n" + summarise(data)
     lines, missing = _examine(data, flags)
     blanks = [f"--{flag} {BLANKS.get(flag, 'LENGTH')}" for flag in missing]
     output = Path(source).name.partition(".")[0] + "_surface.nc"
-    command = shlex.join(["shreg", "invert", *shlex.split(history)[2:], "-o", output])
+    command = shlex.join(["shreg", "invert", *words, "-o", output])
     lines |= {"Missing": "\n".join(missing.values()) or "nothing", "Command": " ".join([command, *blanks])}
-    say(labelled({"File": source, "Holds": _contents(data)} | lines))
+    return labelled({"File": source, "Holds": _contents(data)} | lines)
 
 
 def _model(source: str, refusal: InputError) -> dict[str, str]:
     """The lines for a file that holds no observations, if it is a model."""
     try:
         model = read_model(source, epoch="2010-01-01")
-    except (InputError, OSError):
-        raise refusal from None
+    except (InputError, OSError) as error:
+        # What is wrong with a damaged model is for the reader of models to say.
+        is_model = MODEL in str(refusal) or {".gfc", ".gfct"} & set(Path(source.lower()).suffixes)
+        raise (error if is_model else refusal) from None
     holds = f"a model to degree {model.lmax}, GM {model.gm:.10g} m³/s², radius {model.radius:.8g} m"
     command = ["shreg", "simulate", source, "--body", body_of_mass(model.gm) or "earth", "-o", "simulated.nc"]
     lines = {"Holds": holds, "Command": f"{shlex.join(command)} --altitude LENGTH"}

@@ -15,9 +15,9 @@ from shreg.api.stacks import Stack, extra_dims
 from shreg.choice.settings import RULES, SURFACES
 from shreg.cli.flags import add_reading, for_each, length, one_of
 from shreg.cli.terminal import say, say_written
-from shreg.errors import InputError, ShregWarning, warn
+from shreg.errors import ShregWarning, warn
 from shreg.io.atomic import check_output
-from shreg.io.observations import open_group
+from shreg.io.observations import open_inputs
 from shreg.io.results import check_result_name, open_result, save_result
 from shreg.results.conversions import as_full
 from shreg.results.slices import all_warnings
@@ -115,8 +115,6 @@ def run(
     path = check_result_name(output, inputs)
     if report:
         check_output(report, SUFFIXES, inputs)
-    if len({Path(source).resolve() for source in sources}) < len(sources):
-        raise InputError("A file is named twice, so its points would count twice. Name each once.")
     data = _opened(sources, flags.pop("variable", None), columns, flags)
     if report and sum(each.size for each in data) <= MOST_REPORTED and not extra_dims(data[0]):
         flags["residuals"] = True
@@ -143,11 +141,9 @@ def _opened(
     names: list[Any] = [variable] * len(sources)
     if variable and len(sources) > 1 and variable.count(",") == len(sources) - 1:
         names = [each.strip() or None for each in variable.split(",")]
-    groups = [open_group(source, name, columns) for source, name in zip(sources, names, strict=True)]
+    data, names = open_inputs(sources, names, columns)
     chosen = {name: flags.get(name) for name in ("observable", "cubature", "noise")}
-    return each_observed(
-        [each for each, _ in groups], Reading(variable=[name for _, name in groups], **chosen)
-    )
+    return each_observed(data, Reading(variable=names, **chosen))
 
 
 def _computed_once(

@@ -4,8 +4,9 @@ import tempfile
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
+import pandas as pd
 import xarray as xr
 
 from shreg.errors import InputError
@@ -22,6 +23,7 @@ from shreg.io.zarr_input import is_zarr, read_zarr
 from shreg.running import limits
 from shreg.surveys.reading.bundles import variable_names
 from shreg.surveys.reading.gridding import as_grid
+from shreg.surveys.reading.habits import as_xarray
 from shreg.surveys.reading.naming import naming_file
 from shreg.surveys.reading.variables import candidates, is_error, select_variable
 
@@ -83,6 +85,29 @@ def open_observations(
         return select_variable(dataset, variable)
 
 
+def open_inputs(
+    inputs: Sequence[Any], variables: Sequence[Any], columns: str | None = None
+) -> tuple[list[Any], list[Any]]:
+    """Files, DataFrames and pyshtools' grids as xarray, and the name that each one's variable has there."""
+    files = [Path(each).expanduser().resolve() for each in inputs if is_path(each)]
+    if len(set(files)) < len(files):
+        raise InputError("A file is named twice, so its points would count twice. Name each once.")
+    opened = []
+    for each, variable in zip(inputs, variables, strict=True):
+        if is_path(each):
+            name = "+".join(variable) if isinstance(variable, list | tuple) else variable
+            opened.append(open_group(each, name, columns))
+        else:
+            opened.append(
+                (_read_data_frame(each) if isinstance(each, pd.DataFrame) else as_xarray(each), variable)
+            )
+    return [each for each, _ in opened], [name for _, name in opened]
+
+
+def is_path(data: object) -> bool:
+    return isinstance(data, str | PathLike)
+
+
 def open_group(
     path: str | PathLike[str], variable: str | None, columns: str | Sequence[str] | None
 ) -> tuple[xr.Dataset, str | None]:
@@ -115,6 +140,25 @@ def _read(path: Path, variable: str | None, columns: str | Sequence[str] | None)
     if columns is None and is_icgem(first_lines(path)):
         return read_gdf(path)
     return gridded(read_table(path, columns))
+
+
+def _read_data_frame(frame: pd.DataFrame) -> xr.Dataset:
+    """By way of a CSV file, so that names, units and dates have one reader. A named index counts too."""
+    if frame.empty:
+        raise InputError("The DataFrame is empty. Give one with a row for each observation.")
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("time")
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    table = frame.reset_index(levels) if levels else frame
+    if not all(isinstance(name, str) for name in table.columns):
+        raise InputError("The DataFrame's columns need names, such as 'lon', 'lat', 'height[km]', 'gzz[E]'.")
+    with tempfile.TemporaryDirectory() as folder, naming_file("the DataFrame"):
+        path = Path(folder) / "table.csv"
+        table.to_csv(path, index=False, na_rep="NaN")
+        try:
+            return gridded(read_table(path)).assign_attrs(frame.attrs)
+        except InputError as error:
+            raise InputError(str(error).replace("--columns", "DataFrame.columns")) from None
 
 
 def _refuse_columns(columns: str | Sequence[str] | None, instead: str) -> None:
