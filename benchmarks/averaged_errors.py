@@ -49,8 +49,10 @@ def squares(side: float, count: int, box: tuple[int, ...], seed: int) -> Iterato
 def scores(result: xr.Dataset, truth: Array, quantity: str, basin: object) -> Array:
     """Actual errors over stated ones. `truth` is laid out as the result's coefficients."""
     error = result["coefficients"].copy(data=result["coefficients"].values - truth)
-    found = result.assign(coefficients=error).shreg.average(quantity, basin)
-    return np.ravel(found[quantity] / found[f"{quantity}_std"])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The average has no standard error")
+        actual = result.assign(coefficients=error).shreg.average(quantity, basin)[quantity]
+    return np.ravel(actual / result.shreg.average(quantity, basin)[f"{quantity}_std"])
 
 
 def main() -> None:

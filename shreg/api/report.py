@@ -8,8 +8,8 @@ import xarray as xr
 
 from shreg.io.atomic import FileName, check_output, replacing
 from shreg.pictures.selection import select_slice
-from shreg.results.conversions import is_water, require_result
-from shreg.results.slices import all_warnings, period
+from shreg.results.conversions import checked, is_water
+from shreg.results.slices import FIT, all_warnings, holds, period
 from shreg.results.summary import summarise
 
 SUFFIXES = (".html", ".htm")
@@ -60,13 +60,15 @@ footer {{ margin-top: 2rem }}
 
 def write_report(result: xr.Dataset, path: FileName) -> None:
     """Write the summary, the warnings, the command and the pictures, whole or not at all."""
-    require_result(result)
+    result = checked(result, with_maps=True)
     target = check_output(path, SUFFIXES)
     name = result.attrs.get("input_source") or result.attrs.get("variable")
     if "survey_name" in result:
-        name = ", ".join(dict.fromkeys(str(each).split(": ")[0] for each in result["survey_name"].values))
+        name = ", ".join(
+            dict.fromkeys(str(each).split(": ")[0] for each in result["survey_name"].values.flat)
+        )
     if is_water(result):  # whose files may be hundreds
-        name = f"water storage, {period(result)}"
+        name = f"water storage, {period(result)}".removesuffix(", ")
     warnings = "\n".join(f"<li>{_escaped(each)}</li>" for each in all_warnings(result))
     page = _PAGE.format(
         title=_escaped(f"shreg report: {name}" if name else "shreg report"),
@@ -110,7 +112,7 @@ def _pictures(result: xr.Dataset) -> Iterator[str]:
         shown = (
             "All but the RMS show the first month" if "water_height_rms" in result else "These show the month"
         )
-    if place and not (is_water(result) and result["noise"].size == 1):
+    if place and holds(result, *FIT) and not (is_water(result) and result["noise"].size == 1):
         picture = _figure(render(stack_sheet(result), "png", _DPI), caption, "Two curves along the stack")
         yield f'<h2>{heading}</h2>\n<div class="pictures">{picture}</div>'
     yield "<h2>Pictures</h2>"

@@ -68,7 +68,7 @@ def run(
     vmax: float | None = None,
     **for_maps: str,
 ) -> None:
-    from shreg.pictures.catalogue import available, chart_of, require_pictures  # matplotlib is slow to import
+    from shreg.pictures.catalogue import available, chart_of, to_draw  # matplotlib is slow to import
     from shreg.pictures.maps import is_map
     from shreg.pictures.sheets import render, sheet
 
@@ -78,10 +78,12 @@ def run(
     if dpi is not None and not LEAST_DPI <= dpi <= MOST_DPI:
         raise InputError(f"--dpi must be from {LEAST_DPI} to {MOST_DPI}, not {dpi}. Journals ask for 300.")
     notes = {}
-    with open_dataset(file) as data:
-        require_pictures(data)
+    with open_dataset(file) as opened:
+        data = to_draw(opened)
         one, place = select_slice(data, select)
         pictures: dict[str, dict[str, object]] = {name: {} for name in what or available(one)}
+        if not pictures:
+            raise InputError(f"{source} has neither maps nor spectra left to draw. Plot the whole result.")
         if all(name in data and is_map(data[name]) for name in pictures):  # they hold for the whole stack
             place = ""
         maps = [name for name in pictures if not chart_of(name)]

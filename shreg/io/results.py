@@ -14,7 +14,7 @@ from shreg.io.cf import for_saving, with_plain_coordinates, with_warning_as_vari
 from shreg.io.models.gfc import write_gfc
 from shreg.io.netcdf_output import netcdf_failures, valid_text
 from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
-from shreg.results.conversions import is_result, is_water, require_result, to_model
+from shreg.results.conversions import checked, is_result, is_water, require_result, to_model
 from shreg.results.slices import all_warnings, filled_slices, labels, period, stack_dims
 from shreg.results.summary import summarise
 from shreg.sphere.normal_part import NormalPart
@@ -45,6 +45,14 @@ def save_result(result: xr.Dataset, output: FileName, inputs: Iterable[FileName]
             raise InputError(f"The output {output} would overwrite the input. Choose another name.")
         if Path(result.encoding.get("source", "")).resolve() == path.resolve():
             result.load()  # what is still unread would later come from the new file
+    # A lazy result would be computed twice. Whatever opens its file checks it then.
+    if path.suffix.lower() == ".gfc" or not result["coefficients"].chunks:
+        result = checked(result, with_maps=path.suffix.lower() != ".gfc")
+    if "altered" in result.attrs:
+        lacking = "the maps' errors" if "coefficients_std" in result else "errors"
+        warn(f"The result is saved without {lacking}, since {result.attrs['altered']}.")
+    if 0 in result.sizes.values():  # the layout of the file that it came from cannot hold an empty variable
+        result = result.drop_encoding()
     result = with_warning_as_variable(result)
     if path.suffix.lower() == ".gfc":
         return _save_models(result, path, inputs)
@@ -90,7 +98,7 @@ def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> 
     """No file takes its place until all are written."""
     dims, written = stack_dims(result), []
     names = {dim: [re.sub(r"[^\w.-]", "-", each)[:60] for each in labels(result, dim)] for dim in dims}
-    if is_water(result) and "time" in dims:
+    if is_water(result) and "time" in dims and result["time"].dtype.kind == "M":
         # A few of GRACE's solutions have their middles in one calendar month.
         months, days = (result["time"].values.astype(f"M8[{unit}]").astype(str).tolist() for unit in "MD")
         names["time"] = months if len(set(months)) == len(months) else days
@@ -113,7 +121,7 @@ def _save_models(result: xr.Dataset, path: Path, inputs: Iterable[FileName]) -> 
                     *(f"warning: {line}" for line in all_warnings(one)),
                 ]
                 comments += [MASSLESS] * massless
-                dates = {"time_period_of_data": _dates(one)} if is_water(one) else {}
+                dates = {"time_period_of_data": _dates(one)} if is_water(one) and period(one) else {}
                 write_gfc(files.enter_context(replacing(written[-1])), to_model(one), comments, dates)
     if massless:
         warn(MASSLESS)

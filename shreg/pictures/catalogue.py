@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -17,7 +16,8 @@ from shreg.pictures.maps import draw_map, is_map
 from shreg.pictures.residuals import is_residual
 from shreg.pictures.selection import further_dims, select_slice
 from shreg.pictures.shares import draw_shares
-from shreg.results.conversions import is_result, is_water, require_result
+from shreg.results.conversions import checked, is_result, is_water
+from shreg.results.slices import FIT, holds
 
 SIZE = (6.4, 4.2)
 """Of one picture, in inches: Matplotlib's usual width, for which its fonts are sized."""
@@ -37,6 +37,7 @@ class Picture:
 
 
 _LOCAL = "How fine a detail is resolved at each place. Rough terrain stands out of the noise for longer."
+_SPECTRA = ("signal_spectrum", "noise_spectrum", "collocation_filter", "smoothing_filter")
 PICTURES = {
     # The potential looks like the geoid, the disturbance like the anomaly, and all four errors alike.
     # So the others are drawn only on request.
@@ -58,25 +59,25 @@ PICTURES = {
         "The geoid's signal and error at each degree, and summed up to it. Where the solid curves meet, the "
         "field is no longer resolved. The cumulative error leaves out the field of higher degrees.",
         draw_geoid_by_degree,
-        ("geoid_height", "coefficients_std", "signal_spectrum"),
+        ("geoid_height", "coefficients_std", "symbol", "lat", "lon", *_SPECTRA),
         "A result made with symbol= has no geoid.",
     ),
     "spectra": Picture(
         "The data by degree, and the signal and noise that were told apart in them. Where the signal falls "
         "below the noise, the error nears the signal itself.",
         draw_spectra,
-        ("data_spectrum",),
+        ("data_spectrum", *_SPECTRA),
     ),
     "filters": Picture(
         "The share of each degree that collocation and smoothing keep, and their product.",
         draw_filters,
-        ("smoothing_filter",),
+        ("collocation_filter", "smoothing_filter"),
     ),
     "shares": Picture(
         "The share of each degree that each component or data set gives. It follows from their response "
         "and their learned noise, over the whole globe.",
         draw_shares,
-        ("survey_share",),
+        ("survey_share", "survey_name"),
         "It takes several components or data sets.",
     ),
     "noise_density": Picture(
@@ -89,7 +90,7 @@ PICTURES = {
     "criterion": Picture(
         "What the rule compared over the values that it tried. The star is its choice.",
         draw_criterion,
-        ("criterion",),
+        ("criterion", "alpha_ladder", "lambda_ladder"),
         "A rule runs only if --alpha or --lambda is left out.",
     ),
 }
@@ -130,26 +131,36 @@ def available(data: xr.Dataset) -> list[str]:
 
 
 def _drawable(result: xr.Dataset, pictures: dict[str, Picture]) -> list[str]:
-    return [name for name, each in pictures.items() if all(need in result for need in each.needs or [name])]
+    maps = _maps(result.isel(dict.fromkeys(further_dims(result), 0)))
+    return [
+        name
+        for name, each in pictures.items()
+        if (
+            holds(result, *FIT, *each.needs)
+            if each.chart
+            else name in maps or (is_residual(name) and name in result)
+        )
+    ]
 
 
 def chart_of(name: str) -> Callable[..., None] | None:
     return PICTURES[name].chart if name in PICTURES else None
 
 
-def require_pictures(data: xr.Dataset) -> None:
-    """Refuse what is neither a result nor values at places."""
+def to_draw(data: xr.Dataset) -> xr.Dataset:
+    """What still holds of a result, or values at places. All else is refused."""
     if is_result(data):
-        require_result(data)
-    elif not _maps(data.isel(dict.fromkeys(further_dims(data), 0))):
+        return checked(data, with_maps=True)
+    if not _maps(data.isel(dict.fromkeys(further_dims(data), 0))):
         raise InputError(
             "This is not a result, and has no values over lat and lon. Give what invert or evaluate made."
         )
+    return data
 
 
 def plot(data: xr.Dataset, what: str, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw one picture of one slice, on a new figure of pyplot's unless there are axes."""
-    require_pictures(data)
+    data = to_draw(data)
     dims = further_dims(data)
     if dims and what in _maps(data):  # it holds for the whole stack
         data = select_slice(data)[0]
@@ -161,14 +172,15 @@ def plot(data: xr.Dataset, what: str, ax: Axes | None = None, **options: Any) ->
     names = list(dict.fromkeys(available(data) + _drawable(data, PICTURES) * is_result(data) + _maps(data)))
     names += [name for name in map(str, data) if is_residual(name) and name not in names]
     if what == "geoid_height" and what not in names and ("solution" in names or not is_result(data)):
-        what = names[0]
+        what = next(iter(names), what)
     if what not in names:
         known = catalogue(data)
         remedy = known[what].remedy if what in known and is_result(data) else ""
+        remedy = f"It does not apply, since {data.attrs['altered']}." if "altered" in data.attrs else remedy
         raise InputError(
-            f"There is no picture {what!r}. {remedy}".strip() + f" There are {', '.join(names)}."
+            f"There is no picture {what!r}. {remedy}".strip() + f" There are {', '.join(names) or 'none'}."
         )
-    if is_result(data) and np.isnan(float(data["alpha"])):
+    if is_result(data) and data["coefficients"].isnull().all():
         raise InputError("This slice had no data, so there is nothing to draw. Select another.")
     if (chart := chart_of(what)) and "region" in options:
         raise InputError(f"{what} is no map, so it has no region. Leave region out.")

@@ -37,7 +37,7 @@ def select_slice(result: xr.Dataset, choices: Sequence[str] = ()) -> tuple[xr.Da
             )
         places[dim] = _place(result, dim, text)
     one = first_slice(result.isel(places)) if is_result(result) else _first_of_values(result.isel(places))
-    if dims == ["time"] and is_water(one):
+    if dims == ["time"] and is_water(one) and period(one):
         return one, period(one)
     return one, ", ".join(f"{dim} = {labels(one[dim].expand_dims(dim), dim)[0]}" for dim in dims)
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from shreg.errors import InputError, recorded_warnings
+from shreg.results.altered import arranged, mended
 from shreg.results.dataset import FORMAT_VERSION
 from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
@@ -35,10 +36,37 @@ def require_result(dataset: xr.Dataset) -> None:
     if not is_result(dataset):
         raise InputError(
             "This Dataset is not a result: it needs the variable 'coefficients' and the attribute "
-            "'format_version'. Call .shreg.invert() on the observations first."
+            "'format_version'. Call .shreg.invert() on the observations first. If it was one, keep its "
+            "attributes in arithmetic, with xarray.set_options(keep_attrs=True)."
         )
     if (found := dataset.attrs["format_version"]) > FORMAT_VERSION:
         raise InputError(f"This result has format {found}, but shreg reads up to {FORMAT_VERSION}. Upgrade.")
+
+
+def checked(result: xr.Dataset, with_maps: bool = False) -> xr.Dataset:
+    """What still holds of a result after any of xarray's operations. Every use of a result starts here."""
+    require_result(result)
+    result = _with_constants(arranged(result))
+    return mended(result, body_of(result), with_maps)
+
+
+def _with_constants(result: xr.Dataset) -> xr.Dataset:
+    """Arithmetic drops a variable's attributes, or those on which two results differ."""
+    stated = result.attrs | result["coefficients"].attrs
+    if not stated.keys() & {"gm", "body", "surface"}:
+        return result
+    if lost := [key for key in ("body", "gm", "reference_radius", "surface") if key not in stated]:
+        raise InputError(
+            f"This result has lost its attribute '{lost[0]}', as when results that differ in it are "
+            "combined. Invert both alike, or combine what evaluate gives."
+        )
+    if "normal_field" not in stated:
+        raise InputError(
+            "This result has lost its attribute 'normal_field', as when a full and an anomalous field are "
+            "combined. Save both with full=True first, or combine what evaluate gives."
+        )
+    constants = {key: stated[key] for key in ("gm", "reference_radius")}
+    return result.assign(coefficients=result["coefficients"].assign_attrs(constants))
 
 
 def body_of(result: xr.Dataset) -> Body | None:
@@ -53,7 +81,9 @@ def body_of(result: xr.Dataset) -> Body | None:
 
 def as_full(result: xr.Dataset) -> xr.Dataset:
     """With what the coefficients lack of the body's normal field. The maps stay the disturbing field's."""
-    require_result(result)
+    result = (
+        result if is_result(result) and result["coefficients"].chunks else checked(result, with_maps=True)
+    )
     if (body := body_of(result)) is None:
         raise InputError("A result made with symbol= has no normal field. Leave full out.")
     held, whole = (
@@ -65,13 +95,13 @@ def as_full(result: xr.Dataset) -> xr.Dataset:
     lacking = body.normal_field().plus(held.field(body), -1).to_degree(result.sizes["degree"] - 1)
     coefficients = result["coefficients"].variable
     added = coefficients.copy(data=(coefficients + xr.Variable(COEFFICIENT_DIMS, lacking.cilm)).data)
-    field = f"{result.attrs['field']}; the normal field was then added to the coefficients"
+    field = f"{result.attrs.get('field', 'altered')}; the normal field was then added to the coefficients"
     return result.assign(coefficients=added).assign_attrs(normal_field=whole.name, field=field)
 
 
 def to_model(result: xr.Dataset) -> Model:
     """The Stokes coefficients with their constants, and their standard deviations if it has any."""
-    cilm, sigma = _arrays(result)
+    cilm, sigma = _arrays(result := checked(result))
     constants = result["coefficients"].attrs
     if "gm" not in constants:
         raise InputError("A result made with symbol= has no GM, so it is no gravity model. Save it as .nc.")
@@ -83,7 +113,7 @@ def to_pyshtools(result: xr.Dataset) -> SHGravCoeffs | SHCoeffs:
     """A copy of the coefficients: `SHGravCoeffs`, or `SHCoeffs` for a result made with `symbol=`."""
     from pyshtools import SHCoeffs, SHGravCoeffs  # slow to import
 
-    cilm, sigma = _arrays(result)
+    cilm, sigma = _arrays(result := checked(result))
     errors = {} if sigma is None else {"errors": sigma, "error_kind": "formal"}
     if "gm" not in result["coefficients"].attrs:
         return SHCoeffs.from_array(cilm, **errors)
@@ -94,7 +124,7 @@ def to_pyshtools(result: xr.Dataset) -> SHGravCoeffs | SHCoeffs:
 
 def to_shxarray(result: xr.Dataset) -> xr.Dataset:
     """A copy of the coefficients in shxarray's layout, which takes no import of shxarray."""
-    require_result(result)
+    result = checked(result)
     constants, size = result["coefficients"].attrs, result.sizes["degree"]
     n = np.repeat(np.arange(size), 2 * np.arange(size) + 1)
     m = np.arange(size**2) - n * (n + 1)
@@ -123,7 +153,6 @@ def to_shxarray(result: xr.Dataset) -> xr.Dataset:
 
 
 def _arrays(result: xr.Dataset) -> tuple[Array, Array | None]:
-    require_result(result)
     if extra := stack_dims(result):
         raise InputError(
             f"This result holds a model for each {extra[0]}. Select one, as with .isel({extra[0]}=0)."

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from shreg.errors import InputError
-from shreg.results.conversions import body_of, require_result
+from shreg.results.conversions import body_of, checked, is_water
 from shreg.results.coverage import warn_if_far
 from shreg.results.directions import OFFERED, STD, directed, expand
 from shreg.results.maps import QUANTITIES, WATER
@@ -43,7 +43,7 @@ def evaluate(
     frame: str | None = None,
 ) -> xr.Dataset:
     """The arguments are those of the accessor's method. `levels` holds height, altitude and radius."""
-    require_result(result)
+    result = checked(result)
     body, dims = body_of(result), tuple(stack_dims(result))
     attrs = {name: describe(name, result, full, frame) for name in expand(names)}
     places = locate(result, body, lat, lon, dict(levels), points)
@@ -85,7 +85,15 @@ def describe(name: str, result: xr.Dataset, full: bool, frame: str | None = None
     """Its attributes, if the result has such a quantity."""
     quantity, body = str(name).removesuffix(STD), body_of(result)
     if quantity in WATER and "love_number" not in result:
-        raise InputError(f"{quantity} needs the love_number of monthly models. Run destripe on those.")
+        remedy = (
+            "Evaluate before any arithmetic or drop_vars" if is_water(result) else "Run destripe on those"
+        )
+        raise InputError(f"{quantity} needs the love_number of monthly models. {remedy}.")
+    if quantity != name and "altered" in result.attrs:
+        raise InputError(
+            f"This result has no {name}, since {result.attrs['altered']}. Take the errors from the result as "
+            "it was made."
+        )
     component = directed(quantity, frame, full) if body else None
     if quantity not in (known := quantities(result)) and not component:
         offered = ", ".join(known + [OFFERED] * bool(body))

@@ -8,6 +8,14 @@ import xarray as xr
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.sphere.arrays import Array
 
+FIT = ("alpha", "lambda", "noise", "resolved_degree")
+OWN_DIMS = {
+    "survey_noise": {"survey"},
+    "survey_share": {"survey"},
+    "noise_density": {"survey", "frequency"},
+    "criterion": {"alpha_rung", "lambda_rung"},
+    "blunder_lat": {"blunder"},
+}
 NAMED = 5
 """How many slices a warning names."""
 
@@ -16,10 +24,21 @@ def stack_dims(result: xr.Dataset) -> list[Hashable]:
     return [dim for dim in result["coefficients"].dims if dim not in COEFFICIENT_DIMS]
 
 
+def holds(result: xr.Dataset, *names: str) -> bool:
+    """Whether the user has kept these variables, with the dimensions that they are read along."""
+    return all(
+        name in result and result[name].size and OWN_DIMS.get(name, set()) <= set(result[name].dims)
+        for name in names
+    )
+
+
 def filled_slices(result: xr.Dataset) -> Iterator[dict[Hashable, int]]:
     """The indices of the slices that are not empty."""
     dims = stack_dims(result)
-    filled = np.argwhere(result["noise"].notnull().transpose(*dims).values)
+    sign = result.get("noise")
+    if sign is None or set(sign.dims) != set(dims):
+        sign = result["coefficients"].isel(dict.fromkeys(COEFFICIENT_DIMS, 0))
+    filled = np.argwhere(sign.notnull().transpose(*dims).values)
     return (dict(zip(dims, map(int, index), strict=True)) for index in filled)
 
 
@@ -46,6 +65,8 @@ def labels(data: xr.DataArray | xr.Dataset, dim: Hashable) -> list[str]:
 
 def period(result: xr.Dataset) -> str:
     """The first and last day of destriped months. One that ends at midnight ends with the day before."""
+    if not {"start", "end"} <= set(result.variables):
+        return ""
     first, last = result["start"].values.min(), result["end"].values.max() - np.timedelta64(1, "s")
     return f"{first.astype('M8[D]')} to {last.astype('M8[D]')}"
 

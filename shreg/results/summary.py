@@ -6,9 +6,9 @@ from itertools import groupby
 import numpy as np
 import xarray as xr
 
-from shreg.results.conversions import is_water, require_result
+from shreg.results.conversions import checked, is_water
 from shreg.results.densities import per_root_hertz
-from shreg.results.slices import first_slice, period, stack_dims
+from shreg.results.slices import FIT, first_slice, holds, period, stack_dims
 from shreg.results.surveys import short_names
 from shreg.results.text import labelled
 from shreg.surveys.reading.units import unit_label
@@ -23,7 +23,10 @@ def summarise(result: xr.Dataset) -> str:
 
     A stack shows the range of each figure.
     """
-    require_result(result)
+    result = checked(result)
+    needed = {"input", "solver", "rule", "weights", "smoothing", "lmax"}
+    if not (holds(result, *FIT) and needed <= result.attrs.keys()):
+        return labelled(_of_altered(result))
     if result["coefficients"].chunks:
         names = [name for name, each in result.data_vars.items() if each.dims == result["noise"].dims]
         result = result.assign(result[names].compute())
@@ -44,20 +47,35 @@ def summarise(result: xr.Dataset) -> str:
     return labelled(lines)
 
 
+def _of_altered(result: xr.Dataset) -> dict[str, str]:
+    """What the coefficients alone tell."""
+    stack = "".join(f", {result.sizes[dim]:,} along {dim}" for dim in stack_dims(result))
+    reason = result.attrs.get("altered")
+    return {
+        "Input": _inputs(result.attrs.get("input", "")),
+        "Altered": f"{reason}, so the inversion's errors and parameters do not apply"
+        if reason
+        else "some of the inversion's variables or attributes were dropped",
+        "Holds": f"coefficients to degree {result.sizes['degree'] - 1}{stack}",
+        "Field": "{body}; of the normal field, {normal_field}".format_map(result.attrs)
+        if "body" in result.attrs
+        else "",
+    }
+
+
 def _of_months(result: xr.Dataset) -> dict[str, str]:
     """In centimetres of water."""
-    area = result["lat"].copy(data=np.cos(np.radians(result["lat"].values)))
 
     def rms(name: str, meaning: str) -> str:
-        if name not in result:
+        if not holds(result, name, "lat", "lon"):
             return ""
-        squares = (result[name] ** 2).weighted(area).mean({"lat", "lon"} & set(result.dims))
+        squares = (result[name] ** 2).weighted(_area(result)).mean({*result["lat"].dims, *result["lon"].dims})
         return f"{_span(100 * squares**0.5, '.2f')} cm of water {meaning}"
 
     count = result["noise"].size
     return {
         "Input": result.attrs["input"],
-        "Months": f"{count:,}, from {period(result)}" if count > 1 else period(result),
+        "Months": f"{count:,}, from {period(result)}" if count > 1 and period(result) else period(result),
         "Field": "{body}, {field}".format_map(result.attrs),
         "Replaced": result.attrs.get("replaced", ""),
         "Stripes": f"{_span(100 * result['noise'], ',.0f')} cm of water before filtering (RMS)",
@@ -65,6 +83,10 @@ def _of_months(result: xr.Dataset) -> dict[str, str]:
         "Signal": rms("water_height", "after filtering (RMS)"),
         "Error": rms("water_height_std", "at a point (RMS)"),
     }
+
+
+def _area(result: xr.Dataset) -> xr.DataArray:
+    return result["lat"].copy(data=np.cos(np.radians(result["lat"].values)))
 
 
 def _span(values: xr.DataArray, style: str = ".3g") -> str:
@@ -94,7 +116,7 @@ def _noise(result: xr.Dataset) -> str:
     A series has no one noise at a point, so its density is given.
     """
     ending = " per point" + _given(result, "noise")
-    if "survey_noise" in result:
+    if holds(result, "survey_noise", "survey_name", "survey_units"):
         names, units = short_names(result), [unit_label(str(each)) for each in result["survey_units"].values]
         noise = result["survey_noise"].compute()
         spans = [_span(noise.isel(survey=index)) for index in range(len(names))]
@@ -105,7 +127,7 @@ def _noise(result: xr.Dataset) -> str:
             [_span(result["noise"])],
         )
     endings = [ending] * len(names)
-    if "noise_density" in result:
+    if holds(result, "noise_density") and result.sizes["survey"] == len(names):
         density = result["noise_density"].compute()
         # A tenth of the frequencies lie lower, so that a dip of the estimate does not pass for the level.
         for index in np.flatnonzero(density.notnull().any(set(density.dims) - {"survey"})):
@@ -143,12 +165,15 @@ def _blunders(result: xr.Dataset) -> str:
         return ""
     if not (count := int(result["blunder_count"].sum())):
         return "none"
-    if stack_dims(result):
+    if stack_dims(result) or not holds(result, "blunder_lat", "blunder_lon", "blunder_residual"):
         return f"{count:,} down-weighted in all; blunder_lat and blunder_lon list them"
     size, lat, lon = (result[f"blunder_{name}"][0] for name in ("residual", "lat", "lon"))
     largest = _amount(size)
     if "blunder_survey" in result:
-        index = int(result["blunder_survey"][0]) - 1
+        number = int(result["blunder_survey"][0])
+        if not holds(result, "survey_noise") or number not in result["survey"]:
+            return f"{count:,} down-weighted in all surveys"
+        index = list(result["survey"].values).index(number)
         unit = unit_label(str(result["survey_units"].values[index]))
         largest = f"{_span(size)} {unit} in {short_names(result)[index]},"
     return (
@@ -166,9 +191,9 @@ def _given(result: xr.Dataset, name: str) -> str:
 
 
 def _errors(result: xr.Dataset) -> str:
-    if "geoid_height_std" not in result:
+    if not holds(result, "geoid_height_std", "gravity_anomaly_std", "lat", "lon"):
         return ""
-    one, area = first_slice(result), xr.DataArray(np.cos(np.radians(result["lat"].values)), dims="lat")
+    one, area = first_slice(result), _area(result)
     if "covered" in one:
         area = area * one["covered"].fillna(0)
     geoid, gravity = (

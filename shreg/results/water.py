@@ -57,6 +57,7 @@ def describe_months(months: Months, model: Destriping, fields: Array, love: Spec
         variables["coefficients_std"].values[passed] = np.nan_to_num(months.sigma[month])[passed]
         for each in variables.values():
             each.attrs |= constants
+        variables["coefficients"].attrs["load_love_numbers"] = love  # arithmetic spoils the variable
         variables["replaced"] = variable(
             COEFFICIENT_DIMS,
             months.replaced[month].astype(np.int8),

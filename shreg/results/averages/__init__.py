@@ -9,7 +9,7 @@ from shreg.errors import InputError, recorded_warnings, warn
 from shreg.results.averages.cells import Cells, kernel
 from shreg.results.averages.masks import read_basin
 from shreg.results.averages.striped import striped_variances
-from shreg.results.conversions import body_of, is_water, require_result
+from shreg.results.conversions import body_of, checked, is_water
 from shreg.results.coverage import warn_if_far
 from shreg.results.directions import GROUPS, STD, directed
 from shreg.results.evaluation import Slice, describe, stack_coordinates
@@ -26,7 +26,8 @@ SAMPLES = 400
 
 def average(result: xr.Dataset, quantity: str, mask: Any) -> xr.Dataset:
     """The arguments are those of the accessor's method."""
-    require_result(result)
+    result = checked(result)
+    altered = result.attrs.get("altered")
     if not isinstance(quantity, str):
         raise InputError(f"Give the name of one quantity and then the mask, not a {type(quantity).__name__}.")
     quantity, body, dims = quantity.removesuffix(STD), body_of(result), tuple(stack_dims(result))
@@ -47,9 +48,9 @@ def average(result: xr.Dataset, quantity: str, mask: Any) -> xr.Dataset:
         if np.isnan(one.cilm).all():  # an empty slice of a stack
             continue
         filled, values[index] = one.result, np.vdot(h, from_cilm(one.disturbing)).real
-        if not is_water(result):
+        if not (altered or is_water(result)):
             variances[index] = np.mean(one.error(quantity, window) ** 2)
-    if body and is_water(result):
+    if body and is_water(result) and not altered:
         variances = striped_variances(result, body, h).reshape(shape)
     elif filled is not None:
         with recorded_warnings(quietly=True) as far:
@@ -58,7 +59,10 @@ def average(result: xr.Dataset, quantity: str, mask: Any) -> xr.Dataset:
             warn("The basin reaches beyond the data, where the field is not measured. Invert a wider region.")
 
     attrs = {"long_name": f"{attrs['long_name']}, averaged over the basin", "units": attrs["units"]}
-    variables = with_error(quantity, xr.Variable(dims, values, attrs), np.sqrt(variances))
+    variables = with_error(quantity, variable(dims, values, **attrs), np.sqrt(variances))
+    if altered:
+        warn(f"The average has no standard error, since {altered}. Average the result as it was made.")
+        variables = {quantity: variable(dims, values, **attrs)}
     area = cells.areas.sum() * (body.radius**2 if body else 1)
     coords = {"area": variable((), area, "area of the basin on the reference sphere", "m2" if body else "sr")}
     return xr.Dataset(variables, stack_coordinates(result) | coords)
