@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shreg.errors import InputError, recorded_warnings
+from shreg.io.models.time_variable import to_datetime
 from shreg.io.tables.table import read_table
 from shreg.surveys.reading import epochs
 from shreg.surveys.reading.times import series_time
@@ -142,3 +143,8 @@ def test_a_written_date_reads_back(when, form):
 
 def test_a_geodetic_datum_is_no_date(tmp_path):
     assert read(tmp_path, {"datum": ["WGS84"] * 60}) == (None, "")
+
+
+@pytest.mark.parametrize("epoch", [np.datetime64("2010-06"), "2010-06-01T02:00+02:00", "55348", "01.06.2010"])
+def test_the_epoch_of_a_model_takes_the_same_forms(epoch):
+    assert to_datetime(epoch) == datetime(2010, 6, 1)

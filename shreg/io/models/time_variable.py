@@ -36,6 +36,7 @@ class _Term(NamedTuple):
 
 def to_datetime(epoch: Epoch) -> datetime:
     """In UTC, if the epoch names a time zone."""
+    epoch = epoch.astype("M8[s]") if isinstance(epoch, np.datetime64) else epoch
     try:
         return datetime.fromisoformat(str(moment(epoch)))
     except ValueError:

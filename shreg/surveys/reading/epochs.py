@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from datetime import date
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,7 @@ _CLOCK = re.compile(
     r"(?:(?P<date>.*?)(?:t|[_ ,]+))??(?P<h>\d\d?):(?P<m>\d\d?)(?::(?P<s>\d\d?(?:[.,]\d*)?))?"
     rf"\s*(?:(?P<half>[ap])\.?m\.?)?{_ZONE}"
 )
+_DAY_AND_CLOCK = re.compile(r"([-/.\d]+) (\d\d?:[\d:.,]+(?: [AP]M)?)")
 _PACKED_CLOCK = re.compile(r"(?<=\d{8})[t_. ](\d\d)(\d\d)(?=(\d\d)?\b)")
 _YEAR_AFTER_CLOCK = re.compile(r"(\d\d?:\d\d\S*(?: utc| gmt)?) (\d{4})$")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
@@ -80,8 +81,15 @@ def of_texts(texts: Iterable[Any], day_first: bool = True) -> Array:
     if len(cells) and re.match(r"\d{4}-?\d\d-?\d\d", cells.iloc[0]):
         dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce").dt.tz_localize(None)
         seconds = of_datetimes(dates.to_numpy())
-    rest = np.isnan(seconds)
-    seconds[rest] = [_of_text(cell, day_first) for cell in cells[rest]]
+    rest, of_part = np.isnan(seconds), cache(partial(_of_text, day_first=day_first))
+
+    def of_cell(cell: str) -> float:
+        """Days and clocks repeat, so each is read once."""
+        if found := _DAY_AND_CLOCK.fullmatch(cell):
+            return of_part(found[1]) + of_part(found[2])
+        return _of_text(cell, day_first)
+
+    seconds[rest] = [of_cell(cell) for cell in cells[rest].tolist()]
     return seconds
 
 
