@@ -16,13 +16,13 @@ from shreg.errors import InputError
 from shreg.io.atomic import check_output
 from shreg.io.results import open_result, save_netcdf
 from shreg.io.station_output import write_stations
-from shreg.io.station_places import place_stations
 from shreg.io.stations import read_stations
 from shreg.results.conversions import body_of, is_water, require_result
 from shreg.results.directions import FRAME, GROUPS, OFFERED, STD, expand, spell_frame
 from shreg.results.evaluation import evaluate
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import own_level
+from shreg.results.stations import place_stations
 from shreg.results.text import labelled
 from shreg.results.variables import LEVELS
 from shreg.results.version import VERSION
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "stations",
         nargs="?",
         metavar="STATIONS",
-        help="a table with lat, lon and perhaps height; all its columns are kept",
+        help="a table with lat, lon and perhaps height, or X, Y and Z; all its columns are kept",
     )
     parser.add_argument("-o", "--output", required=True, help=".csv for stations, .nc for a grid")
     parser.add_argument(
@@ -151,24 +151,16 @@ def _at_stations(
     columns: str | None,
     path: Path,
 ) -> dict[str, str]:
-    body = body_of(result)
-    flattened = bool(body and body.ellipsoid)
     try:
         table = read_stations(file, columns)
-        places = place_stations(table, bool(body and not levels), flattened)
+        rows, given = [f"Line {line}" for line in table.rows], next(iter(levels), None)
+        places = place_stations(table.readable(), rows, body_of(result), given, own_level(result))
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     levels = levels or places.level
-    kind = next(iter(levels), own_level(result))
-    if flattened and places.latitudes and (places.latitudes == "geodetic") != (kind == "height"):
-        remedy = "--height" if places.latitudes == "geodetic" else "--altitude or --radius"
-        raise InputError(
-            f"{file}: its latitudes are {places.latitudes}, which do not go with a {kind}. "
-            f"Give {remedy}, or a column of that name."
-        )
     values = field(places.lat, places.lon, levels, points=True)
     added = write_stations(path, table, values)
-    lines = {"Stations": "; ".join([f"{len(table.rows):,} in {file.name}", *table.notes])}
+    lines = {"Stations": "; ".join([f"{len(table.rows):,} in {file.name}", *table.notes, *places.notes])}
     lines |= _described(values, levels, places.source)
     if added[-1] not in values:
         lines["Columns"] = f"{', '.join(added)}, since the table has one of the plain names"

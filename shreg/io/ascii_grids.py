@@ -4,18 +4,22 @@ import codecs
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from shreg.errors import InputError
+from shreg.errors import InputError, warn
 from shreg.io.text import BLOCK, byte_blocks
 from shreg.running import limits
 from shreg.sphere.arrays import Array
+from shreg.surveys.reading.grid_mappings import departure
 
 SURFER_BLANK = 1.7014e38
 """Surfer writes 1.70141e38, and takes anything from there up as blank."""
+_CIRCLE = 360 * 3600
+"""Arc seconds."""
 _ESRI_KEY = r"ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|d[xy]|nodata(?:_value)?"
 _GRASS_KEY = r"north|south|east|west|rows|cols|null|type|multiplier"
 _ESRI = re.compile(rf"(?:\s*(?:{_ESRI_KEY})[ \t]+\S+[ \t]*[\r\n]){{3,}}", re.IGNORECASE)
@@ -41,7 +45,7 @@ def ascii_grid_kind(head: bytes) -> str | None:
 
 def read_ascii_grid(path: Path, kind: str) -> xr.Dataset:
     """The variable 'z' over 'y' and 'x', since these formats name neither the quantity nor a unit."""
-    _refuse_projected(path)
+    _require_degrees(path)
     pattern, parse = _KINDS[kind]
     blocks = _blocks(path)
     match = pattern.match(first := next(blocks))
@@ -73,8 +77,14 @@ def _esri(text: str) -> _Header:
     fields = dict(zip(words[::2], words[1::2], strict=True))
     rows, columns = _shape(fields["nrows"], fields["ncols"])
 
+    if "dx" in fields or "dy" in fields:
+        sizes = (fields.get(key) or fields["cellsize"] for key in ("dx", "dy"))
+        steps = {"x": _step(next(sizes), [columns]), "y": _step(next(sizes), [rows])}
+    else:
+        steps = dict.fromkeys("xy", _step(fields["cellsize"], [rows, columns]))
+
     def axis(name: str, count: int) -> Array:
-        step = _step(fields.get(f"d{name}") or fields["cellsize"])
+        step = steps[name]
         centre = fields.get(f"{name}llcenter")
         start = float(centre) if centre else float(fields[f"{name}llcorner"]) + step / 2
         return start + step * np.arange(count)
@@ -117,15 +127,40 @@ def _shape(rows: str, columns: str) -> tuple[int, int]:
     return shape
 
 
-def _step(text: str) -> float:
-    """The step of which this is the rounding, as 5′ is of 0.083333. The error would add up along a row."""
+def _step(text: str, counts: list[int]) -> float:
+    """As written, unless it is surely the rounding of one that divides the circle, as 0.083333 is of 5′.
+
+    Either mistake adds up along a row. `counts` are the cells along the axes that have this step.
+    """
     step = float(text)
     if not 0 < step < np.inf:
         raise ValueError(text)
-    decimals = len(text.partition(".")[2].rstrip("0"))
-    exact = round(step * 3600) / 3600
-    # With fewer than four decimals, any step is the rounding of some number of arc seconds.
-    return exact if decimals >= 4 and exact and abs(exact - step) <= 10.0**-decimals else step
+    written = Decimal(text)
+    digits = len(written.as_tuple().digits)
+    last_place = 10.0 ** (written.adjusted() + 1 - digits)
+
+    def stands_for(seconds: float) -> bool:
+        # Some writers round, and others cut off.
+        close = -last_place / 2 <= seconds / 3600 - step < 0.9 * last_place
+        return close and seconds > 0 and seconds % 1 == 0 and _CIRCLE % seconds == 0
+
+    cells = [each for count in counts for each in (count, count - 1) if each]
+    seconds = round(step * 3600)
+    exact = seconds / 3600
+    if stands_for(seconds) and exact == step:
+        return step
+    if digits > 1 and (round_the_globe := [each for each in cells if stands_for(_CIRCLE / each)]):
+        return 360 / round_the_globe[0]
+    if not stands_for(seconds):
+        return step
+    if digits > 3 or (digits == 3 and any(seconds * each % 3600 == 0 for each in cells)):
+        return exact
+    if digits > 1 and (shift := max(counts) * abs(exact / step - 1)) > 0.5:
+        warn(
+            f"The cell size {text} is taken as written. If it stands for {seconds}″, the far edge is "
+            f"{shift:.1f} cells off: write {exact:.10f} in the header."
+        )
+    return step
 
 
 def _angle(text: str) -> float:
@@ -170,13 +205,12 @@ def _decoder(head: bytes) -> codecs.IncrementalDecoder:
     return codecs.getincrementaldecoder("utf-16" if wide else "utf-8-sig")("replace")
 
 
-def _refuse_projected(path: Path) -> None:
-    """These formats keep their projection in a file beside them."""
-    beside = path.with_name(path.name.removesuffix(".gz")).with_suffix(".prj")
-    if beside.is_file() and re.match(
-        rb"\s*PROJ(CS|CRS|ection\s+(?!\s|GEOGRAPHIC))", beside.read_bytes(), re.I
-    ):
-        raise InputError(
-            f"{beside.name} says that this grid is projected, but shreg needs degrees. "
-            "Convert it with: gdalwarp -t_srs EPSG:4326 -of netCDF INPUT converted.nc"
-        )
+def _require_degrees(path: Path) -> None:
+    """These formats keep their coordinate system in a file beside them."""
+    plain = path.with_name(path.name.removesuffix(".gz"))
+    for beside in filter(Path.is_file, map(plain.with_suffix, (".prj", ".PRJ"))):
+        if what := departure(_decoder(head := beside.read_bytes()).decode(head)):
+            raise InputError(
+                f"{beside.name} gives {what}, but shreg needs unprojected degrees from Greenwich. "
+                "Convert the grid with: gdalwarp -t_srs EPSG:4326 -of netCDF INPUT converted.nc"
+            )

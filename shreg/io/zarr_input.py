@@ -6,10 +6,12 @@ from typing import Any
 
 import xarray as xr
 
-from shreg.errors import InputError
+from shreg.errors import InputError, warn
 from shreg.io.groups import ROOT, choose_group
-from shreg.io.netcdf_input import LONGEST_INDEX, decoded, require_size, undecoded
+from shreg.io.netcdf_input import IN_MEMORY, LONGEST_INDEX, decoded, require_size, undecoded
 from shreg.running.cluster import require_extra
+from shreg.surveys.reading.companions import LONG_TIME
+from shreg.surveys.reading.variables import candidates
 
 
 def is_zarr(path: Path) -> bool:
@@ -24,13 +26,7 @@ def read_zarr(path: Path, variable: str | None = None) -> xr.Dataset:
     store = str(path.resolve())
     try:
         groups = {
-            name: decoded(
-                undecoded(
-                    xr.backends.ZarrStore.open_group(store, mode="r", group=name, consolidated=False),
-                    _checked(group),
-                )
-            )
-            for name, group in _walk(zarr.open_group(store, mode="r"), ROOT)
+            name: _read(store, name, group) for name, group in _walk(zarr.open_group(store, mode="r"), ROOT)
         }
     except InputError:
         raise
@@ -40,6 +36,30 @@ def read_zarr(path: Path, variable: str | None = None) -> xr.Dataset:
             "as those from xarray's to_zarr do."
         ) from error
     return choose_group(groups, variable)
+
+
+def _read(store: str, path: str, group: Any) -> xr.Dataset:
+    """xarray takes Zarr 2's fill value to mark gaps, but 0 is what an array gets if none is chosen."""
+    opened = xr.backends.ZarrStore.open_group(store, mode="r", group=path, consolidated=False)
+    raw, kept = undecoded(opened, _checked(group)), []
+    for name, array in group.arrays():
+        key = LONG_TIME if name not in raw.variables and _is_index(name, array) else name
+        if key not in raw.variables or (attrs := raw.variables[key].attrs).get("_FillValue") != 0:
+            continue
+        if "_FillValue" in array.attrs:
+            if isinstance(stated := array.attrs["_FillValue"], int | float):
+                attrs["_FillValue"] = stated
+        # Packed without a sign, 0 lies at the end of the range, where a mark is put.
+        elif not (array.dtype.kind == "u" and "add_offset" in attrs and array.ndim > 1):
+            del attrs["_FillValue"]
+            kept += [name] * ("missing_value" not in attrs)
+    for name in sorted(set(kept).intersection(candidates(raw))) if kept else ():
+        if raw[name].nbytes > IN_MEMORY or (raw[name].values == 0).any():
+            warn(
+                f"Zeros in '{name}' are taken as values, though 0 is also its Zarr fill value. If they mark "
+                "gaps, give it the attribute missing_value = 0."
+            )
+    return decoded(raw)
 
 
 def _walk(group: Any, path: str) -> Iterator[tuple[str, Any]]:
@@ -53,9 +73,13 @@ def _checked(group: Any) -> list[str]:
     left_out = []
     for name, array in group.arrays():
         require_size(name, array.shape)
-        dims = array.attrs.get("_ARRAY_DIMENSIONS") or getattr(
-            getattr(array, "metadata", None), "dimension_names", None
-        )
-        if list(dims or ()) == [name] and array.size > LONGEST_INDEX:
+        if _is_index(name, array) and array.size > LONGEST_INDEX:
             left_out.append(name)
     return left_out
+
+
+def _is_index(name: str, array: Any) -> bool:
+    dims = array.attrs.get("_ARRAY_DIMENSIONS") or getattr(
+        getattr(array, "metadata", None), "dimension_names", None
+    )
+    return list(dims or ()) == [name]

@@ -2,19 +2,26 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from shreg.errors import InputError
+from shreg.errors import InputError, warn
+from shreg.results.stations import place_frame
 from shreg.results.variables import LEVELS, horizontal
 from shreg.running.limits import require_memory
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.models import Model
 from shreg.surveys.functionals import Functional
+from shreg.surveys.reading.angles import may_be_radians
+from shreg.surveys.reading.coordinates import in_degrees
+from shreg.surveys.reading.grid_mappings import require_plain_degrees
+from shreg.surveys.reading.naming import attribute
+from shreg.surveys.reading.units import LENGTH, parse_unit
 from shreg.surveys.samplings import Points, Rings
 
 DEEPEST = 0.98
@@ -54,15 +61,22 @@ class Places:
 def locate(
     result: xr.Dataset,
     body: Body | None,
-    lat: ArrayLike | None,
+    lat: ArrayLike | pd.DataFrame | xr.Dataset | None,
     lon: ArrayLike | None,
     levels: dict[str, ArrayLike | None],
     points: bool,
 ) -> Places:
     """What is not given is the result's own. Dimensions of one name go together, and others multiply."""
     kind, level = _level(result, body, levels)
+    if isinstance(lat, pd.DataFrame | xr.Dataset):
+        if lon is not None:
+            raise InputError("A table of stations holds the longitudes too. Leave lon out.")
+        stations, index = place_frame(lat, body, None if levels.get(kind) is None else kind, kind)
+        places = locate(result, body, stations.lat, stations.lon, {**levels, **stations.level}, True)
+        return replace(places, coords=places.coords | {"point": xr.Variable("point", index.to_numpy())})
     given = {kind: level, "lat": lat, "lon": lon}
     arrays = {name: _labelled(result, name, value, points) for name, value in given.items()}
+    _check_angles(lat, lon)
     # Maps lie on the exact grid, of which the input's coordinates may be a rounding.
     exact = {
         name: (
@@ -82,9 +96,10 @@ def locate(
     on_rings = not set(rings) & set(arrays["lon"].dims)
     metres, latitude = (_flat(exact[name], rings if on_rings else sizes) for name in (kind, "lat"))
     longitude = _flat(exact["lon"], dict(arrays["lon"].sizes) if on_rings else sizes)
-    if (worst := abs(latitude).max()) > 90 + 1e-9:
+    if (worst := abs(latitude).max()) > 90 + 1e-3:
         raise InputError(
-            f"lat must be from −90 to 90 degrees, but it reaches {worst:g}. Is it the longitude?"
+            f"lat must be from −90 to 90 degrees, but it reaches {worst:g}. Is it the longitude, "
+            "or are its 'units' wrong?"
         )
     geocentric, radius, gravity = geometry(body, kind, latitude.clip(-90, 90), metres)
     colatitude, longitude = np.radians(90 - geocentric), np.radians(longitude % 360)
@@ -123,11 +138,40 @@ def _labelled(result: xr.Dataset, name: str, value: ArrayLike | None, points: bo
         values = np.array(np.nan)
     if not values.size or not np.isfinite(values).all():
         raise InputError(f"{name} must be one or more finite numbers, in degrees or metres. Drop any others.")
-    if isinstance(value, xr.DataArray) and not (points and value.ndim == 1):
-        return value
+    if isinstance(value, xr.DataArray):
+        values = _converted(name, value)
+        if not (points and value.ndim == 1):
+            return xr.DataArray(values, value.coords, value.dims)
+    elif isinstance(value, pd.Series) and name not in LEVELS:
+        values = _converted(name, xr.DataArray(values, name=value.name))
     if values.ndim > 1:
         raise InputError(f"{name} has {values.ndim} dimensions. Name them, by giving it as a DataArray.")
     return xr.DataArray(values, dims=["point" if points else name][: values.ndim])
+
+
+def _converted(name: str, array: xr.DataArray) -> Array:
+    """In degrees north or east, or in metres."""
+    if name not in LEVELS:
+        return in_degrees(array, "latitude" if name == "lat" else "longitude")
+    # A height that was computed from latitudes has inherited their unit.
+    spelling = attribute(array, "units")
+    unit = parse_unit(spelling if spelling and not spelling.startswith("degree") else "m")
+    if unit is None or unit.dimension != LENGTH:
+        raise InputError(f"The {name} is in {spelling!r}, which is not a known length. Use 'm' or 'km'.")
+    return np.asarray(array, float) * unit.in_si
+
+
+def _check_angles(lat: object, lon: object) -> None:
+    """Those that come out of a file may be of another system, or radians that do not say so."""
+    labelled = [xr.DataArray(each) for each in (lat, lon) if isinstance(each, xr.DataArray | pd.Series)]
+    for each in labelled:
+        require_plain_degrees(each, (labelled[0].name, labelled[0].variable), labelled[-1].variable)
+    if len(labelled) < 2:
+        return
+    north, east = labelled
+    degrees = in_degrees(north, "latitude"), in_degrees(east, "longitude")
+    if not attribute(north, "units") and may_be_radians(*degrees):
+        warn("lat and lon are all as small as radians are, but are taken as degrees. Set their 'units'.")
 
 
 def _flat(variable: xr.Variable, sizes: dict[Hashable, int]) -> Array:

@@ -70,6 +70,27 @@ def test_dialects(result, text, flags, encoding, separator):
     assert (row[0], float(row[4].replace(",", "."))) == ("Zürich", pytest.approx(float(expected)))
 
 
+@pytest.mark.parametrize(
+    ("text", "separator"),
+    [
+        ("name,X[m],Y[m],Z[m]\nA,0,6379387.5,0\nB,0,0,6359587.314\n", ","),
+        ("id,X-ECEF,Y-ECEF,Z-ECEF\nA,0,6379387.5,0\nB,0,0,6359587.314\n", ","),
+        ("X,Y,Z\n0,6379387.5,0\n0,0,6359587.314\n", ","),
+        ("id x_ecef_km y_ecef_km z_ecef_km\nA 0 6379.3875 0\n#2 0 0 6359.587314\n", ","),
+        ("name;X;Y;Z\nA;0;6.379.387,5;0\nB;0;0;6.359.587,314\n", ";"),
+        ('lat,lon,height\n0,90,"1,250.5"\n90,0,"2,835"\n', ","),
+        ("lat;lon;height\n0;90;1.250,5\n90;0;2.835\n", ";"),
+        ("lat;lon;height\n0;90;1\xa0250,5 m\n90;0;2'835 m\n", ";"),
+        ("lat[rad],lon[rad],height[km]\n0,1.5707963268,1.2505\n1.5708,0,2.835\n", ","),
+        ("id,lat,west_lon,height\nA,0,90E,1250.5\nB,90,0,2835\nTotal,90,90,4085.5\n", ","),
+    ],
+)
+def test_the_same_two_stations(result, text, separator):
+    _, *rows = at_stations(text, separator=separator)
+    expected = result.shreg.evaluate("geoid_height", [0, 90], [90, 0], height=[1250.5, 2835], points=True)
+    np.testing.assert_allclose([float(row[-2].replace(",", ".")) for row in rows], expected, rtol=1e-8)
+
+
 def test_a_stack_has_a_row_for_each_slice_and_a_taken_name_is_spared(data):
     months = xr.concat([data, data * np.nan], "time").assign_coords(time=[2008, 2009])
     months.shreg.invert(noise=1e-4).shreg.save("r.nc")
@@ -101,6 +122,11 @@ def test_a_grid(result, region, west):
         ("id,lat,lon\na,b,1,2\n", "s.csv -o o.csv", "quotes"),
         ('lat,lon,id\n1,2,"a\n3,4,b\n', "s.csv -o o.csv", "does not close"),
         ("lat,lon,height[ft]\n1,2,3\n", "s.csv -o o.csv", "known length"),
+        ('lat,lon,height\n1,2,"1,250"\n', "s.csv -o o.csv", "decimals or thousands"),
+        ("lat;lon;height\n10.5;2;408,250\n", "s.csv -o o.csv", "decimals or thousands"),
+        ("lat,lon\n0.8269,0.1491\n", "s.csv -o o.csv", "lat[rad]"),
+        ("id,X,Y,Z\nA,4075.58,931.85,4801.57\n", "s.csv -o o.csv", "X[km]"),
+        ("id,X[m],Y[m],Z[m]\nA,500000,6700000,120\n", "s.csv -o o.csv", "northing"),
         ("geocentric_lat,lon\n1,2\n", "s.csv -o o.csv", "--altitude"),
     ],
 )

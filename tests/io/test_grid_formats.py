@@ -1,7 +1,9 @@
 import gzip
+import json
 import shlex
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -63,6 +65,47 @@ def test_long_rows_across_blocks_and_a_rounded_step(monkeypatch):
     data = open_observations("fine.asc")
     np.testing.assert_array_equal(data, values)
     assert data.x[-1] == pytest.approx(360 - 1 / 24, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("size", "columns", "step"),
+    [
+        ("0.0003", 3600, 0.0003),
+        ("0.000300", 170, 0.0003),
+        ("0.0123", 900, 0.0123),
+        ("0.0011", 20, 0.0011),
+        ("0.0833", 120, 1 / 12),
+        ("0.083", 4320, 1 / 12),
+        ("1.6666e-2", 77, 1 / 60),
+    ],
+)
+def test_a_cell_size_is_as_written_unless_surely_rounded(size, columns, step):
+    head = f"ncols {columns}\nnrows 2\nxllcorner 10\nyllcorner 40\ncellsize {size}"
+    np.savetxt("fine.asc", np.ones((2, columns)), header=head, comments="")
+    assert open_observations("fine.asc").x[-1] == pytest.approx(10 + (columns - 0.5) * step, abs=1e-10)
+
+
+def test_a_cell_size_in_doubt_is_named():
+    head = "ncols 500\nnrows 2\nxllcorner 10\nyllcorner 40\ncellsize 0.0083"
+    np.savetxt("fine.asc", np.ones((2, 500)), header=head, comments="")
+    with pytest.warns(UserWarning, match="30″.*2.0 cells"):
+        open_observations("fine.asc")
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_zarr_2s_default_fill_value_leaves_zeros():
+    pytest.importorskip("zarr")
+    grid = (GRID - 2).assign_coords(lon=[0.0, 90, 180, 270])
+    grid.to_zarr("zeros", zarr_format=2)
+    for path in Path("zeros").glob("*/.zarray"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"fill_value": 0}))
+    with pytest.warns(UserWarning, match="missing_value"):
+        data = open_observations("zeros")
+    np.testing.assert_array_equal(data, VALUES - 2)
+    assert data.lon[0] == 0
+    attrs = Path("zeros/gzz/.zattrs")
+    attrs.write_text(json.dumps(json.loads(attrs.read_text()) | {"missing_value": 0}))
+    np.testing.assert_array_equal(open_observations("zeros"), np.where(VALUES == 2, np.nan, VALUES - 2))
 
 
 @pytest.mark.parametrize(

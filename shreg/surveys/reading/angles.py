@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError, warn
+from shreg.surveys.reading.grid_mappings import require_plain_degrees
 from shreg.surveys.reading.naming import attribute, words
 from shreg.surveys.reading.units import LENGTH, parse_unit
 
@@ -62,21 +63,22 @@ def to_degrees(name: Hashable, variable: xr.Variable, word: str) -> float:
 def require_angles(
     data: xr.DataArray, lat: tuple[Hashable, xr.Variable], lon: tuple[Hashable, xr.Variable]
 ) -> None:
-    """Refuse coordinates without a unit that would pass for a small region, and are something else."""
+    """Refuse coordinates that would pass for a small region, and are something else."""
+    require_plain_degrees(data, lat, lon[1])
     pair = (lat, lon)
     if any(attribute(each, "units") not in ("", "1") or each.dtype.kind not in "fiu" for _, each in pair):
         return
     if any(_says(_labels(*each), "deg(rees?)?|rad(ians?)?") for each in pair):
         return
     both = f"The coordinates '{lon[0]}' and '{lat[0]}'"
-    if clue := _projection(data) or _length(*lon) or _length(*lat):
+    if clue := _length(*lon) or _length(*lat):
         raise InputError(
             f"{both} are not degrees but those of a projection or an image, going by {clue}. "
             "Convert the grid to latitude and longitude first, as gmt grdproject -I or gdalwarp does."
         )
     y, x = (np.asarray(each.values, float) for _, each in pair)
     found = f"{both} have no unit, and run from {x.min():g} to {x.max():g} and {y.min():g} to {y.max():g}"
-    if _are_radians(y, x):
+    if are_radians(y, x):
         raise InputError(
             f"{found}, as radians do. If so, set their 'units' to 'radians', or give --columns with "
             f"lon[rad],lat[rad]. {_STATE_DEGREES}"
@@ -103,17 +105,6 @@ def _says(labels: str, pattern: str) -> str:
     return found[1] if found else ""
 
 
-def _projection(data: xr.DataArray) -> str:
-    """CF, GDAL and GMT describe one in a variable of its own."""
-    if {"lat", "latitude"} & {str(name).lower() for name in data.coords}:
-        return ""  # they were given beside the projection's own coordinates
-    for name, each in data.coords.variables.items():
-        text = attribute(each, "spatial_ref") + attribute(each, "crs_wkt")
-        if text.startswith("PROJ") or attribute(each, "grid_mapping_name") not in ("", "latitude_longitude"):
-            return f"'{name}'"
-    return ""
-
-
 def _length(name: Hashable, variable: xr.Variable) -> str:
     """GMT gives the unit of a projected map as the long name."""
     labels = _labels(name, variable)
@@ -122,7 +113,15 @@ def _length(name: Hashable, variable: xr.Variable) -> str:
     return label and f"the label '{label}'"
 
 
-def _are_radians(lat: np.ndarray, lon: np.ndarray) -> bool:
+def may_be_radians(lat: np.ndarray, lon: np.ndarray, from_pole: bool = False) -> bool:
+    """As degrees they would all lie in the Gulf of Guinea, or at the pole. Round numbers are degrees."""
+    rounded = all(np.allclose(each, each.round(2), 0, 1e-6) for each in (lat, lon))
+    return bool(
+        not rounded and np.abs(lat).max() < (3.15 if from_pole else 1.58) and np.abs(lon).max() < 6.29
+    )
+
+
+def are_radians(lat: np.ndarray, lon: np.ndarray) -> bool:
     """Most of a globe, with room for rounding and for the polar gaps of an orbit."""
     from_equator, from_pole = np.abs(lat).max() < 1.58, lat.min() >= 0 and lat.max() < 3.15
     round_the_circle = np.abs(lon).max() < 6.29 and 5.5 < np.ptp(lon) < 6.29

@@ -95,6 +95,17 @@ def horizontal_names(variables: Mapping[Hashable, xr.Variable]) -> tuple[Hashabl
     return _find(variables, _LATITUDE, "latitude"), _find(variables, _LONGITUDE, "longitude")
 
 
+def is_colatitude(name: Hashable, variable: xr.Variable) -> bool:
+    labels = words(name, attribute(variable, "long_name"), attribute(variable, "standard_name"))
+    return re.search(rf"(?<![^_]){_COLATITUDE}(?![^_])", labels) is not None
+
+
+def in_degrees(angle: xr.DataArray, word: str) -> Array:
+    """North for the `word` latitude and east for longitude, going by the labels."""
+    degrees = np.asarray(angle, float) * to_degrees(angle.name or word, angle.variable, word)
+    return 90 - degrees if word == "latitude" and is_colatitude(angle.name, angle.variable) else degrees
+
+
 def locate(data: xr.DataArray) -> Located:
     """Find and check the coordinates, and drop dimensions of length one."""
     if data.size == 0:
@@ -157,14 +168,13 @@ def _separated(lat: xr.Variable, lon: xr.Variable) -> tuple[xr.Variable, xr.Vari
 
 def _angle(name: Hashable, variable: xr.Variable, word: str, is_axis: bool) -> Angle:
     factor = to_degrees(name, variable, word)
-    in_degrees = abs(factor)
     if variable.dtype.kind not in "fiu":
         raise InputError(f"The coordinate '{name}' is of type {variable.dtype}, but must hold numbers.")
     values = np.asarray(variable.values, float)
     if missing := np.count_nonzero(~np.isfinite(values)):
         raise InputError(f"The coordinate '{name}' has {missing:,} missing values. Drop those points.")
-    rounding = rounding_error(values) * in_degrees if is_axis else 0.0
-    if np.abs(values).max() * in_degrees > 1e7:
+    rounding = rounding_error(values) * abs(factor) if is_axis else 0.0
+    if np.abs(values).max() * abs(factor) > 1e7:
         raise InputError(
             f"The coordinate '{name}' reaches {np.abs(values).max():g}, which is no angle. Drop those points."
         )
@@ -178,8 +188,7 @@ def _angle(name: Hashable, variable: xr.Variable, word: str, is_axis: bool) -> A
 def _latitude(angle: Angle, source: xr.Variable) -> Angle:
     """From a latitude or a colatitude, which must lie between the poles."""
     given = angle.degrees.values
-    labels = (str(angle.name), attribute(source, "long_name"), attribute(source, "standard_name"))
-    from_pole = re.search(rf"(?<![^_]){_COLATITUDE}(?![^_])", words(*labels))
+    from_pole = is_colatitude(angle.name, source)
     degrees = 90 - given if from_pole else given
     # A pole in rounded radians, such as 1.571, lies a little beyond the pole.
     if np.abs(degrees).max() > 90 + max(angle.rounding, 1e-5):
