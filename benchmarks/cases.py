@@ -145,7 +145,7 @@ class Case:
             "height" if self.on_ellipsoid else "altitude": ((), self.height, {"units": "m"}),
         }
         attrs = {"units": observable.unit, "observable": observable.name, "body": self.body}
-        return xr.DataArray(values / observable.unit_in_si, coords, ("lat", "lon"), "data", attrs)
+        return xr.DataArray(values / observable.unit_in_si, coords, ("lat", "lon"), name="data", attrs=attrs)
 
 
 class Yardstick:
