@@ -81,6 +81,11 @@ def place_stations(
             )
         if z is not None and (_length(x) or (not x.units and max(abs(c.read()).max() for c in (x, y)) > 360)):
             return _from_cartesian((x, y, z), rows, body, given)
+        if z is not None and not x.units and body and abs(z.read()).min() > DEEPEST * body.radius:
+            raise InputError(
+                f"{_described((x, y, z))} could be body-fixed at a pole, or a longitude, a latitude and a "
+                "radius. State their unit, as in X[m], or name them lon, lat and radius."
+            )
         north, east, notes = y, x, (f"{x.label!r} taken as lon", f"{y.label!r} taken as lat")
     lat, lon = _angles(north, east, rows)
     flattened, latitudes = bool(body and body.ellipsoid), latitude_kind("lat", north.labels)

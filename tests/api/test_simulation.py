@@ -94,7 +94,7 @@ def test_a_grid_too_coarse_for_the_model_warns():
         ({"lmax": 10**9}, "largest degree"),
         ({"gm": 4.9e12}, "Check --body"),
         ({"reference_radius": 6378e3}, "Leave --reference-radius out"),
-        ({"epoch": 2008.5}, "--epoch"),
+        ({"epoch": "last spring"}, "--epoch"),
         ({"step": 1, "grid": "gauss-legendre"}, "no --step"),
     ],
 )

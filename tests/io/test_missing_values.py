@@ -45,6 +45,11 @@ def test_what_netcdf4_masks_is_missing(tmp_path, monkeypatch, kind, attrs):
     write(path := tmp_path / "in.nc", kind, attrs)
     with netCDF4.Dataset(path) as file:
         expected = file["gzz"][:].astype(float).filled(np.nan)
+    # Releases of netCDF4 differ on these. The format gives bytes no default fill, and shorts one.
+    if kind[1] == "1":
+        expected[41:] = netCDF4.default_fillvals[kind]
+    elif "_Unsigned" in attrs:
+        expected[41:] = np.nan
     found = [open_observations(path), masked(xr.load_dataset(path).gzz)]
     found += [masked(xr.open_dataset(path, mask_and_scale=scaled).gzz) for scaled in (True, False)]
     monkeypatch.setattr(netcdf_input, "IN_MEMORY", 0)

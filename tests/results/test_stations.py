@@ -87,7 +87,7 @@ def test_arrays_keep_their_units(result):
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.floats(1, 90), st.sampled_from([-1, 1]), st.floats(-179, 179), st.floats(-500, 2e6))
 def test_cartesian_stations_come_back_to_their_place(lat, sign, lon, height):
-    table = pd.DataFrame(cartesian(sign * lat, lon, height), [0])
+    table = pd.DataFrame(cartesian(sign * lat, lon, height), [0]).add_suffix("[m]")
     places, _ = place_frame(table, find_body(), None, "height")
     np.testing.assert_allclose([places.lat[0], places.lon[0]], [sign * lat, lon], atol=1e-8)
     assert places.level["height"] == pytest.approx(height, abs=1e-3)
@@ -102,6 +102,7 @@ def test_cartesian_stations_come_back_to_their_place(lat, sign, lon, height):
         ({"lat": LAT, "east": LON}, "need lat and lon"),
         ({"lat": LAT, "lon": LON, "height": HEIGHT, "height [km]": HEIGHT}, "could be"),
         ({"lat [grad]": LAT, "lon [grad]": LON}, "grad"),
+        ({"X": [0.0], "Y": [0.0], "Z": [-6356752.3]}, "at a pole"),
         ({"lat": [], "lon": []}, "one or more rows"),
     ],
 )
