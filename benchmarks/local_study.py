@@ -20,7 +20,7 @@ from shreg.choice.settings import Settings
 from shreg.choice.spectra.evidence import learn
 from shreg.choice.terrain.adaptation import find_terrain
 from shreg.io.models import read_model
-from shreg.solvers.cubature import GridCubature
+from shreg.solvers.cubature import DiagonalEquations
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.coefficients import degree_power, draw, from_cilm, modes, resize
 from shreg.sphere.grids import Spacing
@@ -45,7 +45,7 @@ def synthetic(lmax: int, contrast: float) -> Coefficients:
     return grid.multiply(size, draw(np.ones(lmax + 1), random)) * 1e-5 / np.maximum(degree, 2) ** 2
 
 
-def observe(signal: Coefficients, case: Case, random: np.random.Generator) -> GridCubature:
+def observe(signal: Coefficients, case: Case, random: np.random.Generator) -> DiagonalEquations:
     lmax = len(signal) - 1
     grid, crossing = Grid(lmax), round(case.crossing * lmax)
     variance = (degree_power(signal) / modes(lmax))[crossing - 2 : crossing + 3].mean()
@@ -56,7 +56,7 @@ def observe(signal: Coefficients, case: Case, random: np.random.Generator) -> Gr
         shape = (np.maximum(np.arange(lmax + 1), 1) / crossing) ** case.slope
         values += grid.synthesise(draw(variance * shape, random))
     rings = Rings(grid.colatitude, np.ones(lmax + 1), 0.0, grid.columns)
-    return GridCubature(rings, Spacing("GL", lmax + 1), values, lmax)
+    return DiagonalEquations.of_grid(rings, Spacing("GL", lmax + 1), values)
 
 
 def measure(truth: Coefficients, case: Case, seed: int) -> Array:
@@ -68,7 +68,7 @@ def measure(truth: Coefficients, case: Case, seed: int) -> Array:
     signal[0, 2] = 0  # the flattening, which invert removes too
     solver = observe(signal, case, np.random.default_rng(seed))
     log_symbol = log_response - log_response.max()
-    spectra, _ = learn(solver.spectrum(), log_symbol)
+    spectra, _ = learn(solver.spectrum, log_symbol)
     chosen = regularise(solver, spectra, log_symbol, Settings())
     start = time.perf_counter()
     local = find_terrain(chosen, solver.solve(chosen.damping), adapt=True)

@@ -43,11 +43,11 @@ class Job:
         reduced = weigh(reduced)
         if self.settings.robust:
             return learn_robustly(reduced, self.settings, self.choose)
-        return fitting.learn(reduced, self.settings), None
+        return fitting.fit_variances(reduced, self.settings), None
 
 
 def invert_field(data: Arrays, job: Job) -> xr.Dataset:
-    """Check, remove, learn, choose, solve, restore, describe."""
+    """Check, remove, fit the variances, choose, solve, restore, describe."""
     surveys, lmax = job.check(data)
     reduced = remove(surveys, lmax, job.body, job.settings.reference)
     learned, blunders = job.learn(reduced)

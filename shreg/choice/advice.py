@@ -3,7 +3,7 @@
 import numpy as np
 
 from shreg.choice.blunders import has_heavy_tails
-from shreg.choice.fitting import Fit
+from shreg.choice.fitting import Posterior
 from shreg.choice.series import correlation_of
 from shreg.choice.settings import Settings
 from shreg.errors import warn
@@ -17,8 +17,8 @@ FADED = 3.0
 """Once the height has weakened the grid's last degree by e to this power, those beyond do no harm."""
 
 
-def advise(fit: Fit, settings: Settings) -> None:
-    solver, reduced = fit.learned.solver, fit.learned.reduced
+def advise(fit: Posterior, settings: Settings) -> None:
+    equations, reduced = fit.learned.equations, fit.learned.reduced
     surveys = reduced.rest
     # Each of these also brings on the signs of those after it, so only the first is said.
     if cause := _aliasing(fit) or _blunders(fit, settings) or _correlation(fit) or fit.filters.doubt:
@@ -27,20 +27,20 @@ def advise(fit: Fit, settings: Settings) -> None:
         warn("From a region, the geoid's long waves are unknown. Give a global model with --reference.")
     if (
         not (any(each.source.axes for each in surveys) or settings.lmax)
-        and solver.name != "cubature"
-        and fit.filters.resolved_degree == solver.lmax
+        and equations.name != "cubature"
+        and fit.filters.resolved_degree == reduced.lmax
     ):
-        warn(f"The field is resolved up to the default degree, {solver.lmax}. Try a higher --lmax.")
+        warn(f"The field is resolved up to the default degree, {reduced.lmax}. Try a higher --lmax.")
 
 
-def _aliasing(fit: Fit) -> str:
+def _aliasing(fit: Posterior) -> str:
     """Of a grid that says to which degree its model runs."""
     survey, body = fit.learned.reduced.rest[0], fit.learned.reduced.body
     degree, axes = survey.source.conventions.model_degree, survey.source.axes
     if not (degree and axes and body):
         return ""
     limit = round(180 / float(np.median(np.abs(np.diff(axes.lat))))) - 1
-    if degree <= limit + 1 or limit * np.log(fit.learned.solver.radius / body.radius) > FADED:
+    if degree <= limit + 1 or limit * np.log(fit.learned.equations.radius / body.radius) > FADED:
         return ""
     return (
         f"The model runs to degree {degree}, but its grid holds only {limit}. The rest folds in as noise, "
@@ -49,9 +49,9 @@ def _aliasing(fit: Fit) -> str:
     )
 
 
-def _correlation(fit: Fit) -> str:
+def _correlation(fit: Posterior) -> str:
     """Of points whose noise was taken to be independent. Signal beyond M would be correlated too."""
-    shortest = 64 if fit.filters.resolved_degree == fit.learned.solver.lmax else 4
+    shortest = 64 if fit.filters.resolved_degree == fit.learned.reduced.lmax else 4
     for survey in fit.learned.reduced.rest:
         points = survey.sampling
         if not isinstance(points, Points) or survey.source.axes or fit.learned.is_correlated(survey):
@@ -68,7 +68,7 @@ def _correlation(fit: Fit) -> str:
     return ""
 
 
-def _blunders(fit: Fit, settings: Settings) -> str:
+def _blunders(fit: Posterior, settings: Settings) -> str:
     # A series sets its large blunders apart by itself, as jumps.
     surveys = [each for each in fit.learned.reduced.rest if not fit.learned.is_correlated(each)]
     if settings.robust or not any(has_heavy_tails(fit, survey) for survey in surveys):

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from shreg.choice.fitting import Choose, Fit, Learned, learn, solve
+from shreg.choice.fitting import Choose, Learned, Posterior, fit_variances, solve
 from shreg.choice.patches import find_patches
 from shreg.choice.settings import Settings
 from shreg.errors import recorded_warnings, warn
@@ -108,7 +108,7 @@ def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tupl
         pairs = zip(reduced.rest, found, strict=True)
         screened = [survey.map(own.down_weighted) if own.index.size else survey for survey, own in pairs]
         with recorded_warnings(quietly=True) as warnings:
-            learned = learn(replace(reduced, rest=screened), settings)
+            learned = fit_variances(replace(reduced, rest=screened), settings)
             fit = solve(learned, choose(learned, settings))
         earlier, found = found, []
         for survey, before, patch in zip(reduced.rest, earlier, patches, strict=True):
@@ -129,7 +129,7 @@ def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tupl
     return learned, found
 
 
-def has_heavy_tails(fit: Fit, survey: Survey) -> bool:
+def has_heavy_tails(fit: Posterior, survey: Survey) -> bool:
     """Blunders stand alone, are huge or form a patch, unlike what is left of the field over rough terrain."""
     sample = _thinned(survey, LOOKED_AT // len(fit.learned.reduced.rest))
     sizes = Screen(fit.prediction, fit.noise_left, _NONE, _NONE).sizes(sample)[1]
@@ -139,7 +139,7 @@ def has_heavy_tails(fit: Fit, survey: Survey) -> bool:
     around = np.median(sizes[(*(each[:, None] for each in far[:-1]), beside)], axis=1)
     alone = sizes[far][sizes[far] > 2 * THRESHOLD * around]
     # A few huge ones may miss the sample, but not the estimate of the noise.
-    data = fit.learned.solver.spectrum()
+    data = fit.learned.equations.spectrum
     variance = data.residual / max(data.white_residual, 1e-9) * np.sum(sample.weights)
     alone_in_fit = len(fit.learned.reduced.rest) == 1
     missed = (

@@ -9,14 +9,13 @@ from shreg.choice.continuation import Continuation
 from shreg.choice.spectra.joint import Estimate, coloured_noises
 from shreg.choice.spectra.sample import Sample
 from shreg.errors import InputError, warn
-from shreg.solvers import iterated_solver
-from shreg.solvers.combined import Summand, combined
-from shreg.solvers.cubature import CubatureSolver
-from shreg.solvers.protocol import Solver, at_radius, log_height_factor
-from shreg.solvers.rings import GappedRingSolver, RingSolver
-from shreg.solvers.scattered import ScatteredSolver
+from shreg.solvers import iterative_equations
+from shreg.solvers.combined import WeightedEquations, combined
+from shreg.solvers.cubature import DiagonalEquations
+from shreg.solvers.protocol import NormalEquations
+from shreg.solvers.rings import BlockEquations
+from shreg.solvers.scattered import IterativeEquations
 from shreg.solvers.spectra import FIRST, Spectra
-from shreg.solvers.whitened import WhitenedSolver
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import modes, resize
@@ -35,11 +34,11 @@ AT_ODDS = 0.15
 
 
 @dataclass(frozen=True)
-class Alone:
+class SeparateSolution:
     """What one data set shows by itself."""
 
     surveys: Sequence[Survey]
-    solver: Solver
+    equations: NormalEquations
     continuation: Continuation
     spectra: Spectra
     stated: bool
@@ -48,20 +47,20 @@ class Alone:
 
 @dataclass(frozen=True)
 class Combination:
-    solver: WhitenedSolver
+    equations: IterativeEquations
     shares: Array
     """[data set, degree]: of the information."""
     noise: list[float]
     """Each one's RMS at a point, in SI units."""
 
 
-def combine(sets: Sequence[Alone], lmax: int, body: Body, optimal: bool) -> Combination:
+def combine(sets: Sequence[SeparateSolution], lmax: int, body: Body, optimal: bool) -> Combination:
     """The unknowns are coefficients of the potential, times the response of the data together."""
     _require_agreement(sets)
-    summands = _with_joint_noise([_summand(each, lmax, body, optimal) for each in sets], sets)
-    noise = [float(np.sqrt(each.white + each.coloured @ modes(each.lmax))) for each in summands]
+    weighted = _with_joint_noise([_weighted(each, lmax, body, optimal) for each in sets], sets)
+    noise = [float(np.sqrt(each.white + each.coloured @ modes(each.lmax))) for each in weighted]
     equations, log_response, determined = combined(
-        summands, max(noise[0], 1e-100) ** 2, summands[0].solver.mean_weight
+        weighted, max(noise[0], 1e-100) ** 2, weighted[0].equations.mean_weight
     )
     size = max(lmax + 1, len(log_response))
     # Beyond the last degree that any set sees, the response goes on falling as it did.
@@ -73,21 +72,19 @@ def combine(sets: Sequence[Alone], lmax: int, body: Body, optimal: bool) -> Comb
     )
     shares = np.pad(determined.clip(0), ((0, 0), (0, size - len(log_response))), "edge")
     shares /= np.maximum(shares.sum(axis=0), 1e-300)
-    return Combination(
-        WhitenedSolver(replace(equations, log_height_factor=factor), lmax, "combined"), shares, noise
-    )
+    return Combination(replace(equations, log_height_factor=factor, lmax=lmax), shares, noise)
 
 
-def _summand(alone: Alone, lmax: int, body: Body, optimal: bool) -> Summand:
-    solver, spectra, response = alone.solver, alone.spectra, alone.continuation.log_response
+def _weighted(alone: SeparateSolution, lmax: int, body: Body, optimal: bool) -> WeightedEquations:
+    equations, spectra, response = alone.equations, alone.spectra, alone.continuation.log_response
     functional, last = alone.surveys[0].functional.radial, min(len(spectra.noise) - 1, lmax + BEYOND)
-    if not isinstance(solver, CubatureSolver | RingSolver | GappedRingSolver | ScatteredSolver):
-        solver = iterated_solver(alone.surveys, solver.lmax)
-        last = min(last, solver.system.lmax)
-        own = functional.log_response(last, body.gm, body.radius, solver.radius)
-        log_response = own + log_height_factor(solver, last)
+    if not isinstance(equations, DiagonalEquations | BlockEquations | IterativeEquations):
+        equations = iterative_equations(alone.surveys, len(alone.continuation.signs) - 1)
+        last = min(last, equations.system.lmax)
+        own = functional.log_response(last, body.gm, body.radius, equations.radius)
+        log_response = own + equations.log_heights(last)
     else:
-        sample = Sample.of(solver.spectrum())
+        sample = Sample.of(equations.spectrum)
         if sample.ends_at_cliff:  # a model that was cut says nothing of the degrees beyond
             last = min(last, sample.band)
         log_response = response
@@ -96,12 +93,14 @@ def _summand(alone: Alone, lmax: int, body: Body, optimal: bool) -> Summand:
     kept = slice(last + 1)
     change = np.exp(2 * (log_response[kept] - response[kept]))
     signal, coloured = np.exp(spectra.log_signal[kept]) * change, spectra.coloured[kept] * change
-    return Summand(
-        solver, log_response[kept], np.sign(functional.by_degree(last)), spectra.white, coloured, signal
+    return WeightedEquations(
+        equations, log_response[kept], np.sign(functional.by_degree(last)), spectra.white, coloured, signal
     )
 
 
-def _with_joint_noise(summands: list[Summand], sets: Sequence[Alone]) -> list[Summand]:
+def _with_joint_noise(
+    weighted: list[WeightedEquations], sets: Sequence[SeparateSolution]
+) -> list[WeightedEquations]:
     """Of the global sets. Only a grid can have been made from a model, and so have isotropic noise."""
     whole = [number for number, each in enumerate(sets) if not each.surveys[0].coverage]
     free = [
@@ -110,12 +109,14 @@ def _with_joint_noise(summands: list[Summand], sets: Sequence[Alone]) -> list[Su
         if isinstance(sets[number].surveys[0].sampling, Rings) and not sets[number].stated
     ]
     if len(whole) < 2 or not free:
-        return summands
+        return weighted
     estimates = []
     for number in whole:
-        each = summands[number]
-        stokes = resize(each.solver.estimate(each.lmax), each.lmax) * each.signs * np.exp(-each.log_response)
-        known = each.white * each.solver.spectrum().white[: each.lmax + 1] + (
+        each = weighted[number]
+        stokes = (
+            resize(each.equations.estimate(each.lmax), each.lmax) * each.signs * np.exp(-each.log_response)
+        )
+        known = each.white * each.equations.spectrum.white[: each.lmax + 1] + (
             0 if number in free else each.coloured
         )
         estimates.append(
@@ -126,22 +127,22 @@ def _with_joint_noise(summands: list[Summand], sets: Sequence[Alone]) -> list[Su
             )
         )
     degree = np.arange(max(len(each.white) for each in estimates))
-    gapped = any(summands[number].solver.density is not None for number in whole)
+    gapped = any(weighted[number].equations.density is not None for number in whole)
     used = (degree[:, None] <= degree) & (degree[:, None] >= POLAR * gapped * degree)
-    summands = list(summands)
+    weighted = list(weighted)
     for number, found in zip(whole, coloured_noises(estimates, used), strict=True):
         if number in free:
-            summands[number] = replace(
-                summands[number], coloured=found * np.exp(2 * summands[number].log_response)
+            weighted[number] = replace(
+                weighted[number], coloured=found * np.exp(2 * weighted[number].log_response)
             )
-    return summands
+    return weighted
 
 
-def _require_agreement(sets: Sequence[Alone]) -> None:
+def _require_agreement(sets: Sequence[SeparateSolution]) -> None:
     """Each is compared with what the global set that resolves the most predicts of it."""
     lead = max(sets, key=lambda each: (not each.surveys[0].coverage, (each.spectra.log_damping < 0).sum()))
     damping = np.exp(lead.spectra.log_damping.clip(-60, 60))
-    field = at_radius(lead.solver, lead.solver.solve(damping))
+    field = lead.equations.at_radius(lead.equations.solve(damping))
     for other in sets:
         if other is lead:
             continue
@@ -151,7 +152,7 @@ def _require_agreement(sets: Sequence[Alone]) -> None:
         survey = survey.subset(np.arange(min(len(survey.values), 20_000)))
         last = min(len(field), len(other.spectra.noise), np.flatnonzero(damping < 1).max(initial=FIRST) + 1)
         residual = Prediction(
-            lead.surveys[0].functional.radial, lead.solver.radius, field[:last, :last]
+            lead.surveys[0].functional.radial, lead.equations.radius, field[:last, :last]
         ).residual(survey)
         # Differences between neighbours, which a bias and the normal field hardly enter.
         found, predicted = (

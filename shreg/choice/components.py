@@ -11,7 +11,7 @@ from shreg.choice.sample import NOISE_FREE, Readings, Sample
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.surveys.reading.attitude import has_attitude
-from shreg.surveys.reduction import Expected, Reduced
+from shreg.surveys.reduction import KaulaPrior, Reduced
 from shreg.surveys.survey import Survey, data_sets
 
 BY_CHANCE = 3.0
@@ -37,11 +37,11 @@ def weigh(reduced: Reduced) -> Reduced:
     for own in data_sets(reduced.rest):
         if (
             len(own) > 1
-            and reduced.expected
+            and reduced.prior
             and not (own[0].is_series or has_attitude(own[0]))
             and not any(each.noise.stated or each.noise.given is not None for each in own)
         ):
-            levels |= zip(own, _levels(own, reduced.lmax, reduced.expected).tolist(), strict=True)
+            levels |= zip(own, _levels(own, reduced.lmax, reduced.prior).tolist(), strict=True)
     if not levels:
         return reduced
 
@@ -56,8 +56,8 @@ def _at_level(level: float, survey: Survey) -> Survey:
     return replace(survey, noise=replace(survey.noise, level=level))
 
 
-def _levels(surveys: Sequence[Survey], lmax: int, expected: Expected) -> Array:
-    sample = Sample(surveys, lmax, expected)
+def _levels(surveys: Sequence[Survey], lmax: int, prior: KaulaPrior) -> Array:
+    sample = Sample(surveys, lmax, prior)
     seen = np.array([each.count > 0 for each in sample.surveys])
     sample.surveys = [each for each in sample.surveys if each.count]
     fitted = Readings(sample, [sample.surveys]).fit(0)

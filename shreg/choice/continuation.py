@@ -9,7 +9,7 @@ import numpy as np
 from shreg import symbols
 from shreg.choice.settings import ByDegree
 from shreg.errors import InputError
-from shreg.solvers.protocol import Solver, log_height_factor
+from shreg.solvers.protocol import NormalEquations
 from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.bodies import Body
 from shreg.surveys.functionals import Functional
@@ -26,12 +26,14 @@ class Continuation:
     """From degree 0 to M. The anomaly turns degree 0 over and is blind to degree 1; all else is 1."""
 
     @classmethod
-    def of_gravity(cls, functional: Functional, body: Body, solver: Solver) -> Continuation:
+    def of_gravity(
+        cls, functional: Functional, body: Body, equations: NormalEquations, lmax: int
+    ) -> Continuation:
         """To Stokes coefficients, with a symbol whose maximum over degrees 0 to M is 1."""
-        lmax, limit = solver.lmax, solver.spectrum().lmax
-        response = functional.log_response(limit, body.gm, body.radius, solver.radius) + log_height_factor(
-            solver, limit
-        )
+        limit = equations.spectrum.lmax
+        response = functional.log_response(
+            limit, body.gm, body.radius, equations.radius
+        ) + equations.log_heights(limit)
         peak = float(response[: lmax + 1].max())
         return cls(response - peak, peak, np.sign(functional.by_degree(lmax)))
 

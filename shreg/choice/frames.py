@@ -12,7 +12,7 @@ from shreg.errors import InputError
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.surveys.components import Component
-from shreg.surveys.reduction import Expected
+from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.survey import Survey
 from shreg.surveys.zonal import centrifugal, zonal_values
 
@@ -50,7 +50,7 @@ def settle(surveys: Sequence[Survey], lmax: int, body: Body) -> Sequence[Survey]
             f"{surveys[0].name} is one horizontal component, and the data cannot tell its frame. "
             "Say where x, y and z point, as in --frame nwu. If it is the radial one, correct its name."
         )
-    sample = Sample(surveys, lmax, Expected(body, None))
+    sample = Sample(surveys, lmax, KaulaPrior(body, None))
     sample.surveys = [each for each in sample.surveys if each.count]
     candidates = _candidates(sample.surveys, stated, body)
     costs = _costs(Readings(sample, [each.surveys for each in candidates]), bool(stated))

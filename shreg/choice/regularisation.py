@@ -9,7 +9,7 @@ from shreg import filters, weights
 from shreg.choice.rules import discrepancy, evidence, gcv, l_curve, ladders, quasi_optimality
 from shreg.choice.rules.protocol import Choice, Problem, Rule
 from shreg.choice.settings import Settings
-from shreg.solvers.protocol import Solver
+from shreg.solvers.protocol import NormalEquations
 from shreg.solvers.spectra import Spectra
 from shreg.sphere.arrays import Array, Spectrum
 
@@ -50,7 +50,9 @@ class Regularisation:
         return int(np.flatnonzero(clear & (self.collocation * self.smoothing >= 0.5)).max(initial=0))
 
 
-def regularise(solver: Solver, spectra: Spectra, log_symbol: Spectrum, settings: Settings) -> Regularisation:
+def regularise(
+    equations: NormalEquations, spectra: Spectra, log_symbol: Spectrum, settings: Settings
+) -> Regularisation:
     """Choose whichever of α and λ is not given. `log_symbol` runs from 0 to M."""
     size = len(log_symbol)
     log_damping = spectra.log_damping[:size]
@@ -79,7 +81,7 @@ def regularise(solver: Solver, spectra: Spectra, log_symbol: Spectrum, settings:
     else:
         alphas = ladder("alpha", settings.alpha, settings.alpha_ladder, -2 * log_symbol)
         lambdas = ladder("lambda", settings.lambda_, settings.lambda_ladder, log_weights)
-    problem = Problem(solver, log_symbol, log_weights, alphas, lambdas, spectra)
+    problem = Problem(equations, log_symbol, log_weights, alphas, lambdas, spectra)
     if len(alphas) == len(lambdas) == 1:
         choice = Choice(alphas[0], lambdas[0])
     else:

@@ -10,7 +10,7 @@ from shreg.solvers.regional.sites import Sites
 from shreg.sphere import spin
 from shreg.sphere.arrays import Array
 from shreg.sphere.coefficients import modes
-from shreg.surveys.reduction import Expected
+from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Survey
 
@@ -33,7 +33,7 @@ HIGHEST = 720
 class Sample:
     """`surveys` are the data set's at the places of the patches, as points."""
 
-    def __init__(self, surveys: Sequence[Survey], lmax: int, expected: Expected) -> None:
+    def __init__(self, surveys: Sequence[Survey], lmax: int, prior: KaulaPrior) -> None:
         first, random = surveys[0], np.random.default_rng(0)
         present = np.flatnonzero(np.any([np.isfinite(each.values) for each in surveys], axis=0))
         pool = random.choice(present, min(len(present), POOLS[0]), replace=False)
@@ -50,7 +50,7 @@ class Sample:
 
         held = np.sqrt(max(each.count for each in surveys) / (first.coverage.area if first.coverage else 1))
         limit = max(int(min(held, HIGHEST)), lmax, 10)
-        power = expected.log_power(first.functional.radial, limit, float(where.radius.mean()))
+        power = prior.log_power(first.functional.radial, limit, float(where.radius.mean()))
         self.log_expected = power[: max(np.flatnonzero(power > power[2:].max() - VISIBLE).max(), 10) + 1]
 
 

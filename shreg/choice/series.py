@@ -14,17 +14,16 @@ from shreg.running.parts import map_parts
 from shreg.running.progress import progress
 from shreg.solvers.averaged import StoredSystem
 from shreg.solvers.blocks import sum_orders
-from shreg.solvers.equations import Equations
 from shreg.solvers.iteration import Iteration
+from shreg.solvers.scattered import IterativeEquations
 from shreg.solvers.series import Key, Noises, Series
 from shreg.solvers.spectra import FIRST
-from shreg.solvers.whitened import WhitenedSolver
 from shreg.solvers.windows import Revolutions
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import modes
 from shreg.surveys.correlated import CorrelatedNoise
-from shreg.surveys.reduction import Expected
+from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Prediction, Survey
 
@@ -86,11 +85,11 @@ def is_independent(prediction: Prediction, survey: Survey, body: Body) -> bool:
     return max(map_parts(partial(correlation_of, prediction), some, "")) < CORRELATED
 
 
-def series_solver(
-    surveys: Sequence[Survey], lmax: int, expected: Expected
-) -> tuple[WhitenedSolver, Densities]:
+def series_equations(
+    surveys: Sequence[Survey], lmax: int, prior: KaulaPrior
+) -> tuple[IterativeEquations, Densities]:
     series = Series(surveys, lmax)
-    prior = np.exp(-expected.log_power(surveys[0].functional, lmax, series.radius).clip(-600)) / LIGHTLY
+    prior = np.exp(-prior.log_power(surveys[0].functional, lmax, series.radius).clip(-600)) / LIGHTLY
     (raw, cuts), spread = series.spectra(None), np.log(surveys[0].radii[1] / surveys[0].radii[0]) * lmax
     # An orbit whose height varies much is not alike from one day to the next.
     windows = series.windows(2 if spread < 1.5 and len({step for _, step in raw}) == 1 else 6)
@@ -104,7 +103,7 @@ def series_solver(
         system, right = StoredSystem(sample.normals, lmax, 1.0), series.right(noises, cuts)
         damping = np.append(1e6 * np.diag(system.blocks[0].normal)[:FIRST] + prior[FIRST], prior[FIRST:])
         solve = Iteration(partial(series.right, noises, cuts), system, False, trusted=True).solver(damping)
-        field = solve(right, field, 0.05 * (lmax + 1) ** 2 if done else 0.02 * sum(counts.values()))[0]
+        field = solve(right, field, 0.05 * (lmax + 1) ** 2 if done else 0.02 * sum(counts.values()))
         (left, jumps), absorbed = series.spectra(field), sample.absorbed(system, damping)
         earlier, powers, counts = powers, {}, {key: count for key, (_, count) in left.items()}
         for key, (power, _) in left.items():
@@ -124,7 +123,7 @@ def series_solver(
         }
     assert field is not None
     densities = _densities(noises, counts, len(surveys))
-    return _solver(
+    return _equations(
         series, noises, cuts, system, right, system(field) + damping * field, sum(counts.values())
     ), densities
 
@@ -135,7 +134,7 @@ def _change(earlier: dict[Key, Array], later: dict[Key, Array], counts: dict[Key
     return float(np.sqrt(np.average(squares, weights=[counts[key] for key in keys])))
 
 
-def _solver(
+def _equations(
     series: Series,
     noises: Noises,
     cuts: Array,
@@ -143,7 +142,7 @@ def _solver(
     right: Coefficients,
     blockwise: Coefficients,
     count: int,
-) -> WhitenedSolver:
+) -> IterativeEquations:
     """With unknowns that bring the normal matrix near the identity, and a white noise in the first's unit."""
     lmax, variance = series.lmax, float(noises[min(noises)].taps[0] ** -2)
     diagonal = np.zeros((lmax + 1, lmax + 1))
@@ -159,22 +158,19 @@ def _solver(
         own = response[: len(unknowns)]
         return series.right(noises, cuts, unknowns / own) * (unit / own)
 
-    equations = Equations(
-        normal,
-        system,
+    return IterativeEquations(
+        name="series",
+        normal=normal,
+        system=system,
         right=right * (unit / response),
-        squares=0.0,
         noise=system.drawn,
         radius=series.radius,
         log_height_factor=np.log(response),
-        area=1.0,
         points=count,
         mean_weight=1 / count,
-        density=np.ones((1, 1), complex),
         variance=variance,
         blockwise=(system, blockwise * (unit / response)),
     )
-    return WhitenedSolver(equations, lmax, "series")
 
 
 def _densities(noises: Noises, counts: dict[Key, int], channels: int) -> Densities:

@@ -89,7 +89,7 @@ def _spectra(solution: Solution) -> dict[str, xr.Variable]:
     variables["symbol"].attrs["scale"] = float(
         np.exp(solution.learned.continuation.log_scale) / survey.source.unit_in_si
     )
-    data = problem.solver.spectrum()
+    data = problem.equations.spectrum
     variances = {
         "data": data.power[:size],
         "signal": np.exp(np.minimum(problem.spectra.log_signal[:size], LARGEST_LOG)),
@@ -128,7 +128,7 @@ def _provenance(solution: Solution) -> dict[str, Any]:
             for name, value in survey.source.provenance.items()
         },
         "lmax": np.int32(solution.lmax),
-        "solver": solution.learned.solver.name,
+        "solver": solution.learned.equations.name,
         "rule": settings.rule,
         "weights": weights if isinstance(weights, str) else "given",
         "held": " ".join(name for name, value in held.items() if value is not None),

@@ -28,7 +28,7 @@ def amplification(solution: Solution) -> dict[str, xr.Variable]:
     """The uniform norm of the operator from the data to each map, per unit of the input."""
     survey, body = solution.survey, solution.learned.reduced.body
     if (
-        solution.learned.solver.density is not None
+        solution.learned.equations.density is not None
         or len(solution.learned.reduced.rest) > 1
         or not survey.functional.is_radial
     ):
@@ -81,7 +81,7 @@ def _norm(solution: Solution, factor: Spectrum) -> float:
 
 def _validity(solution: Solution, on_sphere: bool) -> str:
     sampling = solution.survey.sampling
-    exact = solution.learned.solver.name == "cubature"
+    exact = solution.learned.equations.name == "cubature"
     if exact and isinstance(sampling, Rings):
         # The other equiangular grids are interpolated along the meridians before they are summed.
         spacing = grids.recognise(sampling.colatitude)

@@ -64,7 +64,7 @@ def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.D
 def abstract_field(solution: Solution) -> xr.Dataset:
     """The paper's x, on the input's grid or points."""
     sampling, axes, x = solution.survey.sampling, solution.survey.source.axes, solution.coefficients
-    if axes is None and (solution.terrain or solution.learned.solver.name != "cubature"):
+    if axes is None and (solution.terrain or solution.learned.equations.name != "cubature"):
         axes = _axes(solution)
     if axes is not None:
         colatitude, longitude = np.radians(90 - axes.exact_lat), np.radians(axes.exact_lon)
@@ -92,7 +92,7 @@ def abstract_field(solution: Solution) -> xr.Dataset:
         variables["local_resolved_degree"] = variable(GRID, degree, "last resolved degree")
     if axes is not None:
         variables |= _exact_axes(axes) | _covered(solution, colatitude, longitude)
-    radius = solution.learned.solver.radius * np.exp(solution.learned.continuation.log_scale)
+    radius = solution.learned.equations.radius * np.exp(solution.learned.continuation.log_scale)
     return xr.Dataset(variables, coords, {"reference_radius": radius})
 
 

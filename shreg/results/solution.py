@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from shreg.choice.blunders import Blunders
-from shreg.choice.fitting import Fit, Learned
+from shreg.choice.fitting import Learned, Posterior
 from shreg.choice.regularisation import Regularisation
 from shreg.choice.settings import Settings
 from shreg.choice.terrain.adaptation import Terrain, find_terrain
-from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances, at_radius
+from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.sphere.arrays import Coefficients
 from shreg.sphere.coefficients import from_cilm, modes, resize
 from shreg.surveys.survey import Prediction, Survey
@@ -46,16 +46,16 @@ class Solution:
 
     @property
     def prediction(self) -> Prediction:
-        solver, continuation = self.learned.solver, self.learned.continuation
+        equations, continuation = self.learned.equations, self.learned.continuation
         response = np.exp(continuation.log_response[: self.lmax + 1]) * continuation.signs
         return Prediction(
-            self.learned.functional, solver.radius, at_radius(solver, self.coefficients * response)
+            self.learned.functional, equations.radius, equations.at_radius(self.coefficients * response)
         )
 
     def variances(self, geometry: MapGeometry) -> Variances:
         """Of the coefficients, and of the maps."""
         problem, log_downward = self.filters.problem, self.learned.continuation.log_downward
-        found = problem.solver.variances(
+        found = problem.equations.variances(
             ErrorSources(self.filters.damping, problem.spectra, log_downward), geometry
         )
         if self.terrain is None:
@@ -66,7 +66,7 @@ class Solution:
         return Variances(found.coefficients, ratios)
 
 
-def restore(fit: Fit, settings: Settings, blunders: list[Blunders] | None) -> Solution:
+def restore(fit: Posterior, settings: Settings, blunders: list[Blunders] | None) -> Solution:
     """Continue the fit down to the surface, and add the reference model back."""
     reduced = fit.learned.reduced
     terrain = None

@@ -29,7 +29,7 @@ def survey_variables(solution: Solution) -> xr.Dataset:
         if combination:
             information *= combination.shares[number, :size] / np.maximum(information.sum(axis=0), 1e-300)
         else:
-            radius, body = learned.solver.radius, learned.reduced.body
+            radius, body = learned.equations.radius, learned.reduced.body
             assert body
             logs = [
                 each.log_response(solution.lmax, body.gm, body.radius, at)

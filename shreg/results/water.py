@@ -107,11 +107,13 @@ class _Errors:
 
     def __init__(self, model: Destriping, geometry: MapGeometry) -> None:
         self.model, self.levels, self.simulated = model, np.log(model.scale).mean(axis=0), {}
-        for last, solver in model.solvers.items():
+        for last, equations in model.solvers.items():
             own = self.levels[model.last == last]
             ends = [own.mean()] if np.ptp(own) < np.log(SAME_LEVEL) else [own.min(), own.max()]
             draws = [
-                solver.errors(model.signal, np.full(len(model.scale), np.exp(each)), probes.DRAWS, TOLERANCE)
+                equations.errors(
+                    model.signal, np.full(len(model.scale), np.exp(each)), probes.DRAWS, TOLERANCE
+                )
                 for each in ends
             ]
             self.simulated[last] = (

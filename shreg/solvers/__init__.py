@@ -7,19 +7,19 @@ import numpy as np
 from shreg.errors import InputError
 from shreg.running import limits
 from shreg.solvers.channels import Channels
-from shreg.solvers.cubature import GridCubature, PointCubature, exact_degree
-from shreg.solvers.equations import Equations
+from shreg.solvers.cubature import DiagonalEquations, exact_degree
+from shreg.solvers.equations import radial_equations
 from shreg.solvers.iteration import DIRECT, SOME
-from shreg.solvers.protocol import Solver
-from shreg.solvers.regional import CapSolver, RegionalSolver
-from shreg.solvers.rings import GappedRingSolver, RingSolver, area_weights
-from shreg.solvers.scattered import ScatteredSolver
+from shreg.solvers.protocol import NormalEquations
+from shreg.solvers.regional import KernelEquations
+from shreg.solvers.rings import BlockEquations, area_weights
+from shreg.solvers.scattered import IterativeEquations
 from shreg.solvers.vectors import equations_of_components
 from shreg.sphere import grids
 from shreg.surveys.components import LineOfSight
 from shreg.surveys.coverage import FEWEST_POINTS, Coverage
 from shreg.surveys.functionals import AS_GIVEN
-from shreg.surveys.reduction import Expected
+from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points, Rings, Sampling
 from shreg.surveys.survey import Survey, data_sets
 from shreg.surveys.variation import revolutions
@@ -83,49 +83,52 @@ def is_regional(surveys: Sequence[Survey], lmax: int) -> bool:
     return all(_region(each, lmax) for each in surveys)
 
 
-def pick_solver(surveys: Sequence[Survey], lmax: int, expected: Expected | None = None) -> Solver:
+def normal_equations(
+    surveys: Sequence[Survey], lmax: int, prior: KaulaPrior | None = None
+) -> NormalEquations:
     """The fastest solver that is exact for the components of one data set, or for any that are regional."""
-    survey, surface, channels = surveys[0], expected.body.radius if expected else None, Channels.of(surveys)
+    survey, surface, channels = surveys[0], prior.body.radius if prior else None, Channels.of(surveys)
     sampling, even = survey.sampling, all(map(_is_even, surveys))
     if survey.functional == AS_GIVEN and not sampling.is_spherical:
         raise InputError("A symbol holds for one radius, but these data lie at several. Give one radius.")
     spacing = grids.recognise(sampling.colatitude) if isinstance(sampling, Rings) else None
     if even and channels.is_radial:
         if isinstance(sampling, Points) and sampling.cubature is not None:
-            return PointCubature(sampling, sampling.cubature, survey.values, lmax)
+            return DiagonalEquations.of_points(sampling, sampling.cubature, survey.values, lmax)
         if isinstance(sampling, Rings) and spacing and sampling.is_spherical:
-            return GridCubature(sampling, spacing, survey.values, lmax)
+            return DiagonalEquations.of_grid(sampling, spacing, survey.values)
 
     limits.require_degree(lmax, "--lmax", limits.LARGEST_RING_DEGREE)
     region = _region(survey, lmax)
     # Signal beyond M must not be taken for noise, and a kernel that ends abruptly reaches far.
     reach = max(lmax, min(_last_visible(sampling, surface), 3 * lmax // 2, limits.LARGEST_RING_DEGREE))
     if isinstance(sampling, Points) or len(data_sets(surveys)) > 1:
-        return RegionalSolver(surveys, lmax, reach, expected) if region else iterated_solver(surveys, lmax)
+        return KernelEquations(surveys, reach, prior) if region else iterative_equations(surveys, lmax)
 
     held, holes = _ring_limit(sampling, spacing), any(map(_has_holes, surveys))
     is_cap = region and region.area < LARGEST_CAP
     # In a cap, degrees that the rings cannot hold would leak in at the edge.
     if region and (holes or (is_cap and (reach > held or not channels.is_radial))):
-        return RegionalSolver(surveys, lmax, reach, expected)
+        return KernelEquations(surveys, reach, prior)
     if holes:
-        return iterated_solver(surveys, lmax)
+        return iterative_equations(surveys, lmax)
     limit, steps = _solved_degree(held, lmax), np.diff(sampling.colatitude, prepend=0, append=np.pi)
-    if even and channels.see_every_order and steps.max() <= 1.1 * np.pi / limit < np.pi and _covers(sampling):
-        return RingSolver(surveys, lmax, limit, surface)
-    if is_cap:
-        return CapSolver(surveys, GappedRingSolver(surveys, lmax, min(limit, reach)), expected)
-    return GappedRingSolver(surveys, lmax, limit, surface)
+    dense = steps.max() <= 1.1 * np.pi / limit < np.pi and _covers(sampling)
+    complete = even and channels.see_every_order and dense
+    if is_cap and not complete:  # it is solved by order, but its spectrum is learned as a region's
+        rings = BlockEquations(surveys, min(limit, reach), complete=False)
+        return rings.with_spectrum(KernelEquations(surveys, rings.limit, prior).spectrum)
+    return BlockEquations(surveys, limit, bool(complete), surface)
 
 
-def iterated_solver(surveys: Sequence[Survey], lmax: int) -> ScatteredSolver:
+def iterative_equations(surveys: Sequence[Survey], lmax: int) -> IterativeEquations:
     """For one data set on any sampling."""
     sampling, limit = surveys[0].sampling, lmax
     if isinstance(sampling, Rings):
         held = _ring_limit(sampling, grids.recognise(sampling.colatitude))
         limit = min(_solved_degree(held, lmax), max(lmax + 20, HOLES_DEFAULT))
-    make = Equations.of if all(each.functional.is_radial for each in surveys) else equations_of_components
-    return ScatteredSolver(make(surveys, limit), lmax)
+    make = radial_equations if all(each.functional.is_radial for each in surveys) else equations_of_components
+    return make(surveys, limit)
 
 
 def _solved_degree(held: int, lmax: int) -> int:

@@ -14,10 +14,9 @@ import numpy as np
 from shreg.running import limits
 from shreg.solvers.averaged import StoredSystem
 from shreg.solvers.blocks import Block, System, fill_orders, sampled_orders, sum_orders
-from shreg.solvers.cubature import CubatureSolver
-from shreg.solvers.equations import Equations
-from shreg.solvers.rings import GappedRingSolver, OnRings, RingSolver
-from shreg.solvers.scattered import ScatteredSolver
+from shreg.solvers.cubature import DiagonalEquations
+from shreg.solvers.rings import BlockEquations
+from shreg.solvers.scattered import IterativeEquations
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import draw, resize
 
@@ -26,10 +25,10 @@ FAINT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Summand:
+class WeightedEquations:
     """One data set. Spectra run to the last degree that it contributes, in the terms of its own solver."""
 
-    solver: CubatureSolver | RingSolver | GappedRingSolver | ScatteredSolver
+    equations: DiagonalEquations | BlockEquations | IterativeEquations
     log_response: Spectrum
     """Of its unknowns to the Stokes coefficients, with `signs`."""
     signs: Spectrum
@@ -46,7 +45,7 @@ class Summand:
     def level(self) -> float:
         """n. It must not vanish against the coloured noise, or a gap would make T singular."""
         return max(
-            self.white * self.solver.mean_weight, 1e-8 * self.coloured.min(), 1e-14 * self.signal.max()
+            self.white * self.equations.mean_weight, 1e-8 * self.coloured.min(), 1e-14 * self.signal.max()
         )
 
     @property
@@ -55,37 +54,37 @@ class Summand:
         return 2 * self.log_response - np.log(self.level + self.coloured) - 200 * (self.signs == 0)
 
     @property
-    def iterated(self) -> Equations | None:
+    def iterated(self) -> IterativeEquations | None:
         """Its exact equations, if the blocks only approximate them and can be improved on."""
-        if not isinstance(self.solver, ScatteredSolver):
+        if not isinstance(self.equations, IterativeEquations):
             return None
-        equations = self.solver.equations
+        equations = self.equations
         return equations if equations.patchy or self.coloured.max() < FAINT * self.level else None
 
     def blocks(self, order: int) -> tuple[Array, Array]:
         """N, and the covariance that the white noise gives r."""
-        size, solver = self.lmax + 1 - order, self.solver
-        if isinstance(solver, CubatureSolver):
+        size, equations = self.lmax + 1 - order, self.equations
+        if isinstance(equations, DiagonalEquations):
             return np.eye(size), np.eye(size) * self.level
         pair = np.zeros((2, size, size))
 
         def enter(block: Block) -> None:
             rows = slice(block.parity, None, block.degrees.step)
-            pair[:, rows, rows] = block.normal, self.white * solver.system.white(block)
+            pair[:, rows, rows] = block.normal, self.white * equations.system.white(block)
 
-        solver.system.map(enter, self.lmax, [order])
+        equations.system.map(enter, self.lmax, [order])
         return pair[0], pair[1]
 
     def right(self) -> Coefficients:
         """For approximate blocks, that which gives the set's own solution."""
-        solver = self.solver
-        if isinstance(solver, CubatureSolver):
-            return resize(solver.estimate(solver.limit), self.lmax)
-        if isinstance(solver, OnRings):
-            return solver.right(self.lmax)
-        damping = np.clip(self.level / (self.signal + self.coloured), solver.least_damping, 1e5)
-        solution = solver.solve(damping)
-        return _times_blocks(solver.system, solution) + damping * solution
+        equations = self.equations
+        if isinstance(equations, DiagonalEquations):
+            return resize(equations.estimate(equations.limit), self.lmax)
+        if isinstance(equations, BlockEquations):
+            return equations.right(self.lmax)
+        damping = np.clip(self.level / (self.signal + self.coloured), equations.least_damping, 1e5)
+        solution = equations.solve(damping)
+        return _times_blocks(equations.system, solution) + damping * solution
 
 
 def _times_blocks(system: System, field: Coefficients) -> Coefficients:
@@ -107,27 +106,27 @@ class _Summed(StoredSystem):
 
 
 def combined(
-    summands: Sequence[Summand], variance: float, mean_weight: float
-) -> tuple[Equations, Spectrum, Array]:
+    weighted: Sequence[WeightedEquations], variance: float, mean_weight: float
+) -> tuple[IterativeEquations, Spectrum, Array]:
     """The equations, whose noise is white and of this variance; the log response of their unknowns; and
     [data set, degree], the number of coefficients that each determines.
     """
-    lmax, noise = max(each.lmax for each in summands), variance * mean_weight
+    lmax, noise = max(each.lmax for each in weighted), variance * mean_weight
     limits.require_memory(4 * 8 * lmax**3 / 3, f"Combining data sets to degree {lmax}", "Lower --lmax.")
     informations = [
-        np.pad(each.log_information, (0, lmax - each.lmax), constant_values=-np.inf) for each in summands
+        np.pad(each.log_information, (0, lmax - each.lmax), constant_values=-np.inf) for each in weighted
     ]
     log_response = (np.logaddexp.reduce(informations) + np.log(noise)) / 2
-    gains = [each.signs * np.exp(each.log_response - log_response[: each.lmax + 1]) for each in summands]
-    rights, right = [each.right() for each in summands], np.zeros((lmax + 1, lmax + 1), complex)
+    gains = [each.signs * np.exp(each.log_response - log_response[: each.lmax + 1]) for each in weighted]
+    rights, right = [each.right() for each in weighted], np.zeros((lmax + 1, lmax + 1), complex)
     covariances: dict[int, Array] = {}
-    sampled, determined = sampled_orders(lmax), np.zeros((len(summands), lmax + 1, lmax + 1))
+    sampled, determined = sampled_orders(lmax), np.zeros((len(weighted), lmax + 1, lmax + 1))
 
     def normals(orders: Array) -> Iterator[Array]:
         for order in orders:
-            terms = np.zeros((len(summands), lmax + 1 - order, lmax + 1 - order))
+            terms = np.zeros((len(weighted), lmax + 1 - order, lmax + 1 - order))
             covariances[order] = np.zeros_like(terms[0])
-            for each, gain, own, term in zip(summands, gains, rights, terms, strict=True):
+            for each, gain, own, term in zip(weighted, gains, rights, terms, strict=True):
                 if (size := each.lmax + 1 - order) <= 0:
                     continue
                 (normal, white), coloured = each.blocks(order), each.coloured[order:] * (not each.iterated)
@@ -149,7 +148,7 @@ def combined(
     system.covariances = covariances
     iterated = [
         (each, equations, gain, own, noise / each.level)
-        for each, gain, own in zip(summands, gains, rights, strict=True)
+        for each, gain, own in zip(weighted, gains, rights, strict=True)
         if (equations := each.iterated)
     ]
 
@@ -188,19 +187,17 @@ def combined(
         resize(weight * gain * (resize(equations.right, each.lmax) - own), lmax)
         for each, equations, gain, own, weight in iterated
     )
-    patchy = [equations.density for _, equations, *_ in iterated if equations.patchy]
-    equations = Equations(
-        normal,
-        system,
+    patchy = any(equations.patchy for _, equations, *_ in iterated)
+    equations = IterativeEquations(
+        name="combined",
+        normal=normal,
+        system=system,
         right=exact,
-        squares=0.0,
         noise=drawn,
-        radius=summands[0].solver.radius,
-        log_height_factor=0.0,
-        area=1.0,
+        radius=weighted[0].equations.radius,
         points=int(1 / mean_weight),
         mean_weight=mean_weight,
-        density=resize(patchy[0], lmax) if patchy else np.ones((1, 1), complex),
+        patchy=patchy,
         variance=variance,
         blockwise=None if patchy else (system, right),
     )

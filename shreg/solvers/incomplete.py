@@ -5,7 +5,7 @@ guess at the spectrum. The solution's power, over the power that it would have i
 corrects the guess. On complete data one round gives the exact answer, whatever the guess.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,9 +13,10 @@ import numpy as np
 
 from shreg.running.progress import progress
 from shreg.solvers.blocks import Block, System, fill_orders, order_shares, sampled_orders, sum_orders
+from shreg.solvers.protocol import NormalEquations
 from shreg.solvers.spectra import FIRST, DataSpectrum
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
-from shreg.sphere.coefficients import degree_power, modes
+from shreg.sphere.coefficients import degree_power, modes, resize
 
 SHOWN = 50
 """How far the power of degree 0 or 1 must exceed what noise and gaps would give it: far beyond chance."""
@@ -37,8 +38,8 @@ class Measured:
     variance: float
 
 
-class Incomplete(ABC):
-    """What the solvers for such data share."""
+class Incomplete(NormalEquations):
+    """Equations whose blocks by order tell what a solution is expected to hold."""
 
     system: System
     area: float
@@ -46,8 +47,6 @@ class Incomplete(ABC):
     channels: float
     """How many values there are at a place."""
     points: int
-    mean_weight: float
-    """The variance that white noise of variance 1 gives a coefficient, away from the gaps."""
     least_damping = 1e-13
     """Below this, the rounding in the normal matrix would decide what fills a gap."""
 
@@ -77,12 +76,8 @@ class Incomplete(ABC):
         """A damping of exactly zero is the user's wish, and stays."""
         return np.where(damping > 0, np.clip(damping, self.least_damping, 1e100), 0)
 
-    def spectrum(self) -> DataSpectrum:
-        return self._learned[1]
-
     def estimate(self, lmax: int) -> Coefficients:
-        """The solution plus its residual: the data where there are any, and the best guess in the gaps."""
-        return self._learned[0][: lmax + 1, : lmax + 1]
+        return super().estimate(lmax) if self.spectrum.is_fitted else resize(self._learned[0], lmax)
 
     @cached_property
     def _learned(self) -> tuple[Coefficients, DataSpectrum]:
@@ -91,8 +86,8 @@ class Incomplete(ABC):
         variance = max(float(total.min()) / 2 / self.mean_weight, self._least_variance(total))
         total[:FIRST] = 0
         for done in progress(range(ROUNDS), "Learning the spectrum"):
-            found = self._measure(total, variance)
-            better = max(found.variance, self._least_variance(total))
+            found = self._measure(total, self.variance or variance)
+            better = self.variance or max(found.variance, self._least_variance(total))
             noise = better * self.mean_weight
             # The mass and the origin are known to be right, and would soak up whatever a gap leaves open.
             found.power[:FIRST] = np.where(found.significant[:FIRST] & (done > 0), found.power[:FIRST], noise)
@@ -116,7 +111,7 @@ class Incomplete(ABC):
             residual=variance * unexplained,
             white_residual=unexplained,
             redundancy=max(self.points - independent, 0.02 * self.points),
-            floor=least * self.mean_weight if variance <= least else 0.0,
+            floor=least * self.mean_weight if variance <= least and not self.variance else 0.0,
         )
 
     def _measure(self, total: Spectrum, variance: float) -> Measured:

@@ -5,17 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from shreg.running.progress import progress
-from shreg.running.threads import single_blas_thread
 from shreg.solvers.blocks import Block, System, undetermined
+from shreg.solvers.conjugate_gradients import ROUNDING, Iterate, conjugate_gradients
 from shreg.solvers.normal import Normal, as_pairs, real_unknowns
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import resize
 
-MOST_STEPS = 3000
-"""Steps go as the root of the condition, so these reach a damping of about 1e-6."""
-LOOK_AHEAD = 400
-"""Steps over which the rate of convergence is judged: it is uneven over fewer."""
 DIRECT, SOME = 64, 32
 """Patchy data are solved densely to the first degree (140 MB); if they go beyond it, to either degree."""
 FLAT = 30.0
@@ -39,47 +34,24 @@ class Iteration:
         self.steps = 0
         self._dense = (-1, np.zeros((0, 0)))
 
-    def solver(
-        self, damping: Spectrum
-    ) -> Callable[[Coefficients, Coefficients | None, float], tuple[Coefficients, bool]]:
-        """A function of the right-hand side, a guess, and the fall in the objective that no longer matters.
+    def solver(self, damping: Spectrum) -> Callable[[Coefficients, Coefficients | None, float], Coefficients]:
+        """A function of the right-hand side, a guess, and the fall in the objective that does not matter."""
+        precondition, lmax = self._preconditioner(damping), len(damping) - 1
 
-        It returns the solution and whether that converged.
-        """
-        precondition = self._preconditioner(damping)
+        def solve(right: Coefficients, guess: Coefficients | None, enough: float) -> Coefficients:
+            def excess(state: Iterate) -> float:
+                left = min(state.size if self.trusted else np.inf, state.recent_gain)
+                return float(left / max(enough, ROUNDING * state.first))
 
-        def apply(x: Coefficients) -> Coefficients:
-            return self.normal(x) + damping * x
-
-        def solve(
-            right: Coefficients, guess: Coefficients | None, enough: float
-        ) -> tuple[Coefficients, bool]:
-            right = resize(right, len(damping) - 1)
-            x = np.zeros_like(right) if guess is None else resize(guess, len(damping) - 1).copy()
-            residual = right.copy() if guess is None else right - apply(x)
-            with single_blas_thread():
-                enough = max(enough, 1e-27 * _dot(right, precondition(right) if self.trusted else right))
-                direction = precondition(residual)
-                size, gains = _dot(residual, direction), []
-                for step in progress(range(MOST_STEPS), "Solving", total=0):
-                    if self.trusted and size <= enough:
-                        return x, True
-                    image = apply(direction)
-                    if size <= 0 or (curvature := _dot(direction, image)) <= 0:
-                        return x, size <= enough
-                    x += size / curvature * direction
-                    residual -= size / curvature * image
-                    self.steps += 1
-                    # What the last steps gained estimates what is left (Hestenes and Stiefel).
-                    gains.append(size**2 / curvature)
-                    if step and sum(gains[-(2 + step // 5) :]) <= enough:
-                        return x, True
-                    if step and step % LOOK_AHEAD == 0 and _is_hopeless(gains, enough):
-                        break
-                    smoothed = precondition(residual)
-                    previous, size = size, _dot(residual, smoothed)
-                    direction = smoothed + size / previous * direction
-            return x, False
+            found = conjugate_gradients(
+                lambda x: self.normal(x) + damping * x,
+                precondition,
+                resize(right, lmax),
+                excess,
+                None if guess is None else resize(guess, lmax),
+            )
+            self.steps += len(found.gains)
+            return found.x
 
         return solve
 
@@ -121,13 +93,3 @@ class Iteration:
         if failed:
             raise undetermined(len(damping) - 1)
         return factor
-
-
-def _is_hopeless(gains: list[float], enough: float) -> bool:
-    """Whether, at the rate of the last steps, even twice the most steps would not be enough."""
-    earlier, later = sum(gains[-LOOK_AHEAD : -LOOK_AHEAD // 2]), sum(gains[-LOOK_AHEAD // 2 :])
-    return later * min(later / earlier, 1) ** (4 * MOST_STEPS / LOOK_AHEAD) > enough
-
-
-def _dot(one: Coefficients, other: Coefficients) -> float:
-    return float(np.vdot(one, other).real)

@@ -1,7 +1,7 @@
-"""What every solver offers.
+"""Normal equations: what every back end offers.
 
-A solver works at orbit height. Its unknowns z are the coefficients of the observable on the sphere of
-`radius`, so the symbol, which underflows, never enters it. It minimises
+They are formed at orbit height. Their unknowns z are the coefficients of the observable on the sphere of
+`radius`, so the symbol, which underflows, never enters them. Their solution minimises
 
     Σᵢ ωᵢ (zᵢ − yᵢ)² + Σₖ dampingₖ Σₘ zₖₘ²,
 
@@ -9,13 +9,16 @@ with weights ω that sum to 1 over the whole sphere. On an exact cubature that m
 1 / (1 + dampingₖ), so the paper's filters are the damping (α + λβ²(α + a²)) / a².
 """
 
+from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Self
 
 import numpy as np
 
 from shreg.solvers.spectra import DataSpectrum, Spectra
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.sphere.coefficients import resize
 
 
 @dataclass(frozen=True)
@@ -49,37 +52,52 @@ class Variances:
     """[map, ring, longitude], with one longitude where it makes no difference."""
 
 
-class Solver(Protocol):
-    """Surveys, ready to be solved with any damping."""
+class NormalEquations(ABC):
+    """AᵀWA and AᵀWy, ready to be solved with any damping."""
 
     name: str
+    """As a result's attribute `solver` gives it."""
     radius: float
     """Of the sphere that the coefficients refer to."""
-    log_height_factor: Spectrum | float
-    """By degree, the log of the solver's unknowns over the coefficients on that sphere."""
-    density: Coefficients | None
+    mean_weight: float
+    """Σω², the variance that white noise of variance 1 gives a coefficient, away from any gaps."""
+    log_height_factor: Spectrum | float = 0.0
+    """By degree, the log of the unknowns over the coefficients on that sphere."""
+    density: Coefficients | None = None
     """Of the weight over the sphere, which is about 1 where there are data. None if there are no gaps."""
-    lmax: int
-    """The M of the result."""
+    variance: float | None = None
+    """Of the white noise at a point, where the weights have whitened the noise and it is known."""
 
+    @property
+    @abstractmethod
     def spectrum(self) -> DataSpectrum:
         """To degree M at least, and beyond it where the data hold more."""
 
-    def estimate(self, lmax: int) -> Coefficients:
-        """The coefficients with no filter."""
-
+    @abstractmethod
     def solve(self, damping: Spectrum) -> Coefficients:
         """The minimiser, to the last degree of `damping`, which may be infinite."""
 
+    @abstractmethod
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
         """The errors of that minimiser."""
 
+    def estimate(self, lmax: int) -> Coefficients:
+        """The coefficients with no filter: the data where there are any, and the best guess elsewhere."""
+        data = self.spectrum
+        noise = data.residual / data.white_residual * data.white
+        damping = noise / np.maximum(data.power - noise, 1e-30 * noise)
+        return resize(self.solve(damping) * (1 + damping), lmax)
 
-def log_height_factor(solver: Solver, lmax: int) -> Spectrum:
-    """From degree 0 to `lmax`."""
-    return np.resize(solver.log_height_factor, lmax + 1)
+    def with_spectrum(self, spectrum: DataSpectrum) -> Self:
+        """With one that was measured otherwise, as over the slices of a stack."""
+        other = copy(self)
+        vars(other)["spectrum"] = spectrum
+        return other
 
+    def log_heights(self, lmax: int) -> Spectrum:
+        """`log_height_factor` from degree 0 to `lmax`."""
+        return np.resize(self.log_height_factor, lmax + 1)
 
-def at_radius(solver: Solver, unknowns: Coefficients) -> Coefficients:
-    """The coefficients on the solver's sphere."""
-    return unknowns * np.exp(-log_height_factor(solver, len(unknowns) - 1))
+    def at_radius(self, unknowns: Coefficients) -> Coefficients:
+        """The coefficients on the sphere of `radius`."""
+        return unknowns * np.exp(-self.log_heights(len(unknowns) - 1))

@@ -1,4 +1,4 @@
-"""Complete rings of latitude, each with its own radius: an FFT, then Cholesky for each order."""
+"""The back end of blocks by order. On whole rings, each with its own radius: an FFT, then Cholesky."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -50,16 +50,23 @@ def _by_ring(survey: Survey) -> Array:
     )
 
 
-class OnRings:
-    """Least squares for the components of one grid, with area weights times each ring's own weight."""
+class BlockEquations(Incomplete):
+    """Of the components of one grid, with area weights times each ring's own weight."""
 
     name = "rings"
-    density: Coefficients | None = None
+    system: RingSystem
 
-    def __init__(self, surveys: Sequence[Survey], lmax: int, limit: int) -> None:
+    def __init__(
+        self, surveys: Sequence[Survey], limit: int, complete: bool, surface: float | None = None
+    ) -> None:
+        """`complete` rings determine every coefficient to degree `limit`. In others some rings are missing or
+        count for less, or the components leave some orders open. `surface` is the body's radius, without
+        which any degree may hold signal.
+        """
         rings, channels = surveys[0].sampling, Channels.of(surveys)
         assert isinstance(rings, Rings)
-        self.surveys, self.sampling, self.lmax, self.limit = surveys, rings, lmax, limit
+        self.surveys, self.sampling, self.limit, self.complete = surveys, rings, limit, complete
+        self._span = tail.span_of(rings, surface)
         relative = np.array([_by_ring(each) for each in surveys])
         cell, present = area_weights(rings.colatitude) / rings.columns, relative > 0
         weights = cell * rings.columns * relative * (present.sum(axis=1) / relative.sum(axis=1))[:, None]
@@ -73,9 +80,11 @@ class OnRings:
         self.system = remembered("rings", lambda: RingSystem(*place, channels, limit), *self._geometry)
         self.area, self.mean_weight = float(self.covered.sum()), float(np.sum(weights @ cell) / weights.sum())
         self.channels = float(np.sum(present @ cell)) * rings.columns / self.area
-        self.log_height_factor: Spectrum | float = (
-            0.0 if channels.is_radial else np.log(channels.response(limit))
-        )
+        self.log_height_factor = 0.0 if channels.is_radial else np.log(channels.response(limit))
+        if not complete:
+            self.density = np.zeros((limit + 1, limit + 1), complex)
+            self.density[0] = transforms.zonal_moments(self.covered, rings.colatitude, limit)
+            self.density[0] *= np.sqrt(modes(limit))
 
         # Scaled so that the sum of squares over the orders is a ring's mean square.
         fourier, self._unused = np.empty((*weights.shape, limit + 1), complex), 0.0
@@ -100,11 +109,24 @@ class OnRings:
         return right
 
     def solve(self, damping: Spectrum) -> Coefficients:
-        active = active_degree(damping)
-        return resize(self._fit(np.minimum(damping[: active + 1], 1e100))[0], len(damping) - 1)
+        return resize(self._fit(self._floored(damping[: active_degree(damping) + 1]))[0], len(damping) - 1)
 
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
-        return on_blocks(sources, geometry, self.system)
+        return on_blocks(replace(sources, damping=self._floored(sources.damping)), geometry, self.system)
+
+    def estimate(self, lmax: int) -> Coefficients:
+        if not self.complete:
+            return super().estimate(lmax)
+        return self._whole[0] if lmax == self.limit else self.solve(np.zeros(lmax + 1))
+
+    @cached_property
+    def spectrum(self) -> DataSpectrum:
+        if self.complete:
+            return self._with_measured_tail() or self._whole[1]
+        return self._with_white_tail() or self._learned[1]
+
+    def _floored(self, damping: Spectrum) -> Spectrum:
+        return np.minimum(damping, 1e100) if self.complete else super()._floored(damping)
 
     def _fit(self, damping: Spectrum) -> tuple[Coefficients, float]:
         """The solution, and the weighted sum of squares that it leaves."""
@@ -123,29 +145,11 @@ class OnRings:
         beyond = sum(np.sum(part[lmax + 1 - parity :] ** 2) for parity, part in enumerate(self._data))
         return coefficients, misfit + self._unused + beyond
 
-
-class RingSolver(OnRings):
-    """Rings that cover the sphere, and so determine every coefficient."""
-
-    def __init__(
-        self, surveys: Sequence[Survey], lmax: int, limit: int, surface: float | None = None
-    ) -> None:
-        """`surface` is the body's radius. Without it any degree may hold signal."""
-        super().__init__(surveys, lmax, limit)
-        self._span = tail.span_of(self.sampling, surface)
-
-    def estimate(self, lmax: int) -> Coefficients:
-        return self._whole[0] if lmax == self.limit else self.solve(np.zeros(lmax + 1))
-
-    def spectrum(self) -> DataSpectrum:
-        return self._abridged or self._whole[1]
-
     @cached_property
     def _whole(self) -> tuple[Coefficients, DataSpectrum]:
         return self._unfiltered(self.limit)
 
-    @cached_property
-    def _abridged(self) -> DataSpectrum | None:
+    def _with_measured_tail(self) -> DataSpectrum | None:
         """With blocks only for the degrees that hold signal, if the data show that these end early."""
         by_order = sum(np.einsum("mrc,mrc->m", part, part) for part in self._data)
         if self._span is None or (head := tail.proposed_head(np.asarray(by_order), self._span)) is None:
@@ -200,40 +204,14 @@ class RingSolver(OnRings):
         absorbed = sum(self.system.map(describe, lmax, orders))
         return sum_orders(fill_orders(gain, orders)), sum_orders(fill_orders(white, orders)), absorbed
 
-
-class GappedRingSolver(OnRings, Incomplete):
-    """Rings of which some are missing or count for less, or components that leave some orders open."""
-
-    system: RingSystem
-
-    def __init__(
-        self, surveys: Sequence[Survey], lmax: int, limit: int, surface: float | None = None
-    ) -> None:
-        """`surface` is the body's radius. Without it any degree may hold signal."""
-        super().__init__(surveys, lmax, limit)
-        self._span = tail.span_of(self.sampling, surface)
-        self.density = np.zeros((limit + 1, limit + 1), complex)
-        moments = transforms.zonal_moments(self.covered, self.sampling.colatitude, limit)
-        self.density[0] = moments * np.sqrt(modes(limit))
-
-    def spectrum(self) -> DataSpectrum:
-        return self._abridged or super().spectrum()
-
-    @cached_property
-    def _abridged(self) -> DataSpectrum | None:
+    def _with_white_tail(self) -> DataSpectrum | None:
         """Learned only from the degrees that the height leaves visible, if the last of them are noise."""
         if self._span is None or (head := tail.visible_head(self.limit, self._span)) is None:
             return None
-        spectrum = GappedRingSolver(self.surveys, self.lmax, head).spectrum()
+        spectrum = BlockEquations(self.surveys, head, complete=False).spectrum
         return (
             tail.with_white_tail(spectrum, self.limit) if tail.is_noise(spectrum, head, self._span) else None
         )
-
-    def solve(self, damping: Spectrum) -> Coefficients:
-        return super().solve(self._floored(damping))
-
-    def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
-        return super().variances(replace(sources, damping=self._floored(sources.damping)), geometry)
 
     def _response(self, block: Block, damping: Spectrum) -> tuple[Array, Array, float]:
         if not block.is_thin(damping):

@@ -1,20 +1,22 @@
-"""Any points, or a grid with holes: conjugate gradients on a normal matrix that is never formed."""
+"""The iterative back end, for any data and any sum: a normal matrix that is applied, and never formed."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from shreg.errors import warn
 from shreg.running.progress import progress
-from shreg.solvers import probes
-from shreg.solvers.equations import Equations
+from shreg.solvers import probes, tail
+from shreg.solvers.blocks import System
+from shreg.solvers.conjugate_gradients import MOST_STEPS
 from shreg.solvers.incomplete import Incomplete, smoothed
-from shreg.solvers.iteration import DIRECT, MOST_STEPS, Iteration
+from shreg.solvers.iteration import DIRECT, Iteration
 from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
 from shreg.solvers.rings import active_degree
+from shreg.solvers.spectra import DataSpectrum
 from shreg.solvers.uncertainty import last_solved, on_blocks
-from shreg.sphere.arrays import Coefficients, Spectrum
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import degree_power, draw, modes, resize
 
 ROUGHLY, CLOSELY = 1e-3, 1e-5
@@ -25,49 +27,70 @@ DEEPEST_ITERATED = 1e-6
 """The least damping at which conjugate gradients fill a patch in reasonable time."""
 
 
-class ScatteredSolver(Incomplete):
-    """Weighted least squares."""
+@dataclass(eq=False, kw_only=True)
+class IterativeEquations(Incomplete):
+    """The weights are scaled so that the normal matrix is near the identity where there are data."""
 
-    name = "scattered"
+    normal: Callable[[Coefficients], Coefficients]
+    system: System
+    """Its blocks by order, which precondition it."""
+    right: Coefficients
+    noise: Callable[[np.random.Generator], Coefficients]
+    """Draws the right-hand side of white noise of variance 1."""
+    radius: float
+    points: int
+    mean_weight: float
+    name: str = "scattered"
+    squares: float = 0.0
+    """The weighted sum of the squares of the data. It is not needed where the `variance` is known."""
+    area: float = 1.0
+    channels: float = 1.0
+    log_height_factor: Spectrum | float = 0.0
+    density: Coefficients | None = None
+    variance: float | None = None
+    patchy: bool = False
+    """Whether there are gaps or crowds that do not go round the globe, and so are not in the blocks."""
+    project: Callable[[Array], tuple[Coefficients, float]] | None = None
+    """`right` and `squares` for other values at the same places, with zeros where they are missing."""
+    blockwise: tuple[Callable[[Coefficients], Coefficients], Coefficients] | None = None
+    """The blocks' product, and a right-hand side with which they give nearly the same solution, cheaply.
+
+    The spectrum is then learned from those, and only the last solution takes the exact matrix.
+    """
+    lmax: int = 0
+    """The M of the result, if the equations end before it because nothing but noise is left."""
     least_damping = 1e-11
 
-    def __init__(self, equations: Equations, lmax: int) -> None:
-        self.equations, self.lmax = equations, lmax
-        self.radius, self.system = equations.radius, equations.system
-        self.area, self.points, self.mean_weight = equations.area, equations.points, equations.mean_weight
-        self.log_height_factor, self.channels = equations.log_height_factor, equations.channels
-        self.density: Coefficients | None = equations.density
-        self.iteration = Iteration(equations.normal, equations.system, equations.patchy)
+    def __post_init__(self) -> None:
+        self.iteration = Iteration(self.normal, self.system, self.patchy, trusted=bool(self.blockwise))
         # Large problems settle for less, which overstates their noise and errors a little.
         self._roughly = ROUGHLY * float(np.clip((self.system.lmax / 80) ** 3, 1, 15))
         self._latest: Coefficients | None = None
-        self._uneven = equations.patchy or (
-            equations.variance is None
-            and self.points < DENSELY_SAMPLED * self.area * (self.system.lmax + 1) ** 2
-        )
+        sparse = self.points < DENSELY_SAMPLED * self.area * (self.system.lmax + 1) ** 2
+        self._uneven = self.patchy or (sparse and not self.variance)
+
+    @cached_property
+    def spectrum(self) -> DataSpectrum:
+        found = self._learned[1]
+        return tail.with_white_tail(found, self.lmax) if self.lmax > found.lmax else found
 
     def solve(self, damping: Spectrum) -> Coefficients:
-        active = self._floored(damping[: active_degree(damping) + 1])
-        solution, converged = self.iteration.solver(active)(
-            self.equations.right, self._latest, self._tolerance(active)
-        )
-        if not converged:
-            warn(
-                "The solver does NOT converge, so the field is unreliable near the "
-                "gaps. Lower --lmax, give a larger --noise, or leave --alpha and --lambda to be chosen."
-            )
+        own = self._floored(damping[: self.system.lmax + 1])
+        if self.blockwise and self.variance:
+            self._trial(own, self.variance)
+        active = own[: active_degree(own) + 1]
+        solution = self.iteration.solver(active)(self.right, self._latest, self._tolerance(active))
         return resize(solution, len(damping) - 1)
 
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
-        sources = replace(sources, damping=self._floored(sources.damping))
-        if self.equations.patchy:
+        beyond = np.arange(len(sources.damping)) > self.system.lmax
+        sources = replace(sources, damping=np.where(beyond, 1e100, self._floored(sources.damping)))
+        if self.patchy:
             return probes.from_draws(self._errors(sources, probes.DRAWS), sources, geometry)
         averaged = on_blocks(sources, geometry, self.system)
-        return (
-            probes.rescaled(averaged, self._errors(sources, 2), sources, geometry)
-            if self._uneven
-            else averaged
-        )
+        if not self._uneven:
+            return averaged
+        return probes.rescaled(averaged, self._errors(sources, 2), sources, geometry)
 
     def _errors(self, sources: ErrorSources, count: int) -> list[Coefficients]:
         """The errors of the solution for simulated fields and noise; half as many if they are slow."""
@@ -80,14 +103,16 @@ class ScatteredSolver(Incomplete):
             if 2 * len(errors) >= count and self.iteration.steps - start > MOST_STEPS / 2:
                 break
             signal = draw(np.exp(spectra.log_signal[:size]), random)
-            right = self.equations.normal(signal + draw(spectra.coloured[:size], random))
-            right += np.sqrt(spectra.white) * resize(self.equations.noise(random), size - 1)
-            errors.append(solve(right, None, enough)[0] - signal)
+            right = self.normal(signal + draw(spectra.coloured[:size], random))
+            right += np.sqrt(spectra.white) * resize(self.noise(random), size - 1)
+            errors.append(solve(right, None, enough) - signal)
         return errors
 
     def _tolerance(self, damping: Spectrum) -> float:
         """For the last solution. Where steps are few and cheap, they go on to the limit of rounding."""
-        data, costly = self.spectrum(), len(damping) > (DIRECT + 1 if self.equations.patchy else 80)
+        if self.variance:  # each step may be a pass over the points, and gains a factor of a hundred
+            return self._enough(damping, ROUGHLY * self.variance) if damping.any() else 0
+        data, costly = self.spectrum, len(damping) > (DIRECT + 1 if self.patchy else 80)
         return (
             self._enough(damping, data.residual / data.white_residual * CLOSELY)
             if costly and damping.any()
@@ -98,21 +123,26 @@ class ScatteredSolver(Incomplete):
         return variance * self.mean_weight * self.area * float(modes(len(damping) - 1) @ (1 / (1 + damping)))
 
     def _first_guess(self) -> Spectrum:
-        return degree_power(self.equations.right) / modes(self.system.lmax) / self.area
+        return degree_power(self.right) / modes(self.system.lmax) / self.area
 
     def _least_variance(self, guess: Spectrum) -> float:
-        iterated = guess[self.iteration.dense_degree + 1 :].max(initial=0) * self.equations.patchy
-        return max(
-            1e-12 * self.equations.squares / self.area, DEEPEST_ITERATED * iterated / self.mean_weight, 1e-290
-        )
+        if self.variance:
+            return self.variance
+        iterated = guess[self.iteration.dense_degree + 1 :].max(initial=0) * self.patchy
+        return max(1e-12 * self.squares / self.area, DEEPEST_ITERATED * iterated / self.mean_weight, 1e-290)
 
     def _trial(self, damping: Spectrum, variance: float) -> tuple[Coefficients, float]:
-        equations = self.equations
-        self._trial_solver = self.iteration.solver(damping)
-        self._latest = x = self._trial_solver(
-            equations.right, self._latest, self._enough(damping, variance * self._roughly)
-        )[0]
-        return x, max(equations.squares - np.vdot(x, 2 * equations.right - equations.normal(x)).real, 0.0)
+        if self.blockwise:
+            product, right = self.blockwise
+            solve = Iteration(product, self.system, False, trusted=True).solver(damping)
+            self._latest = solve(right, None, self._enough(damping, 1e-6 * variance))
+            return self._latest, variance * self.area
+        self._trial_solver, enough = (
+            self.iteration.solver(damping),
+            self._enough(damping, variance * self._roughly),
+        )
+        self._latest = x = self._trial_solver(self.right, self._latest, enough)
+        return x, max(self.squares - np.vdot(x, 2 * self.right - self.normal(x)).real, 0.0)
 
     @cached_property
     def _signs(self) -> Coefficients:
@@ -124,6 +154,6 @@ class ScatteredSolver(Incomplete):
         if not self._uneven:
             return np.ones_like(resolved)
         probe = self._signs / np.sqrt(damping)
-        image = self._trial_solver(self.equations.normal(probe), None, self._roughly * resolved.sum())[0]
+        image = self._trial_solver(self.normal(probe), None, self._roughly * resolved.sum())
         found = np.einsum("mk,mk->k", probe.conj(), image).real * damping
         return np.clip(smoothed(found / resolved, modes(len(found) - 1), 0.25), 0.02 * self.area, 1.0)

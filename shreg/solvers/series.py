@@ -40,11 +40,11 @@ PIECES = 8
 """A periodogram's length, in memories of the autoregression. A shorter one would blur its lines."""
 
 
-class Tally(dict[Any, Any]):
+class ArcSums(dict[Any, Any]):
     """Sums by key, over the arcs."""
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(self | {key: self[key] + each if key in self else each for key, each in other.items()})
+    def __add__(self, other: ArcSums) -> ArcSums:
+        return ArcSums(self | {key: self[key] + each if key in self else each for key, each in other.items()})
 
 
 @dataclass(eq=False)
@@ -136,8 +136,8 @@ class Series:
         found = self._sum(partial(_weighted, noises, cuts, field), "Passing over the arcs")["right"]
         return resize(found, self.lmax if field is None else len(field) - 1)
 
-    def _sum(self, job: Callable[[Arc], Tally], doing: str) -> Tally:
-        return Tally(sum_parts(job, self.arcs, doing))
+    def _sum(self, job: Callable[[Arc], ArcSums], doing: str) -> ArcSums:
+        return ArcSums(sum_parts(job, self.arcs, doing))
 
 
 def _arc(longest_step: float, radius: float, lmax: int, surveys: list[Survey]) -> Arc:
@@ -171,30 +171,30 @@ def _windows(period: float, count: int, arc: Arc) -> list[list[Survey]]:
     return found
 
 
-def _spectra(field: Coefficients | None, period: float, arc: Arc) -> Tally:
+def _spectra(field: Coefficients | None, period: float, arc: Arc) -> ArcSums:
     if not len(arc.time):
-        return Tally()
+        return ArcSums()
     residual = arc.values if field is None else arc.values - arc.operator(field)
     cuts = [
         (key[0], time)
         for key, own in arc.stretches(np.zeros((0, 2))).items()
         for time in arc.time[jumps(residual[key[0]], own, RAW if field is None else 1)]
     ]
-    tally = Tally(cuts=cuts)
+    sums = ArcSums(cuts=cuts)
     for key, own in arc.stretches(np.array(cuts).reshape(-1, 2)).items():
         length = 2 * (PIECES * min(round(MEMORY * period / key[1]), LONGEST_MEMORY) // 2 + 4)
-        tally[key] = np.append(
+        sums[key] = np.append(
             periodogram(residual[key[0]], own, length), sum(len(each.rows) - 2 for each in own)
         )
-    return tally
+    return sums
 
 
-def _weighted(noises: Noises, cuts: Array, field: Coefficients | None, arc: Arc) -> Tally:
+def _weighted(noises: Noises, cuts: Array, field: Coefficients | None, arc: Arc) -> ArcSums:
     if not len(arc.time):
-        return Tally()
+        return ArcSums()
     values = arc.values if field is None else arc.operator(field)
     weighted = np.zeros_like(values)
     for key, own in arc.stretches(cuts).items():
         for stretch in own if key in noises else ():
             weighted[key[0], stretch.rows] = noises[key].weighted(values[key[0], stretch.rows], stretch)
-    return Tally(right=arc.operator.adjoint(weighted))
+    return ArcSums(right=arc.operator.adjoint(weighted))

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from shreg.running.threads import single_blas_thread
+from shreg.solvers.conjugate_gradients import conjugate_gradients
 from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import draw
@@ -21,14 +22,12 @@ from shreg.sphere.tabled import TabledTransform
 from shreg.sphere.working_grid import Grid
 from shreg.surveys.noise import StripedNoise
 
-MOST_STEPS = 300
-"""The power is bounded, and so is the condition: fifty are usual."""
 SINGLE = 1e-3
 """The least tolerance that single precision serves. Callers who ask for less subtract large terms."""
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
+class Prior:
     """The covariance S."""
 
     spectrum: Spectrum
@@ -61,7 +60,7 @@ class Signal:
         return self.transform.adjoint(grids)
 
 
-class StripedSolver:
+class StripedEquations:
     """For months that end at one degree, and whose noise differs by a factor for each order."""
 
     @single_blas_thread()
@@ -86,7 +85,7 @@ class StripedSolver:
 
     @single_blas_thread()
     def solve(
-        self, signal: Signal, data: Array, scale: Array, tolerance: float, guess: Array | None = None
+        self, signal: Prior, data: Array, scale: Array, tolerance: float, guess: Array | None = None
     ) -> tuple[Array, Array]:
         """x, and (S + N)⁻¹ y in the blocks' bases, where the noise is white. `guess` is such a one.
 
@@ -96,29 +95,17 @@ class StripedSolver:
         covariance = _Whitened(self._tables, signal, kind)
         noise = scale[:, None, :, None].astype(kind)
         spread = 1 / (self._ratios[:, None, None].astype(kind) + noise)
-        residual = (_parts(data) @ self._bases[:, None]).astype(kind)
-        enough = tolerance**2 * _dots(residual, residual * spread)
-        u = np.zeros_like(residual)
-        if guess is not None:
-            u += _parts(guess)
-            residual -= covariance(u) + noise * u
-        direction = residual * spread
-        size = _dots(residual, direction)
-        for _ in range(MOST_STEPS):
-            if not (unsettled := size > enough).any():
-                break
-            image = covariance(direction)
-            image += noise * direction
-            step = np.divide(size, _dots(direction, image), out=np.zeros_like(size), where=unsettled)
-            u += step * direction
-            residual -= step * image
-            smoothed = residual * spread
-            previous, size = size, _dots(residual, smoothed)
-            direction *= np.divide(size, previous, out=np.zeros_like(size), where=unsettled)
-            direction += smoothed
+        u = conjugate_gradients(
+            lambda vectors: covariance(vectors) + noise * vectors,
+            lambda vectors: vectors * spread,
+            (_parts(data) @ self._bases[:, None]).astype(kind),
+            lambda state: state.size / np.maximum(state.first, 1e-30) / tolerance**2,
+            None if guess is None else _parts(guess).astype(kind),
+            _dots,
+        ).x
         return signal(_joined(u @ self._bases[:, None].swapaxes(2, 3))), _joined(u)
 
-    def errors(self, signal: Signal, scale: Array, count: int, tolerance: float) -> Array:
+    def errors(self, signal: Prior, scale: Array, count: int, tolerance: float) -> Array:
         """Of the solutions for simulated months. `scale` is by order."""
         random = np.random.default_rng(0)
         truth = signal.drawn(count, random)
@@ -135,7 +122,7 @@ class StripedSolver:
 class _Whitened:
     """VᵀSV as four matrix products, which at these degrees beat the FFT. Vectors are as from `_parts`."""
 
-    def __init__(self, tables: Array, signal: Signal, kind: Any) -> None:
+    def __init__(self, tables: Array, signal: Prior, kind: Any) -> None:
         grid = signal.grid
         angle = np.outer(np.arange(grid.lmax + 1), np.arange(grid.columns) * 2 * np.pi / grid.columns)
         waves = np.stack([np.cos(angle), -np.sin(angle)], axis=1)

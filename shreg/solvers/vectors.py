@@ -9,9 +9,10 @@ from shreg.running.parts import sum_parts
 from shreg.solvers.averaged import StoredSystem
 from shreg.solvers.blocks import RingSystem, System
 from shreg.solvers.channels import Channels, parts_together
-from shreg.solvers.equations import Equations, covered_area
+from shreg.solvers.equations import covered_area, is_patchy
 from shreg.solvers.rings import area_weights
 from shreg.solvers.sampled import designs, normal_of
+from shreg.solvers.scattered import IterativeEquations
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.coefficients import resize
@@ -25,7 +26,7 @@ SAMPLED = 12
 """Points for each degree, in even steps of latitude, whose design stands for all."""
 
 
-def equations_of_components(surveys: Sequence[Survey], lmax: int) -> Equations:
+def equations_of_components(surveys: Sequence[Survey], lmax: int) -> IterativeEquations:
     """Of one data set. Points are weighted by precision, and a grid by area too."""
     first, channels, sampling = surveys[0], Channels.of(surveys), surveys[0].sampling
     radius, count = float(np.sqrt(np.prod(first.radii))), sum(each.count for each in surveys)
@@ -82,9 +83,9 @@ def equations_of_components(surveys: Sequence[Survey], lmax: int) -> Equations:
                 yield normal_of(design * root / response[order:])
 
         system = StoredSystem(normals, lmax, mean_weight)
-    return Equations(
-        normal,
-        system,
+    return IterativeEquations(
+        normal=normal,
+        system=system,
         right=passed(lambda operator, weights, values: operator.adjoint(weights * values), lmax) / response,
         squares=float(passed(lambda _, weights, values: np.sum(weights * values**2), 2)),
         noise=noise,
@@ -94,6 +95,7 @@ def equations_of_components(surveys: Sequence[Survey], lmax: int) -> Equations:
         points=count,
         mean_weight=mean_weight,
         density=density,
+        patchy=is_patchy(density, area),
         channels=float(np.sum(cell * (relative > 0)) / np.sum(cell * present)),
     )
 

@@ -19,7 +19,7 @@ from shreg.surveys.survey import Survey, data_sets
 
 
 @dataclass(frozen=True)
-class Expected:
+class KaulaPrior:
     """The shape of the spectrum before the data are seen, for a region, which cannot see it all."""
 
     body: Body
@@ -55,8 +55,8 @@ class Reduced:
     reference: Model | None = None
 
     @property
-    def expected(self) -> Expected | None:
-        return Expected(self.body, self.reference) if self.body else None
+    def prior(self) -> KaulaPrior | None:
+        return KaulaPrior(self.body, self.reference) if self.body else None
 
 
 def remove(surveys: Sequence[Survey], lmax: int, body: Body | None, reference: Model | None) -> Reduced:

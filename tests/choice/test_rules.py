@@ -154,15 +154,12 @@ def test_zeros_give_zeros(rule):
 
 
 class ByDegree:
-    """A solver that has only a spectrum, since no grid is needed to choose from one."""
+    """Equations that have only a spectrum, since no grid is needed to choose from one."""
 
     def __init__(self, power, noise):
         modes, ones = 2.0 * np.arange(len(power)) + 1, np.ones(len(power))
         white = ones / (2 * modes.sum())
-        self.data = DataSpectrum(power, modes, ones, white, 0.5 * noise / white[0], 0.5, modes.sum())
-
-    def spectrum(self):
-        return self.data
+        self.spectrum = DataSpectrum(power, modes, ones, white, 0.5 * noise / white[0], 0.5, modes.sum())
 
 
 @pytest.mark.parametrize("held", [{}, {"alpha": 0}, {"lambda_": 0}])

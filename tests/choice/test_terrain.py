@@ -65,7 +65,7 @@ class Case:
     def local(self):
         ones = np.ones(self.lmax + 1)
         spectra = Spectra(log_signal=2 * self.log_response, noise=ones, white=0.0, coloured=ones)
-        problem = SimpleNamespace(solver=self, spectra=spectra, lmax=self.lmax)
+        problem = SimpleNamespace(equations=self, spectra=spectra, lmax=self.lmax)
         return find_terrain(
             SimpleNamespace(problem=problem, damping=self.damping), self.solve(self.damping), True
         )

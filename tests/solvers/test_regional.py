@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import shreg
 from shreg.errors import recorded_warnings
-from shreg.solvers import pick_solver
+from shreg.solvers import normal_equations
 from shreg.solvers.regional import system
 from shreg.sphere.bodies import find_body
 from shreg.sphere.coefficients import to_cilm
@@ -66,7 +66,7 @@ def test_it_is_the_dense_minimiser(layout, one_block, monkeypatch):
     else:
         data = known.noisy(known.grid_on_ellipsoid(truth, "sgg", LAT, LON, HEIGHT), NOISE).sel(BOX)
     survey = prepare(data, EARTH)
-    solver = pick_solver([survey], lmax)
+    solver = normal_equations([survey], lmax)
     sites, damping = solver.sites, 1e-4 * np.exp(0.15 * np.arange(lmax + 1))
     radius = sites.radius * np.exp(sites.log_ratio)
     design, index = known.design_matrix(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from by_hand import EARTH, TENSOR, field, observe
 
-from shreg.solvers.regional import RegionalSolver, system
+from shreg.solvers.regional import KernelEquations, system
 from shreg.solvers.regional.kernel import kernel_of
 from shreg.solvers.regional.sites import Sites
 from shreg.sphere.coefficients import from_cilm, to_cilm
@@ -14,7 +14,7 @@ from shreg.surveys.components import Component
 from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.operator import Operator
-from shreg.surveys.reduction import Expected
+from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points, Rings
 from shreg.surveys.survey import data_sets
 
@@ -79,7 +79,7 @@ def design(surveys, radius):
 def test_it_is_the_dense_minimiser(name, monkeypatch):
     monkeypatch.setattr(system, "ONE_BLOCK", 0 if name == "grid" else 10_000)
     surveys = case(name)
-    solver = RegionalSolver(surveys, LMAX, LMAX, Expected(EARTH, None))
+    solver = KernelEquations(surveys, LMAX, KaulaPrior(EARTH, None))
     sites, damping = solver.sites, 1e-4 * np.exp(0.3 * np.arange(LMAX + 1))
     level = np.repeat(solver.levels, [each.count for each in surveys])
     matrix = design(surveys, solver.radius) / np.exp(solver.log_height_factor)[INDEX[1]] / level[:, None]
@@ -98,7 +98,7 @@ def test_it_is_the_dense_minimiser(name, monkeypatch):
 
     normal += np.diag(damping[INDEX[1]])
     miss = to_cilm(solver.solve(damping))[INDEX] - np.linalg.solve(normal, matrix.T @ (sites.weight * values))
-    data = solver.spectrum()
+    data = solver.spectrum
     noise = data.residual / data.white_residual
     assert miss @ normal @ miss < 0.01 * noise * solver.mean_weight * solver.area * LMAX**2
     if name != "axes that vary by ring":

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from shreg.solvers.blocks import Block
-from shreg.solvers.rings import GappedRingSolver, RingSolver
+from shreg.solvers.rings import BlockEquations
 from shreg.sphere.coefficients import draw
 from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.noise import IndependentNoise
@@ -36,7 +36,7 @@ def survey(noise, height=HEIGHT, coloured=0.0, south_of=0):
 def test_noise_beyond_the_signal_is_measured_without_blocks(coloured):
     rings, values = survey(50 * NOISE, coloured=20 * coloured)
     short, whole = (
-        RingSolver(gradients(rings, values), LIMIT, LIMIT, each).spectrum() for each in (1.0, None)
+        BlockEquations(gradients(rings, values), LIMIT, True, each).spectrum for each in (1.0, None)
     )
     ratio = short.power / short.gain / (whole.power / whole.gain)
     assert 1e-6 < np.abs(np.log(ratio)).max() < 0.1
@@ -47,7 +47,7 @@ def test_noise_beyond_the_signal_is_measured_without_blocks(coloured):
 def test_signal_in_the_last_degrees_is_solved_for(noise, height):
     rings, values = survey(noise, height)
     short, whole = (
-        RingSolver(gradients(rings, values), LIMIT, LIMIT, each).spectrum() for each in (1.0, None)
+        BlockEquations(gradients(rings, values), LIMIT, True, each).spectrum for each in (1.0, None)
     )
     np.testing.assert_array_equal(short.power, whole.power)
 
@@ -57,14 +57,14 @@ def test_signal_that_the_orders_hide_is_found_in_the_tail():
     late = draw(np.where(DEGREE > 135, 1e-4 * 0.75 ** (DEGREE - 135.0), 0), np.random.default_rng(4))
     values += rings.synthesise(late, 1 + HEIGHT)
     short, whole = (
-        RingSolver(gradients(rings, values), LIMIT, LIMIT, each).spectrum() for each in (1.0, None)
+        BlockEquations(gradients(rings, values), LIMIT, True, each).spectrum for each in (1.0, None)
     )
     np.testing.assert_array_equal(short.power, whole.power)
 
 
 def test_a_cap_learns_its_noise_from_the_visible_degrees():
     rings, values = survey(50 * NOISE, south_of=150)
-    found = GappedRingSolver(gradients(rings, values), LIMIT, LIMIT, 1.0).spectrum()
+    found = BlockEquations(gradients(rings, values), LIMIT, False, 1.0).spectrum
     assert found.lmax == LIMIT
     assert np.sqrt(found.residual / found.white_residual) == pytest.approx(50 * NOISE, rel=0.03)
 

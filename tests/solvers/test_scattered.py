@@ -12,14 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shreg
-from shreg.choice.fitting import choose, learn, solve
+from shreg.choice.fitting import choose, fit_variances, solve
 from shreg.choice.settings import Settings
 from shreg.cli import main
 from shreg.running import progress
-from shreg.solvers import iteration, pick_solver
-from shreg.solvers.equations import Equations
-from shreg.solvers.rings import RingSolver
-from shreg.solvers.scattered import ScatteredSolver
+from shreg.solvers import conjugate_gradients, normal_equations
+from shreg.solvers.equations import equations_of_grid, equations_of_points
+from shreg.solvers.rings import BlockEquations
 from shreg.sphere.bodies import find_body
 from shreg.sphere.coefficients import draw, to_cilm
 from shreg.surveys import tracks
@@ -53,15 +52,15 @@ def survey():
 def test_on_an_exact_cubature_the_three_solvers_agree():
     data = known.noisy(known.grid(known.kaula(20), "sgg", *known.gauss(20), ORBIT), 0.05)
     grid, damping = prepare(data, find_body()), 1e-3 * 1.5 ** np.arange(21)
-    cubature = pick_solver([grid], 20)
+    cubature = normal_equations([grid], 20)
     assert cubature.name == "cubature"
     weights = np.repeat(np.polynomial.legendre.leggauss(21)[1], 42)
     points = prepare(data.stack(obs=("lat", "lon")).reset_index("obs"), find_body(), noise=weights**-0.5)
     expected = cubature.solve(damping)
     for solver in (
-        RingSolver([grid], 20, 20),
-        ScatteredSolver(Equations.of_grid(grid, 20), 20),
-        ScatteredSolver(Equations.of_points([points], 20), 20),
+        BlockEquations([grid], 20, complete=True),
+        equations_of_grid(grid, 20),
+        equations_of_points([points], 20),
     ):
         assert np.abs(solver.solve(damping) - expected).max() < 1e-11 * np.abs(expected).max()
 
@@ -77,7 +76,7 @@ def test_the_normal_equations_of_unlike_surveys_add():
         right.append(data.values / sigma)
     expected = np.linalg.lstsq(np.vstack(rows), np.concatenate(right))[0]
     settings = Settings(alpha=0, lambda_=0)
-    learned = learn(Reduced(lmax, surveys, surveys, find_body()), settings)
+    learned = fit_variances(Reduced(lmax, surveys, surveys, find_body()), settings)
     fit = solve(learned, choose(learned, settings))
     found = to_cilm(learned.continuation.downward(fit.coefficients))
     assert found[index] == pytest.approx(expected, abs=1e-9 * np.abs(expected).max())
@@ -97,7 +96,7 @@ def test_it_is_dense_least_squares_with_the_penalty(observable, patch):
     assert result.solver == "scattered"
 
     design, index = known.design_matrix(observable, lmax, lat, lon, radius)
-    area = Equations.of_points([prepare(data, find_body(), noise=sigma)], lmax).area
+    area = equations_of_points([prepare(data, find_body(), noise=sigma)], lmax).area
     assert area == pytest.approx(0.75 if patch else 1, abs=0.06)
     weights = sigma**-2 / np.sum(sigma**-2)
     symbol = np.sqrt(weights @ np.array([known.response(observable, lmax, each) ** 2 for each in radius]))
@@ -123,7 +122,7 @@ def test_the_sums_of_points_are_those_of_the_design_matrix_in_any_unit_of_weight
     lmax, where = 30, places(1200, 90e3)
     survey = prepare(track(known.kaula(lmax), "sgg", *where), find_body())
     weights = np.random.default_rng(2).uniform(0.5, 2, 1200) * unit
-    equations = Equations.of_points([replace(survey, noise=replace(survey.noise, weights=weights))], lmax)
+    equations = equations_of_points([replace(survey, noise=replace(survey.noise, weights=weights))], lmax)
     design, index = known.design_matrix("sgg", lmax, *where)
     # The unknowns are scaled so that each degree's diagonal has a mean of 1.
     matrix = design.T * weights @ design
@@ -234,7 +233,7 @@ def test_too_few_points_and_impossible_places(survey):
 
 
 def test_no_convergence_is_said_loudly(survey, monkeypatch):
-    monkeypatch.setattr(iteration, "MOST_STEPS", 2)
+    monkeypatch.setattr(conjugate_gradients, "MOST_STEPS", 2)
     with pytest.warns(shreg.ShregWarning, match="does NOT converge"):
         result = shreg.invert(known.noisy(survey[1], 0.01), lmax=24)
     assert "does NOT converge" in result.attrs["warnings"]

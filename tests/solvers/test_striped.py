@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyshtools.expand import spharm
 
-from shreg.solvers.striped import Signal, StripedSolver
+from shreg.solvers.striped import Prior, StripedEquations
 from shreg.surveys.noise import StripedNoise
 
 LMAX = 10
@@ -15,7 +15,7 @@ NOISE = StripedNoise(
     np.linspace(0.3, 0.9, LMAX + 1),
     np.full(LMAX + 1, 0.1),
 )
-GRID = Signal(SPECTRUM).grid
+GRID = Prior(SPECTRUM).grid
 POWER = RANDOM.uniform(0.1, 3, (LMAX + 1, GRID.columns))
 PART, DEGREE, ORDER = np.array(
     [(p, n, m) for p in (0, 1) for n in range(2, LMAX + 1) for m in range(p, n + 1)]
@@ -47,11 +47,11 @@ def dense(power, scale, last):
     ("tolerance", "last", "even"), [(1e-10, 10, 0), (1e-3, 10, 0), (1e-10, 7, 0), (1e-10, 10, 1)]
 )
 def test_the_solution_is_the_dense_minimiser(tolerance, last, even):
-    random, signal = np.random.default_rng(1), Signal(SPECTRUM, None if even else POWER)
+    random, signal = np.random.default_rng(1), Prior(SPECTRUM, None if even else POWER)
     data, scale = signal.drawn(3, random), random.uniform(0.2, 5, (LMAX + 1, 3))
     data[..., 1] *= 1e-4  # each month settles by its own measure
     data[..., 2] = 0
-    solver = StripedSolver(NOISE, SPECTRUM, last)
+    solver = StripedEquations(NOISE, SPECTRUM, last)
     rough = solver.solve(signal, data, scale, 0.1)[1]
     for guess in (None, rough):
         found = vectors(solver.solve(signal, data, scale, tolerance, guess)[0])
@@ -64,11 +64,11 @@ def test_the_solution_is_the_dense_minimiser(tolerance, last, even):
 def test_simulated_errors_have_the_posterior_variance():
     scale = np.linspace(0.5, 2, LMAX + 1)
     signal, matrix = dense(POWER, scale, LMAX)
-    errors = StripedSolver(NOISE, SPECTRUM, LMAX).errors(Signal(SPECTRUM, POWER), scale, 2000, 1e-3)
+    errors = StripedEquations(NOISE, SPECTRUM, LMAX).errors(Prior(SPECTRUM, POWER), scale, 2000, 1e-3)
     assert vectors(errors).var(axis=1) == pytest.approx(np.diag(signal - matrix @ signal), rel=0.15, abs=0)
 
 
 def test_the_kept_share_is_the_diagonal_of_the_even_filter():
     scale = np.linspace(0.5, 2, LMAX + 1)
-    kept = StripedSolver(NOISE, SPECTRUM, LMAX).kept(scale)
+    kept = StripedEquations(NOISE, SPECTRUM, LMAX).kept(scale)
     assert kept[ORDER, DEGREE] == pytest.approx(np.diag(dense(np.ones_like(POWER), scale, LMAX)[1]))

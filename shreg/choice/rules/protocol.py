@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from shreg import filters
-from shreg.solvers.protocol import Solver
+from shreg.solvers.protocol import NormalEquations
 from shreg.solvers.spectra import DataSpectrum, Spectra
 from shreg.sphere.arrays import Array, Spectrum
 
@@ -19,7 +19,7 @@ TINY = 1e-290
 class Problem:
     """The choice of α and λ for one data set. Arrays by degree run from 0 to M."""
 
-    solver: Solver
+    equations: NormalEquations
     log_symbol: Spectrum
     log_weights: Spectrum
     alphas: Array
@@ -34,7 +34,7 @@ class Problem:
 
     @property
     def data(self) -> DataSpectrum:
-        return self.solver.spectrum().up_to(self.lmax)
+        return self.equations.spectrum.up_to(self.lmax)
 
     @property
     def log_energy(self) -> Spectrum:

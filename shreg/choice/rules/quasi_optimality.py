@@ -27,7 +27,7 @@ def choose(problem: Problem) -> Choice:
     alphas, lambdas = problem.alphas, problem.lambdas
     if len(alphas) == len(lambdas) == 1:
         return Choice(float(alphas[0]), float(lambdas[0]))
-    steps, norms = Steps(problem), UniformNorms(problem.solver.estimate(problem.lmax))
+    steps, norms = Steps(problem), UniformNorms(problem.equations.estimate(problem.lmax))
     criterion = np.full((len(alphas), len(lambdas)), np.nan)
     inner = np.zeros(len(alphas), int)
     if len(lambdas) > 1:

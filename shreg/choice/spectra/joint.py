@@ -11,7 +11,8 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from shreg.choice.spectra.likelihood import KAULA_SLOPE, knots_up_to, slope_precision
+from shreg.choice.spectra.likelihood import CLOSE_ENOUGH, KAULA_SLOPE, knots_up_to, slope_precision
+from shreg.solvers.scoring import Derivatives, maximise_likelihood
 from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 
@@ -21,6 +22,10 @@ COLOUR = 4.0
 """The log odds against each coloured noise."""
 LEAST = 1e-12
 """Noise over signal that the cross-powers can show."""
+LEVEL_SPREAD = 30.0
+"""Of the log of a spline's level, which is as good as free."""
+LONGEST_STEP = 3.0
+"""In the log of any variance. A longer one may leap past the maximum, to where nothing has a slope."""
 MOST_TRIED = 3
 """With more data sets that may be coloured, all are taken to be."""
 
@@ -87,7 +92,7 @@ class _Joint:
     def fit(self, coloured: Array, bend: float) -> tuple[float, Array]:
         """The log evidence, and the logs [data set, degree] of the coloured noises."""
         priors = [slope_precision(self.knots, each) for each in (SIGNAL_BEND, *[bend] * len(coloured))]
-        precision = block_diag(*(block_diag(30.0**-2, each) for each, _ in priors))
+        precision = block_diag(*(block_diag(LEVEL_SPREAD**-2, each) for each, _ in priors))
         mean = np.zeros((1 + len(coloured), self.basis.shape[1]))
         mean[0, 0] = np.median(np.log(self.power.min(axis=1)[FIRST:12] + 1e-300))
         # Each starts as strong as it can be anywhere.
@@ -96,33 +101,30 @@ class _Joint:
                 (np.log(self.power[:, each] + 1e-300) - self.shapes[each])[self.held[:, each]][FIRST:], 0.1
             )
 
-        def scores(parameters: Array) -> tuple[float, Array, Array, Array]:
+        def logs_of(parameters: Array) -> Array:
             logs = np.full((1 + len(self.shapes), len(self.basis)), -500.0)
-            logs[[0, *(coloured + 1)]] = parameters @ self.basis.T
+            logs[[0, *(coloured + 1)]] = parameters.reshape(mean.shape) @ self.basis.T
             logs[1:] += self.shapes
-            cost, gradient, fisher = self._by_degree(np.exp(logs.clip(-500, 200)).T, coloured)
-            away = (parameters - mean).ravel()
-            information = np.einsum("kab,ki,kj->aibj", fisher, self.basis, self.basis, optimize=True).reshape(
-                precision.shape
-            )
-            gradient = (gradient.T @ self.basis).ravel() - precision @ away
-            return cost + away @ precision @ away / 2, gradient, information + precision, logs[1:]
+            return logs
 
-        parameters, state = mean, scores(mean)
-        for _ in range(150):
-            step = np.linalg.solve(state[2], state[1]).reshape(mean.shape)
-            for length in min(1, 3 / np.abs(step @ self.basis.T).max()) * 0.5 ** np.arange(8):
-                if (trial := scores(parameters + length * step))[0] < state[0]:
-                    break
-            else:
-                break
-            gain, parameters, state = state[0] - trial[0], parameters + length * step, trial
-            if gain < 0.01:
-                break
-        log_det = (
-            sum(each for _, each in priors) - 2 * np.log(30.0) * len(priors) - np.linalg.slogdet(state[2])[1]
-        )
-        return log_det / 2 - state[0] - COLOUR * len(coloured), state[3]
+        def score(parameters: Array) -> tuple[float, Derivatives]:
+            cost, gradient, fisher = self._by_degree(np.exp(logs_of(parameters).clip(-500, 200)).T, coloured)
+            away = parameters - mean.ravel()
+
+            def derivatives() -> tuple[Array, Array]:
+                information = np.einsum("kab,ki,kj->aibj", fisher, self.basis, self.basis, optimize=True)
+                slope = (gradient.T @ self.basis).ravel() - precision @ away
+                return slope, information.reshape(precision.shape) + precision
+
+            return cost + away @ precision @ away / 2, derivatives
+
+        def stride(step: Array) -> float:
+            return float(np.abs(step.reshape(mean.shape) @ self.basis.T).max() / LONGEST_STEP)
+
+        found = maximise_likelihood(score, mean.ravel(), CLOSE_ENOUGH, stride)
+        log_det = sum(each for _, each in priors) - 2 * np.log(LEVEL_SPREAD) * len(priors)
+        log_det -= np.linalg.slogdet(found.information)[1]
+        return log_det / 2 - found.cost - COLOUR * len(coloured), logs_of(found.parameters)[1:]
 
     def _by_degree(self, variances: Array, coloured: Array) -> tuple[float, Array, Array]:
         """Minus the log likelihood; by degree its gradient and Fisher's matrix in the logs of the splines."""

@@ -18,6 +18,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from shreg.choice.spectra.sample import Edge, Sample
+from shreg.solvers.scoring import Derivatives, maximise_likelihood
 from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.degree_variances import KaulaLaw
@@ -32,6 +33,8 @@ STATIC_LENGTH = 2.0
 """In log degree, over which a model's departure from its planet's law persists: most is in the level."""
 RISE_ALLOWED = 0.25
 """A surface spectrum must fall. Slopes above zero cost as if they had this standard deviation."""
+CLOSE_ENOUGH = 0.01
+"""In the log likelihood: far below the odds by which hypotheses are told apart."""
 HUBER = 2.5
 """Residuals beyond this many standard deviations count linearly, so that one odd degree bends no spline."""
 
@@ -145,24 +148,22 @@ class Likelihood:
         steps = np.r_[self.slopes.stop : self.size, self.size + self.slopes.stop : 2 * self.size]
         parameters = np.where(free, start, mean)
         parameters[steps] = np.where(parameters[steps] == 0, mean[steps], parameters[steps])
-        cost, state = self._cost(parameters, mean, precision)
-        for _ in range(40):
-            gradient, hessian = self._derivatives(parameters, mean, precision, state)
-            factor = lapack.dpotrf(hessian[free][:, free], lower=True)[0]
-            step = np.zeros_like(parameters)
-            step[free] = lapack.dpotrs(factor, gradient[free], lower=True)[0]
-            if step @ gradient < 0.02:
-                break
-            for length in 0.5 ** np.arange(12):
-                trial = self._cost(parameters + length * step, mean, precision)
-                if trial[0] < cost:
-                    break
-            else:
-                break
-            gain, (cost, state), parameters = cost - trial[0], trial, parameters + length * step
-            if gain < 0.01:
-                break
-        return Fit(hypothesis, parameters, log_det / 2 - cost - np.log(np.diag(factor)).sum(), factor, free)
+
+        def score(own: Array) -> tuple[float, Derivatives]:
+            whole = parameters.copy()
+            whole[free] = own
+            cost, state = self._cost(whole, mean, precision)
+
+            def derivatives() -> tuple[Array, Array]:
+                gradient, hessian = self._derivatives(whole, mean, precision, state)
+                return gradient[free], hessian[free][:, free]
+
+            return cost, derivatives
+
+        found = maximise_likelihood(score, parameters[free], CLOSE_ENOUGH)
+        parameters[free], factor = found.parameters, np.linalg.cholesky(found.information)
+        log_evidence = log_det / 2 - found.cost - np.log(np.diag(factor)).sum()
+        return Fit(hypothesis, parameters, log_evidence, factor, free)
 
     def likeliest_end(self, fit: Fit) -> tuple[Edge, float]:
         """Where a fall in the signal would help the fit most, and by how many standard deviations."""

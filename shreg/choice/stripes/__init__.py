@@ -11,7 +11,7 @@ from shreg.choice.stripes.scales import sigmas_and_scales
 from shreg.running.progress import progress
 from shreg.running.threads import in_threads
 from shreg.solvers.spectra import FIRST
-from shreg.solvers.striped import Signal, StripedSolver
+from shreg.solvers.striped import Prior, StripedEquations
 from shreg.sphere.arrays import Array
 from shreg.surveys.months import Months
 from shreg.surveys.noise import StripedNoise
@@ -33,12 +33,12 @@ class Destriping:
     """The covariances of noise and signal. Each month's noise is the one model times its `scale`."""
 
     noise: StripedNoise
-    signal: Signal
+    signal: Prior
     scale: Array
     """[order, month]."""
     last: Array
     """Each month's last degree."""
-    solvers: dict[int, StripedSolver]
+    solvers: dict[int, StripedEquations]
     """By last degree."""
 
     def solved(self, data: Array, months: Array, tolerance: float, states: Array) -> Array:
@@ -75,11 +75,11 @@ def _even(months: Months, data: Array) -> Destriping:
     scaled = np.ascontiguousarray(data[..., whole] / np.sqrt(scale[:, None, whole]))
     likelihood = Likelihood(scaled, sigma, (1 / scale[:, whole]).mean(axis=1), min(whole.sum(), 12))
     noise, spectrum = likelihood.maximised()
-    solvers = {int(each): StripedSolver(noise, spectrum, each) for each in np.unique(last)}
-    return Destriping(noise, Signal(spectrum), scale, last, solvers)
+    solvers = {int(each): StripedEquations(noise, spectrum, each) for each in np.unique(last)}
+    return Destriping(noise, Prior(spectrum), scale, last, solvers)
 
 
-def _power(signal: Signal, fields: Array, radius: float) -> Array:
+def _power(signal: Prior, fields: Array, radius: float) -> Array:
     """The blurred mean square of the whitened fields, over its mean."""
     count, white = fields.shape[2], fields / np.sqrt(signal.spectrum + 1e-300)[:, None]
     width, floor = (low + high / count for low, high in (WIDTH, FLOOR))

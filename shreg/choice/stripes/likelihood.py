@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 from scipy.special import expit
 
 from shreg.running.threads import in_threads
+from shreg.solvers.scoring import Derivatives, maximise_likelihood
 from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.surveys.noise import StripedNoise
@@ -30,7 +31,10 @@ STEP = np.array([0.3, 0.1, 0.5, 0.1])
 
 A free slope or uncorrelated share would let the noise of the low orders take the signal.
 """
-STEPS = 25
+CLOSE_ENOUGH = 1.0
+"""In the log likelihood, over a hundred parameters."""
+LONGEST_STEP = 1.5
+"""In any parameter: the logits saturate beyond it."""
 
 
 @dataclass(frozen=True)
@@ -77,19 +81,10 @@ class Likelihood:
         self.mean = np.concatenate([level + SIGNAL_SLOPE * knots, np.tile(START, groups)])
 
     def maximised(self) -> tuple[StripedNoise, Spectrum]:
-        parameters = self.mean
-        cost, gradient, information = self._scores(parameters)
-        for _ in range(STEPS):
-            step = np.linalg.solve(information, gradient)
-            if step @ gradient < 2:
-                break
-            for length in min(1, 1.5 / np.abs(step).max()) * 0.4 ** np.arange(5):
-                if (trial := self._scores(parameters + length * step))[0] < cost:
-                    break
-            else:
-                break
-            parameters, (cost, gradient, information) = parameters + length * step, trial
-        return self._model(parameters)
+        found = maximise_likelihood(
+            self._score, self.mean, CLOSE_ENOUGH, lambda step: np.abs(step).max() / LONGEST_STEP
+        )
+        return self._model(found.parameters)
 
     def _model(self, parameters: Array) -> tuple[StripedNoise, Spectrum]:
         signal, rest = np.split(parameters, [self.size])
@@ -103,8 +98,7 @@ class Likelihood:
         """Against which a group's slope is taken: 0 in the middle of its degrees."""
         return (2 * degree - self.lmax - GROUP * group) / self.lmax
 
-    def _scores(self, parameters: Array) -> tuple[float, Array, Array]:
-        """Minus the log posterior, the gradient of that log, and Fisher's information."""
+    def _score(self, parameters: Array) -> tuple[float, Derivatives]:
         noise, spectrum = self._model(parameters)
         away = parameters - self.mean
         cost, gradient, information = (
@@ -118,7 +112,7 @@ class Likelihood:
             cost += own_cost
             gradient[index] += own_gradient
             information[np.ix_(index, index)] += own_information
-        return cost, gradient, information
+        return cost, lambda: (gradient, information)
 
     def _of_group(self, group: _Group, noise: StripedNoise, spectrum: Spectrum) -> tuple[float, Array, Array]:
         degree, first, used = group.degree, GROUP * group.number, group.sigma > 0

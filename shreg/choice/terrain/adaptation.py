@@ -120,7 +120,7 @@ def find_terrain(regularisation: Regularisation, solution: Coefficients, adapt: 
     # Undoing the filter gives the solution plus its residual, whatever the solver: in a gap, the solution.
     data = coefficients[used, used] * np.where(free, 1 / (kept * spread), 0)
     grid = Grid(last if adapt else min(last, FINEST))
-    present = roughness.presence(problem.solver.density, share, grid)
+    present = roughness.presence(problem.equations.density, share, grid)
     if not adapt:
         even = np.ones_like(present)
         guess = roughness.first_guess(data, share, even, present, grid)

@@ -12,34 +12,27 @@ from collections.abc import Callable
 
 import numpy as np
 
+from shreg.solvers.conjugate_gradients import conjugate_gradients
 from shreg.sphere.arrays import Coefficients, Spectrum
-from shreg.sphere.coefficients import degree_power
 
 Covariance = Callable[[Coefficients], Coefficients]
 
 TOLERANCE = 0.03
 """Of the residual, relative to the data. It is far below the uncertainty of the roughness."""
-ITERATIONS = 40
-"""The roughness is bounded, and so is the condition: its root is 60 at the very most."""
 
 
 def signal_in(data: Coefficients, kept: Spectrum, signal: Covariance, noise: Covariance) -> Coefficients:
     """The signal's part of whitened data, √f R √f C⁻¹ data, by conjugate gradients."""
     passed, stopped = np.sqrt(kept), np.sqrt(1 - kept)
-    found, residual, direction = np.zeros_like(data), data.copy(), data.copy()
-    size = degree_power(residual).sum()
-    enough = TOLERANCE**2 * size
-    for _ in range(ITERATIONS):
-        if size <= enough:
-            break
-        of_signal = signal(direction * passed) * passed
-        image = noise(direction * stopped) * stopped + of_signal
-        step = size / np.vdot(direction, image).real
-        found += step * of_signal
-        residual -= step * image
-        del of_signal, image  # at degree 2190 each takes 77 MB
-        previous, size = size, degree_power(residual).sum()
-        direction *= size / previous
-        direction += residual
+
+    def of_signal(field: Coefficients) -> Coefficients:
+        return signal(field * passed) * passed
+
+    found = conjugate_gradients(
+        lambda field: of_signal(field) + noise(field * stopped) * stopped,
+        lambda field: field,
+        data,
+        lambda state: state.size / state.first / TOLERANCE**2,
+    )
     # What is left over is shared as the global filter would, so that clear degrees stay exact.
-    return found + kept * residual
+    return of_signal(found.x) + kept * found.residual

@@ -10,7 +10,7 @@ from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.running.progress import progress
 from shreg.solvers.spectra import FIRST
-from shreg.solvers.striped import Signal, StripedSolver
+from shreg.solvers.striped import Prior, StripedEquations
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import to_cilm
@@ -53,7 +53,7 @@ def striped_variances(result: xr.Dataset, body: Body, h: Coefficients) -> Array:
         result["noise_correlation"].to_numpy(),
         result["noise_uncorrelated"].to_numpy(),
     )
-    solvers = {each: StripedSolver(noise, signal.spectrum, int(each)) for each in np.unique(last[filled])}
+    solvers = {each: StripedEquations(noise, signal.spectrum, int(each)) for each in np.unique(last[filled])}
     alike = [np.flatnonzero(last == each) for each in solvers]
     batches = [some for each in alike for some in np.array_split(each, -(-len(each) // AT_ONCE))]
     for some in progress(batches, "Finding the errors"):
@@ -66,9 +66,9 @@ def striped_variances(result: xr.Dataset, body: Body, h: Coefficients) -> Array:
     return variances
 
 
-def _signal(result: xr.Dataset, body: Body, amplitude: Array) -> Signal:
+def _signal(result: xr.Dataset, body: Body, amplitude: Array) -> Prior:
     spectrum = (amplitude * body.radius / body.gm) ** 2
-    grid = Signal(spectrum).grid
+    grid = Prior(spectrum).grid
     lat, lon = 90 - np.degrees(grid.colatitude), np.arange(grid.columns) * 360 / grid.columns
     places = locate(result, body, lat, lon, {}, False)
-    return Signal(spectrum, Nodes(result, body).sample("signal_power", places))
+    return Prior(spectrum, Nodes(result, body).sample("signal_power", places))

@@ -1,4 +1,4 @@
-"""A part of the globe, by the kernel form of the same minimiser.
+"""The kernel back end, for a part of the globe: the dual form of the same minimiser.
 
 With the reproducing kernel K = A Q⁻¹ Aᵀ of the damping Q, solve (K + Ω⁻¹) u = y. Then z = Q⁻¹ Aᵀ u. A region
 has only its share of the (M + 1)² degrees of freedom, and nothing is solved for outside it.
@@ -12,15 +12,14 @@ import numpy as np
 
 from shreg.solvers import probes
 from shreg.solvers.blocks import undetermined
-from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
+from shreg.solvers.protocol import ErrorSources, MapGeometry, NormalEquations, Variances
 from shreg.solvers.regional.likelihood import fit_spectrum
 from shreg.solvers.regional.sites import Sites
 from shreg.solvers.regional.system import LARGEST_KERNEL, KernelSystem
-from shreg.solvers.rings import GappedRingSolver
 from shreg.solvers.spectra import FIRST, DataSpectrum
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import draw, modes, resize
-from shreg.surveys.reduction import Expected
+from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.survey import Survey, data_sets
 
 NEGLIGIBLE = 1e3
@@ -31,20 +30,19 @@ ROUGHLY, CLOSELY = 2e-2, 1e-6
 """What may be left of the squared residual, over the noise's: in a draw, and in the solution."""
 
 
-class RegionalSolver:
-    """Weighted least squares."""
+class KernelEquations(NormalEquations):
+    """Of any regional data sets."""
 
     name = "regional"
-    log_height_factor: Spectrum | float = 0.0
 
-    def __init__(self, surveys: Sequence[Survey], lmax: int, limit: int, expected: Expected | None) -> None:
-        self.sites, self.lmax, self.limit = Sites.of(surveys, limit), lmax, limit
+    def __init__(self, surveys: Sequence[Survey], limit: int, prior: KaulaPrior | None) -> None:
+        self.sites, self.limit = Sites.of(surveys, limit), limit
         self.radius, self.area = self.sites.radius, float(self.sites.weight.sum())
         self.mean_weight = float(self.sites.cell @ self.sites.weight / self.area)
-        self.density: Coefficients | None = self.sites.density(limit)
+        self.density = self.sites.density(limit)
         self._log_expected = (
-            expected.log_power(surveys[0].functional.radial, limit, self.radius)
-            if expected
+            prior.log_power(surveys[0].functional.radial, limit, self.radius)
+            if prior
             else -2 * np.log(np.arange(limit + 1) + 1.0)
         )
         self.levels = np.array([each.noise.level for each in surveys])
@@ -53,6 +51,7 @@ class RegionalSolver:
             self._balance(surveys)
         self._latest: tuple[Spectrum, KernelSystem] | None = None
 
+    @cached_property
     def spectrum(self) -> DataSpectrum:
         signal, variance = self._fitted
         count = modes(self.limit) * self.area
@@ -67,12 +66,6 @@ class RegionalSolver:
             redundancy=max(self.sites.size - count.sum(), 0.02 * self.sites.size),
             is_fitted=True,
         )
-
-    def estimate(self, lmax: int) -> Coefficients:
-        """The solution plus its residual: the data where there are any, and the best guess elsewhere."""
-        signal, variance = self._fitted
-        damping = variance * self.mean_weight / np.maximum(signal, 1e-30 * variance * self.mean_weight)
-        return resize(self.solve(damping) * (1 + damping), lmax)
 
     def solve(self, damping: Spectrum) -> Coefficients:
         system = self._system(damping)
@@ -128,25 +121,9 @@ class RegionalSolver:
 
     def _system(self, damping: Spectrum) -> KernelSystem:
         if not damping.all():
-            raise undetermined(self.lmax)
+            raise undetermined(len(damping) - 1)
         active = damping[: np.flatnonzero(damping < NEGLIGIBLE).max(initial=FIRST) + 1]
         if self._latest is None or not np.array_equal(active, self._latest[0]):
             self._latest = None  # or both would be in memory
             self._latest = active, KernelSystem(self.sites, 1 / np.clip(active, 1e-100, 1e100))
         return self._latest[1]
-
-
-class CapSolver(RegionalSolver):
-    """Whole rings are solved by order, and only their spectrum is learned as a region's."""
-
-    name = "rings"
-
-    def __init__(self, surveys: Sequence[Survey], rings: GappedRingSolver, expected: Expected | None) -> None:
-        super().__init__(surveys, rings.lmax, rings.limit, expected)
-        self.rings = rings
-
-    def solve(self, damping: Spectrum) -> Coefficients:
-        return self.rings.solve(damping)
-
-    def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
-        return self.rings.variances(sources, geometry)

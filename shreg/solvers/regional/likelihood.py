@@ -5,7 +5,7 @@ sum of fixed matrices. Dense patches tell the noise and the high degrees, and th
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,6 +14,7 @@ from shreg.running.threads import in_threads, single_blas_thread
 from shreg.solvers.regional.kernel import Kernel, kernel_of
 from shreg.solvers.regional.sites import Sites
 from shreg.solvers.regional.spin_kernel import SpinKernel
+from shreg.solvers.scoring import Derivatives, Maximum, maximise_likelihood
 from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import modes
@@ -32,7 +33,12 @@ LEAST_NOISE = 1e-11
 """Over the variance of the data: what the rounding in a patch's covariance allows."""
 MISMATCH = 3.0
 """If the log factor changes by this between knots, it is far from linear there, and the fit is made again."""
-STEPS = 40
+CLOSE_ENOUGH = 0.2
+"""In the log likelihood."""
+LONGEST_STEP = 8.0
+"""In the log of any variance."""
+CAUTION = 0.05
+"""Levenberg's damping of a step, since neighbouring bands are nearly alike within a patch."""
 
 
 @dataclass(frozen=True)
@@ -96,15 +102,16 @@ def fit_spectrum(
         kernel = kernel_of(sites, bands, max(least_noise / 30, 1e-9), reach)
         terms = in_threads(partial(_Patch, sites, kernel, groups, size), patches)
         with single_blas_thread():
-            logs, cost, information = _maximised(terms, logs, known, precision, least)
+            found = _maximised(terms, logs, known, precision, least)
+        logs = found.parameters
         change, noise = (logs - known)[knot], np.exp(logs[len(knots) :])
         signal = size * np.exp(change) @ bands
         seen = (bands * np.exp(change)[:, None] @ modes(lmax)) > 1e-3 * noise.min()
         if np.abs(np.diff(change))[seen[:-1]].max(initial=0) < MISMATCH:
             break
         known[knot] = logs[knot]
-    spread = np.sqrt(np.linalg.inv(information / 2 + precision).diagonal()[len(knots) :])
-    return Fitted(signal, size * noise, spread, cost + sum(map(len, patches)) * np.log(size) / 2)
+    spread = np.sqrt(np.linalg.inv(found.information).diagonal()[len(knots) :])
+    return Fitted(signal, size * noise, spread, found.cost + sum(map(len, patches)) * np.log(size) / 2)
 
 
 def costs(sites: Sites, fitted: Fitted, groups: Array, choices: list[list[Array]]) -> Array:
@@ -181,36 +188,29 @@ class _Patch:
         return cost, images @ u, traces * factors, whitened @ whitened.T
 
 
-def _maximised(
-    patches: list[_Patch], logs: Array, known: Array, precision: Array, least: Array
-) -> tuple[Array, float, Array]:
-    """The log factors of the knots and the noise, their cost and their information.
+def _maximised(patches: list[_Patch], logs: Array, known: Array, precision: Array, least: Array) -> Maximum:
+    """The log factors of the knots and the noise. `known` is the part of them that the terms already hold."""
 
-    `known` is the part of them that the terms already hold.
-    """
-
-    def evaluated(logs: Array) -> tuple[float, Array, Array, Array]:
+    @lru_cache(1)
+    def summed(logs: tuple[float, ...]) -> list[Array]:
         parts = in_threads(lambda patch: patch.scores(np.exp(logs - known)), patches)
-        cost, found, expected, information = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
-        return cost / 2 + logs @ precision @ logs / 2, found, expected, information
+        return [np.sum(each, axis=0) for each in zip(*parts, strict=True)]
+
+    def score(logs: Array) -> tuple[float, Derivatives]:
+        cost, found, expected, information = summed(tuple(logs))
+
+        def derivatives() -> tuple[Array, Array]:
+            # Far from the answer the log of the ratio is the step, and near it this is Fisher's scoring.
+            ratio = np.maximum(found, 1e-30) / np.maximum(expected, 1e-30)
+            gradient = np.maximum(expected, 0) * np.log(ratio) / 2 - precision @ logs
+            hessian = information / np.sqrt(np.outer(ratio, ratio)) / 2 + precision
+            return gradient, hessian + CAUTION * np.diag(np.abs(expected))
+
+        return float(cost / 2 + logs @ precision @ logs / 2), derivatives
 
     # A new table's error may outweigh the noise that was found with the last.
-    while np.isinf((state := evaluated(logs))[0]) and logs[-1] < LEVEL_SPREAD:
+    while np.isinf(score(logs)[0]) and logs[-1] < LEVEL_SPREAD:
         logs = logs + 2 * np.isfinite(least)
-    for _ in range(STEPS):
-        cost, found, expected, information = state
-        # Far from the answer the log of the ratio is the step, and near it this is Fisher's scoring.
-        ratio = np.maximum(found, 1e-30) / np.maximum(expected, 1e-30)
-        gradient = np.maximum(expected, 0) * np.log(ratio) / 2 - precision @ logs
-        hessian = information / np.sqrt(np.outer(ratio, ratio)) / 2 + precision
-        step = np.linalg.solve(hessian + 0.05 * np.diag(np.abs(expected)), gradient)
-        for length in min(1, 8 / np.abs(step).max()) * 0.4 ** np.arange(4):
-            trial = np.maximum(logs + length * step, least)
-            if (tried := evaluated(trial))[0] < cost:
-                break
-        else:
-            break
-        logs, state = trial, tried
-        if cost - state[0] < 0.2:
-            break
-    return logs, state[0], state[3]
+    return maximise_likelihood(
+        score, logs, CLOSE_ENOUGH, lambda step: np.abs(step).max() / LONGEST_STEP, least
+    )

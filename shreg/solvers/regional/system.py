@@ -9,10 +9,9 @@ from functools import cache, partial
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from shreg.errors import warn
 from shreg.running import limits
-from shreg.running.progress import progress
 from shreg.running.threads import in_threads, single_blas_thread
+from shreg.solvers.conjugate_gradients import Iterate, conjugate_gradients
 from shreg.solvers.regional.kernel import kernel_of
 from shreg.solvers.regional.operators import operator
 from shreg.solvers.regional.sites import Sites
@@ -28,8 +27,6 @@ ONE_BLOCK = 2500
 """Sites that are factorised together in a fifth of a second."""
 NEIGHBOURS = 6
 """Earlier tiles on which each depends. With 4 there are three times as many steps."""
-MOST_STEPS = 200
-"""About five are usual."""
 
 
 class KernelSystem:
@@ -63,28 +60,15 @@ class KernelSystem:
         It stops when a site's squared residual is `tolerance` times a coefficient's `noise`. Where the
         noise is tiny, a thousandth of that share of the whitened values is enough.
         """
-        residual, u = values.copy(), np.zeros_like(values)
-        direction = self._precondition(residual)
-        size = first = _dots(residual, direction)
-        for _ in progress(range(MOST_STEPS), "Solving", total=0):
-            image = self.operator(self._fields(direction))
-            image += self._by_tile(direction, "covariance")
-            step = size / _dots(direction, image)
-            u += step * direction
-            residual -= step * image
-            if np.mean(residual * self._by_tile(residual, "normal")) <= tolerance * noise:
-                break
-            smoothed = self._precondition(residual)
-            previous, size = size, _dots(residual, smoothed)
-            if size.sum() <= 1e-3 * tolerance * first.sum():
-                break
-            direction = smoothed + size / previous * direction
-        else:
-            warn(
-                "The solver does NOT converge, so the field is unreliable. "
-                "Lower --lmax, give a larger --noise, or leave --alpha and --lambda to be chosen."
-            )
-        return self._fields(u)
+
+        def covariance(u: Array) -> Array:
+            return self.operator(self._fields(u)) + self._by_tile(u, "covariance")
+
+        def excess(state: Iterate) -> float:
+            left = np.mean(state.residual * self._by_tile(state.residual, "normal")) / noise
+            return float(min(left, 1e3 * state.size.sum() / state.first.sum()) / tolerance)
+
+        return self._fields(conjugate_gradients(covariance, self._precondition, values, excess, dot=_dots).x)
 
     def _fields(self, u: Array) -> Array:
         fields = self.operator.adjoint(u)
@@ -148,4 +132,4 @@ def _swept(sites: Sites, tiles: list[Tile]) -> list[Tile]:
 
 
 def _dots(one: Array, other: Array) -> Array:
-    return np.maximum(np.einsum("ij,ij->i", one, other), 1e-300)[:, None]
+    return np.einsum("ij,ij->i", one, other)[:, None]

@@ -16,7 +16,7 @@ from shreg.surveys.reading.bundles import members
 from shreg.surveys.reading.frames import oriented
 from shreg.surveys.reading.keywords import Reading, how_to_give
 from shreg.surveys.reading.overrides import hinting, require_fit_for_all
-from shreg.surveys.reading.preparation import each_observed, glimpse, inputs_of, joined
+from shreg.surveys.reading.preparation import each_observed, inputs_of, joined, read_metadata
 from shreg.surveys.reading.series import as_series
 from shreg.surveys.reading.uncertainty import is_per_point
 from shreg.surveys.survey import Survey
@@ -69,7 +69,7 @@ class _Piece:
 
     @cached_property
     def sample(self) -> Survey:
-        return glimpse(self.array, self.body, self.reading)
+        return read_metadata(self.array, self.body, self.reading)
 
     @property
     def given(self) -> Any:

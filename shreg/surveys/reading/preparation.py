@@ -42,7 +42,7 @@ from shreg.surveys.survey import Survey
 Data = xr.DataArray | xr.Dataset
 BYTES_PER_VALUE = 130
 """What an inversion of a grid takes at its peak, with the result."""
-GLIMPSE = 20_000
+METADATA_POINTS = 20_000
 """Points: a few revolutions of an orbit, which show its range of heights."""
 
 
@@ -79,13 +79,13 @@ def joined(arrays: list[xr.DataArray], body: Body | None, readings: Sequence[Rea
     )
 
 
-def glimpse(array: xr.DataArray, body: Body | None, reading: Reading) -> Survey:
+def read_metadata(array: xr.DataArray, body: Body | None, reading: Reading) -> Survey:
     """Enough of an input to tell what it is and how high it lies."""
     reading = replace(reading, noise=None)
     with recorded_warnings(quietly=True):  # the reading proper will repeat them
         if array.ndim == 1 and reading.cubature is None and DEFAULT_NAME not in array.coords:
             with suppress(InputError):  # so few points may not pass for what the whole is
-                return _prepared(body, reading, 0, False, array[:GLIMPSE])
+                return _prepared(body, reading, 0, False, array[:METADATA_POINTS])
         return next(_parts(array, body, reading, 0, False))()
 
 
