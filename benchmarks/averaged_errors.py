@@ -13,8 +13,8 @@ from shreg.api.destripe import destripe_months
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import find_body
 from shreg.sphere.coefficients import draw, to_cilm
+from shreg.sphere.grids import Grid
 from shreg.sphere.loading import prem_love_numbers, water_factor
-from shreg.sphere.working_grid import Grid
 from shreg.surveys.months import Months
 
 SIDES = (5, 15, 40)

@@ -12,7 +12,7 @@ from measuring import best_seconds, kaula_earth
 
 import shreg
 from shreg.sphere.bodies import find_body
-from shreg.surveys.components import Component
+from shreg.surveys.functionals import Component
 from shreg.surveys.reading.preparation import prepare
 
 

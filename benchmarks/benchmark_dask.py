@@ -16,9 +16,8 @@ from measuring import kaula_earth, run_shreg
 import shreg
 from shreg.api.simulation.orbits import PRESETS
 from shreg.io.models.gfc import write_gfc
-from shreg.running.cluster import connected
-from shreg.running.parts import sum_parts
-from shreg.solvers.sums import Layers, Sums
+from shreg.running.cluster import connected, sum_parts
+from shreg.solvers.scattered import Layers, Sums
 from shreg.sphere.bodies import find_body
 from shreg.surveys.reading.preparation import prepare
 

@@ -22,9 +22,9 @@ from shreg.io.models.gfc import write_gfc
 from shreg.io.months import open_months
 from shreg.sphere.arrays import Array
 from shreg.sphere.coefficients import from_cilm, to_cilm
+from shreg.sphere.grids import Grid
 from shreg.sphere.loading import prem_love_numbers, water_factor
 from shreg.sphere.solid import on_rings
-from shreg.sphere.working_grid import Grid
 from shreg.surveys.months import Months
 
 SOUTH, NORTH, WEST, EAST = -36, 26, 194, 250

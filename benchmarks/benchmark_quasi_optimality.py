@@ -13,7 +13,7 @@ import xarray as xr
 
 import shreg
 from shreg import symbols, weights
-from shreg.choice.rules.quasi_optimality import PAPER_LADDER
+from shreg.choice.quasi_optimality import PAPER_LADDER
 from shreg.running.threads import threads
 from shreg.sphere.arrays import Array
 

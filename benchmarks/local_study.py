@@ -18,13 +18,12 @@ from shreg.surveys.case import Rings
 from shreg.choice.regularisation import regularise
 from shreg.choice.settings import Settings
 from shreg.choice.spectra.evidence import learn
-from shreg.choice.terrain.adaptation import find_terrain
+from shreg.choice.terrain import find_terrain
 from shreg.io.models import read_model
-from shreg.solvers.cubature import DiagonalEquations
+from shreg.solvers.diagonal import DiagonalEquations
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.coefficients import degree_power, draw, from_cilm, modes, resize
-from shreg.sphere.grids import Spacing
-from shreg.sphere.working_grid import Grid
+from shreg.sphere.grids import Grid, Spacing
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from shreg.api.invert import invert
 from shreg.api.simulation import simulate
 from shreg.errors import InputError, ShregWarning
 from shreg.io.observations import open_observations
-from shreg.results.version import VERSION as _VERSION
+from shreg.results.variables import VERSION as _VERSION
 from shreg.sphere.grids import gauss_legendre
 
 _start_up.resume_collection()

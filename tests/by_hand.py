@@ -5,7 +5,7 @@ import numpy as np
 
 from shreg.sphere.bodies import find_body
 from shreg.sphere.models import Model
-from shreg.surveys.components import Component
+from shreg.surveys.functionals import Component
 from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.source import Conventions, Source
 from shreg.surveys.survey import Survey

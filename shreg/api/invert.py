@@ -20,7 +20,7 @@ from shreg.io.models import ModelSource, read_model
 from shreg.io.observations import is_path, open_inputs
 from shreg.running.cluster import connected
 from shreg.sphere.bodies import find_body
-from shreg.surveys.reading.habits import stated_body
+from shreg.surveys.reading.conventions import stated_body
 from shreg.surveys.reading.keywords import Reading, is_for_each
 
 if TYPE_CHECKING:

@@ -95,8 +95,13 @@ def _definitions(summary: str) -> Iterator[str]:
 
 
 def _pictures(result: xr.Dataset) -> Iterator[str]:
-    from shreg.pictures.catalogue import available, catalogue  # matplotlib is slow to import
-    from shreg.pictures.sheets import render, sheet, stack_sheet
+    from shreg.pictures.catalogue import (  # matplotlib is slow to import
+        available,
+        catalogue,
+        render,
+        sheet,
+        stack_sheet,
+    )
 
     one, place = select_slice(result)
     heading, caption = (

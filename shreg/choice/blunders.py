@@ -9,7 +9,7 @@ from shreg.choice.fitting import Choose, Learned, Posterior, fit_variances, solv
 from shreg.choice.patches import find_patches
 from shreg.choice.settings import Settings
 from shreg.errors import recorded_warnings, warn
-from shreg.running.parts import map_parts
+from shreg.running.cluster import map_parts
 from shreg.sphere.arrays import Array
 from shreg.surveys.arcs import spikes
 from shreg.surveys.reduction import Reduced

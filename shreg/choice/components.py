@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from shreg.choice.frames import settle
-from shreg.choice.sample import NOISE_FREE, Readings, Sample
+from shreg.choice.frames import NOISE_FREE, Readings, Sample, settle
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.surveys.reading.attitude import has_attitude

@@ -9,7 +9,7 @@ import numpy as np
 from shreg import symbols
 from shreg.choice.settings import ByDegree
 from shreg.errors import InputError
-from shreg.solvers.protocol import NormalEquations
+from shreg.solvers.equations import NormalEquations
 from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.bodies import Body
 from shreg.surveys.functionals import Functional

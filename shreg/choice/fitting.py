@@ -15,12 +15,10 @@ from shreg.choice.spectra import evidence
 from shreg.choice.spectra.likelihood import StaticField
 from shreg.errors import recorded_warnings
 from shreg.solvers import is_regional, normal_equations, own_degree
-from shreg.solvers.protocol import NormalEquations
-from shreg.solvers.spectra import FIRST, Spectra
+from shreg.solvers.equations import FIRST, NormalEquations, Spectra
 from shreg.sphere.arrays import Coefficients, Spectrum
 from shreg.sphere.coefficients import modes
-from shreg.sphere.degree_variances import LAWS
-from shreg.sphere.models import Model
+from shreg.sphere.models import LAWS, Model
 from shreg.surveys.functionals import OBSERVABLES, Functional
 from shreg.surveys.reduction import KaulaPrior, Reduced
 from shreg.surveys.survey import Prediction, Survey, data_sets

@@ -10,15 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from shreg.running.parts import map_parts
+from shreg.running.cluster import map_parts
 from shreg.running.progress import progress
-from shreg.solvers.averaged import StoredSystem
 from shreg.solvers.blocks import sum_orders
-from shreg.solvers.iteration import Iteration
-from shreg.solvers.scattered import IterativeEquations
-from shreg.solvers.series import Key, Noises, Series
-from shreg.solvers.spectra import FIRST
-from shreg.solvers.windows import Revolutions
+from shreg.solvers.equations import FIRST
+from shreg.solvers.iterative import Iteration, IterativeEquations
+from shreg.solvers.normal_matrix import StoredSystem
+from shreg.solvers.series import Key, Noises, Revolutions, Series
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import modes

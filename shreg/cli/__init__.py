@@ -12,7 +12,7 @@ from shreg.cli import destripe, evaluate, info, invert, plot, simulate
 from shreg.cli.flags import with_negative_values_joined
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
-from shreg.results.version import VERSION
+from shreg.results.variables import VERSION
 from shreg.running.signals import SIGNALLED, Stopped, end_start_up, orderly_stop
 
 COMMANDS = {

@@ -15,17 +15,14 @@ from shreg.cli.terminal import say
 from shreg.errors import InputError
 from shreg.io.atomic import check_output
 from shreg.io.results import open_result, save_netcdf
-from shreg.io.station_output import write_stations
-from shreg.io.stations import read_stations
+from shreg.io.stations import read_stations, write_stations
 from shreg.results.conversions import body_of, is_water, require_result
 from shreg.results.directions import FRAME, GROUPS, OFFERED, STD, expand, spell_frame
 from shreg.results.evaluation import evaluate
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import own_level
 from shreg.results.stations import place_stations
-from shreg.results.text import labelled
-from shreg.results.variables import LEVELS
-from shreg.results.version import VERSION
+from shreg.results.variables import LEVELS, VERSION, labelled
 from shreg.running.limits import require_memory
 from shreg.sphere.arrays import Array
 from shreg.sphere.region import Region

@@ -18,13 +18,13 @@ from shreg.io.observations import open_observations
 from shreg.io.tables.header import MODEL
 from shreg.results.conversions import is_result
 from shreg.results.summary import summarise
-from shreg.results.text import labelled
+from shreg.results.variables import labelled
 from shreg.solvers import pick_degree
 from shreg.sphere.bodies import body_of_mass, find_body
 from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.normal_field import find_normal_content
 from shreg.surveys.reading.attitude import has_attitude
-from shreg.surveys.reading.habits import stated_body
+from shreg.surveys.reading.conventions import stated_body
 from shreg.surveys.reading.inputs import read_surveys
 from shreg.surveys.reading.keywords import Reading
 from shreg.surveys.reading.naming import attribute

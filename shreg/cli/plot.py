@@ -10,7 +10,7 @@ from shreg.io.atomic import check_output, replacing
 from shreg.io.results import open_dataset
 from shreg.pictures.selection import select_slice
 from shreg.results.conversions import is_result
-from shreg.results.text import labelled
+from shreg.results.variables import labelled
 
 PURPOSE = "Draw a result's maps, errors and curves, or an evaluated grid."
 EXAMPLE = "shreg plot earth.nc --what gravity_anomaly --region 0/20/40/52 -o alps.pdf"
@@ -68,9 +68,14 @@ def run(
     vmax: float | None = None,
     **for_maps: str,
 ) -> None:
-    from shreg.pictures.catalogue import available, chart_of, to_draw  # matplotlib is slow to import
+    from shreg.pictures.catalogue import (  # matplotlib is slow to import
+        available,
+        chart_of,
+        render,
+        sheet,
+        to_draw,
+    )
     from shreg.pictures.maps import is_map
-    from shreg.pictures.sheets import render, sheet
 
     file = Path(source).expanduser()
     output = f"{file.stem}.png" if output is None else output

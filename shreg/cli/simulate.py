@@ -5,9 +5,9 @@ import re
 from typing import Any
 
 from shreg.api.simulation import INSTRUMENTS, observe
-from shreg.api.simulation.flights import Flight
-from shreg.api.simulation.gradiometer import AXES, Gradiometer
 from shreg.api.simulation.grids import GRIDS
+from shreg.api.simulation.instruments import Flight
+from shreg.api.simulation.missions import AXES, Gradiometer
 from shreg.api.simulation.orbits import DAY, PRESETS
 from shreg.cli.evaluate import add_frame
 from shreg.cli.flags import add_observation, length, one_of

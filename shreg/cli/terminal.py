@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from shreg.errors import ShregWarning
-from shreg.results.text import to_ascii
+from shreg.results.variables import to_ascii
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

@@ -10,14 +10,23 @@ import xarray as xr
 
 from shreg.errors import InputError, warn
 from shreg.io.atomic import FileName, check_output, replacing
-from shreg.io.cf import for_saving, with_plain_coordinates, with_warning_as_variable
 from shreg.io.models.gfc import write_gfc
-from shreg.io.netcdf_output import netcdf_failures, valid_text
-from shreg.io.stack_output import check_zarr, chunked, computed_slabs, save_zarr, write_netcdf
+from shreg.io.netcdf_output import (
+    check_zarr,
+    chunked,
+    computed_slabs,
+    for_saving,
+    netcdf_failures,
+    save_zarr,
+    valid_text,
+    with_plain_coordinates,
+    with_warning_as_variable,
+    write_netcdf,
+)
 from shreg.results.conversions import checked, is_result, is_water, require_result, to_model
 from shreg.results.slices import all_warnings, filled_slices, labels, period, stack_dims
 from shreg.results.summary import summarise
-from shreg.sphere.normal_part import NormalPart
+from shreg.sphere.bodies import NormalPart
 
 SUFFIXES = (".nc", ".gfc", ".zarr")
 MASSLESS = (

@@ -1,4 +1,4 @@
-"""A table of stations. Unlike a table of observations, every cell is kept as the text that it is."""
+"""A table of stations, in and out. Unlike in a table of observations, every cell is kept as text."""
 
 import csv
 import re
@@ -8,20 +8,23 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from shreg.errors import InputError
+from shreg.io.atomic import replacing
 from shreg.io.tables.columns import Column, given_columns, has_position, is_unit, parse_label, standardised
 from shreg.io.tables.dialect import (
     COMMENTS,
     SEPARATORS,
     Dialect,
     find_dialect,
+    in_decimals,
     is_blank,
     is_number,
 )
 from shreg.io.tables.header import LONGEST_PREAMBLE, SAMPLE
-from shreg.io.tables.sexagesimal import in_decimals
 from shreg.io.text import text_blocks
+from shreg.results.slices import labels
 from shreg.results.stations import ELEVATIONS, HIGHEST_GROUND, StationColumn, cartesian_axis
 from shreg.sphere.arrays import Array
 from shreg.surveys.reading.angles import to_degrees
@@ -245,3 +248,42 @@ def _records(
                 ) from None
         yield start + 1, cells
         start += taken
+
+
+_FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\r]")
+"""Spreadsheets take the full-width signs for the plain ones."""
+_HARMLESS = re.compile(r" *[-+](\.?[0-9][0-9.,]*([eE][-+]?[0-9]+)?)? *")
+
+
+def write_stations(path: Path, table: Stations, values: xr.Dataset) -> list[str]:
+    """A row for each station, slice after slice. Returns the names of the new columns."""
+    values = values.transpose(..., "point")
+    dims = [dim for dim in next(iter(values.values())).dims if dim != "point"]
+    names = [str(name) for name in (*dims, *values)]
+    while {name.lower() for name in names} & {cell.strip().lower() for cell in table.header}:
+        names = [f"shreg_{name}" for name in names]
+    decimal = table.dialect.decimal
+    # Where commas mark decimals, spreadsheets expect semicolons.
+    separator = ";" if decimal == "," or table.dialect.separator == ";" else ","
+    header, rows = (
+        [*map(_as_text, table.header + names)],
+        [[*map(_as_text, row)] for row in table.rows.values()],
+    )
+    slices = [[*map(_as_text, labels(values, dim))] for dim in dims]
+    # Without the byte order mark, Excel reads UTF-8 as the local code page.
+    encoding = "ascii" if all("".join(row).isascii() for row in (header, *rows, *slices)) else "utf-8-sig"
+    with replacing(path) as temporary, temporary.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+        writer.writerow(header)
+        for index in np.ndindex(*map(len, slices)):
+            which = [each[i] for each, i in zip(slices, index, strict=True)]
+            numbers = np.column_stack([each.to_numpy()[index] for each in values.values()]).tolist()
+            for row, found in zip(rows, numbers, strict=True):
+                cells = (f"{number:.12g}".replace(".", decimal).replace("nan", "") for number in found)
+                writer.writerow([*row, *which, *cells])
+    return names
+
+
+def _as_text(cell: str) -> str:
+    """An apostrophe keeps a spreadsheet from running the cell. Signed numbers need none."""
+    return f"'{cell}" if _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell) else cell

@@ -1,21 +1,28 @@
 """Which pictures a result or a grid has, and one of them by name. A new picture is one entry here."""
 
-from collections.abc import Callable
+import io
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from shreg.errors import InputError
 from shreg.pictures.criterion import draw_criterion
-from shreg.pictures.curves import draw_filters, draw_spectra
-from shreg.pictures.densities import draw_densities
-from shreg.pictures.geoid import draw_geoid_by_degree
-from shreg.pictures.maps import draw_map, is_map
-from shreg.pictures.residuals import is_residual
+from shreg.pictures.curves import (
+    draw_densities,
+    draw_filters,
+    draw_geoid_by_degree,
+    draw_shares,
+    draw_spectra,
+    draw_stack,
+)
+from shreg.pictures.maps import draw_map, is_map, is_residual
 from shreg.pictures.selection import further_dims, select_slice
-from shreg.pictures.shares import draw_shares
+from shreg.pictures.style import LITERAL, plain
 from shreg.results.conversions import checked, is_result, is_water
 from shreg.results.slices import FIT, holds
 
@@ -199,3 +206,35 @@ def _maps(data: xr.Dataset) -> list[str]:
     return [
         str(name) for name, field in data.data_vars.items() if field.dtype.kind in "fiu" and is_map(field)
     ]
+
+
+def sheet(result: xr.Dataset, pictures: Mapping[str, Mapping[str, Any]], title: str = "") -> Figure:
+    """Pictures of one slice, each with its options, in rows that keep a map beside its error."""
+    columns = min(len(pictures), 2 if len(pictures) <= 6 else 4)
+    rows = -(-len(pictures) // columns)
+    figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
+    # Each on its own subfigure, so that one's colour bar does not narrow the others in its column.
+    for name, panel in zip(pictures, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
+        plot(result, name, panel.add_subplot(), **pictures[name])
+    if title:
+        figure.suptitle(plain(title, 60 * columns), **LITERAL)
+    return figure
+
+
+def stack_sheet(result: xr.Dataset) -> Figure:
+    """The noise and the resolved degree of every slice."""
+    figure = Figure(figsize=SIZE, layout="constrained")
+    upper = figure.add_subplot(2, 1, 1)
+    upper.tick_params(labelbottom=False)
+    draw_stack(result, upper, figure.add_subplot(2, 1, 2, sharex=upper))
+    return figure
+
+
+def render(figure: Figure, kind: str, dpi: int) -> bytes:
+    """The figure as a "png", "pdf" or "svg" file."""
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(file, format=kind, dpi=dpi)
+    return file.getvalue()

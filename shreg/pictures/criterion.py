@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import NullLocator
 
-from shreg.pictures.colours import beyond
 from shreg.pictures.curves import BLUE, RED
-from shreg.pictures.labels import LITERAL, plain
+from shreg.pictures.style import LITERAL, beyond, plain
 from shreg.sphere.arrays import Array
 
 STAR: dict[str, Any] = {"marker": "*", "markersize": 15, "color": RED, "markeredgecolor": "white"}

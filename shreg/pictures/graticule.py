@@ -1,5 +1,7 @@
-"""What surrounds a map: its outline, the parallels and the meridians."""
+"""What is drawn over and around a map: its outline, parallels, meridians and coastlines."""
 
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
-from shreg.pictures.frame import Frame
-from shreg.pictures.projection import about
+from shreg.pictures.projection import Frame, about
 from shreg.sphere.arrays import Array
 
 NO_VALUE = "0.85"
@@ -86,3 +87,25 @@ def _round(low: float, high: float, most: float) -> Array:
 def _degrees(angle: float, sides: str) -> str:
     angle = round(angle, 6)
     return f"{abs(angle):g}°" + ("" if abs(angle) in (0, 180) else sides[int(angle < 0)])
+
+
+@cache
+def coastlines() -> tuple[Array, Array]:
+    """Latitudes and longitudes, with NaN between one line and the next."""
+    with files("shreg.pictures").joinpath("coastlines.npz").open("rb") as file, np.load(file) as packed:
+        nodes = packed["steps"].cumsum(axis=1) * packed["unit"]
+        lon, lat = np.insert(nodes, packed["lengths"].cumsum(), np.nan, axis=1)
+    return lat, lon
+
+
+def draw_coastlines(ax: Axes, frame: Frame, outline: Patch) -> None:
+    """Only those in the frame, so that a region's PDF stays small."""
+    lat, lon = coastlines()
+    inside = frame.holds(lat, lon)
+    near = inside | np.roll(inside, 1) | np.roll(inside, -1)
+    lat, lon = np.where(near, lat, np.nan), about(lon, frame.centre)
+    seams = np.flatnonzero(np.abs(np.diff(lon)) > 180) + 1
+    x, y = frame.project(np.insert(lat, seams, np.nan), np.insert(lon, seams, np.nan))
+    width = 0.35 if frame.width * (frame.north - frame.south) > 120**2 else 0.6
+    (line,) = ax.plot(x, y, color="0.1", linewidth=width, label="_coastlines")
+    line.set_clip_path(outline)

@@ -16,10 +16,9 @@ from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array
-from shreg.sphere.bodies import Body
+from shreg.sphere.bodies import Body, NormalPart
 from shreg.sphere.coefficients import from_cilm
 from shreg.sphere.loading import water_factor
-from shreg.sphere.normal_part import NormalPart
 
 CUT = "some of its coefficients were selected"
 COMPUTED = "it is a sum, difference, multiple or mean of results"

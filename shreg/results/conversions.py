@@ -14,9 +14,8 @@ from shreg.results.dataset import FORMAT_VERSION
 from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.sphere.arrays import Array
-from shreg.sphere.bodies import Body, find_body
+from shreg.sphere.bodies import Body, NormalPart, find_body
 from shreg.sphere.models import Model, tide_system_in
-from shreg.sphere.normal_part import NormalPart
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs

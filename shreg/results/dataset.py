@@ -1,4 +1,4 @@
-"""The result as a CF Dataset."""
+"""The result as a CF Dataset: coefficients and maps with their errors, parameters, spectra and provenance."""
 
 from typing import Any
 
@@ -7,14 +7,136 @@ import xarray as xr
 
 from shreg.choice.regularisation import LARGEST_LOG, Regularisation
 from shreg.results import diagnostics
-from shreg.results.densities import density_variables
-from shreg.results.fields import abstract_field, gravity_field
+from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, map_geometry
 from shreg.results.solution import Solution
-from shreg.results.surveys import survey_variables
-from shreg.results.variables import variable
-from shreg.results.version import VERSION
+from shreg.results.surveys import density_variables, survey_variables
+from shreg.results.variables import COEFFICIENT_DIMS, VERSION, horizontal, variable, with_error
+from shreg.solvers.equations import MapGeometry
+from shreg.sphere import solid, transforms
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body, NormalPart
+from shreg.sphere.coefficients import to_cilm
+from shreg.surveys.normal_field import NormalContent
+from shreg.surveys.samplings import Points
+from shreg.surveys.source import Axes
 
+CONVENTION = "real, 4-pi normalised, without the Condon-Shortley phase"
+GRID = ("lat", "lon")
 FORMAT_VERSION = 1
+
+
+def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.Dataset:
+    """Stokes coefficients and the four maps."""
+    axes = _axes(solution)
+    surface = Surface.of(body, solution.settings.surface, axes.exact_lat)
+    longitude = np.radians(axes.exact_lon)
+    variances = solution.variances(map_geometry(solution.lmax, body, surface, longitude))
+    maps = disturbing_maps(solution.coefficients, body, surface, longitude)
+    errors = map_errors(variances.maps, body, surface)
+    variables: dict[str, xr.Variable] = {}
+    # A map that is taken from the result still says all that is needed to invert it.
+    place = {"body": body.name, "surface": surface.name, "reference_radius": body.radius}
+    for name, labels in QUANTITIES.items():
+        variables |= with_error(name, xr.Variable(GRID, maps[name], labels | place), errors[name])
+
+    cilm, zonal = to_cilm(solution.coefficients), normal.model.cilm[0, : solution.lmax + 1, 0]
+    cilm[0, : len(zonal), 0] += zonal
+    variables |= stokes_variables(cilm, variances.coefficients, "Stokes coefficients")
+    constants = {"gm": body.gm, "reference_radius": body.radius}
+    for name in ("coefficients", "coefficients_std"):
+        variables[name].attrs |= constants
+
+    degrees: dict[str, Array] = {"resolution": np.array(solution.filters.resolved_degree)}
+    if solution.terrain and solution.terrain.adapted:
+        degrees["local_resolution"] = solution.terrain.resolved_degree(surface.colatitude, longitude)
+    for name, degree in degrees.items():
+        distance = np.pi * body.radius / np.maximum(degree, 1)
+        variables[name] = variable(
+            GRID[: degree.ndim], distance, "half wavelength of the last resolved degree", "m"
+        )
+    attrs: dict[str, object] = {
+        "field": normal.description,
+        "sign": np.int32(normal.sign),
+        "body": body.name,
+        "surface": surface.name,
+    }
+    attrs["normal_field"] = NormalPart.held_by(normal.model, body).name
+    variables |= _exact_axes(axes) | _covered(solution, surface.colatitude, longitude)
+    kind = "geodetic" if surface.name == "ellipsoid" else "geocentric"
+    return xr.Dataset(variables, horizontal(axes.lat, axes.lon, f"{kind} latitude"), attrs | constants)
+
+
+def abstract_field(solution: Solution) -> xr.Dataset:
+    """The paper's x, on the input's grid or points."""
+    sampling, axes, x = solution.survey.sampling, solution.survey.source.axes, solution.coefficients
+    if axes is None and (solution.terrain or solution.learned.equations.name != "cubature"):
+        axes = _axes(solution)
+    if axes is not None:
+        colatitude, longitude = np.radians(90 - axes.exact_lat), np.radians(axes.exact_lon)
+        values = variable(
+            GRID, solid.on_rings(x, colatitude, np.ones(len(colatitude)), longitude), "solution"
+        )
+        coords = horizontal(axes.lat, axes.lon, "latitude")
+    else:
+        assert isinstance(sampling, Points)
+        colatitude, longitude = sampling.colatitude, np.zeros(1)
+        values = variable(
+            "point", transforms.synthesise_points(x, colatitude, sampling.longitude), "solution"
+        )
+        coords = horizontal(90 - np.degrees(colatitude), np.degrees(sampling.longitude), "latitude", "point")
+    variances = solution.variances(
+        MapGeometry(np.ones((1, len(x))), colatitude, np.ones(len(colatitude)), longitude)
+    )
+    std = np.sqrt(variances.maps[0])
+    variables = with_error("solution", values, std if axes else std[:, 0])
+    variables |= stokes_variables(
+        to_cilm(x), variances.coefficients, "spherical harmonic coefficients of the solution"
+    )
+    if solution.terrain and solution.terrain.adapted:
+        degree = solution.terrain.resolved_degree(colatitude, longitude)
+        variables["local_resolved_degree"] = variable(GRID, degree, "last resolved degree")
+    if axes is not None:
+        variables |= _exact_axes(axes) | _covered(solution, colatitude, longitude)
+    radius = solution.learned.equations.radius * np.exp(solution.learned.continuation.log_scale)
+    return xr.Dataset(variables, coords, {"reference_radius": radius})
+
+
+def stokes_variables(cilm: Array, variance: Array, long_name: str) -> dict[str, xr.Variable]:
+    std = np.zeros((2, *variance.shape))
+    np.sqrt(variance, out=std[0], where=np.tri(len(variance), dtype=bool).T)
+    std[1, 1:] = std[0, 1:]
+    values = variable(COEFFICIENT_DIMS, cilm, long_name)
+    values.attrs["comment"] = CONVENTION
+    return with_error("coefficients", values, std.transpose(0, 2, 1))
+
+
+def _exact_axes(axes: Axes) -> dict[str, xr.Variable]:
+    """Where the maps lie, if the input's coordinates are a rounding of that."""
+    pairs = {"lat": (axes.lat, axes.exact_lat), "lon": (axes.lon, axes.exact_lon)}
+    return {
+        f"exact_{name}": variable(name, exact, f"{name} without the input's rounding", "degree")
+        for name, (stated, exact) in pairs.items()
+        if not np.allclose(stated, exact, rtol=0, atol=1e-10)
+    }
+
+
+def _covered(solution: Solution, colatitude: Array, longitude: Array) -> dict[str, xr.Variable]:
+    if not (coverage := solution.mapped.coverage):
+        return {}
+    mask = coverage.at(colatitude, longitude).astype(np.int8)
+    return {"covered": variable(GRID, mask, "1 where the data lie, and 0 elsewhere")}
+
+
+def _axes(solution: Solution) -> Axes:
+    survey = solution.mapped
+    return survey.source.axes or (survey.coverage.axes if survey.coverage else default_axes(solution.lmax))
+
+
+def default_axes(lmax: int) -> Axes:
+    """Cell corners, with the largest round step that holds the degree."""
+    rows = next(rows for rows in (18, 36, 90, 180, 360, 720, 900, 1080, 1800, 2160, 3600) if rows > lmax)
+    lat, lon = np.linspace(-90, 90, rows + 1), np.linspace(-180, 180, 2 * rows + 1)
+    return Axes(lat, lon, lat, lon)
 
 
 def describe(solution: Solution) -> xr.Dataset:

@@ -9,7 +9,7 @@ from shreg.results.maps import MGAL, QUANTITIES, Surface
 from shreg.results.solution import Solution
 from shreg.results.variables import horizontal, variable
 from shreg.running import limits
-from shreg.running.parts import map_parts
+from shreg.running.cluster import map_parts
 from shreg.solvers.rings import area_weights
 from shreg.sphere import grids
 from shreg.sphere.amplification import norm_on_points, norm_on_rings

@@ -9,9 +9,8 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.sphere.arrays import Array
-from shreg.surveys.components import Component
-from shreg.surveys.functionals import Functional
-from shreg.surveys.reading.frames import find_frame
+from shreg.surveys.functionals import Component, Functional
+from shreg.surveys.reading.components import find_frame
 
 STD = "_std"
 FRAME = "nwu"

@@ -21,11 +21,10 @@ from shreg.running.limits import require_memory
 from shreg.solvers.channels import Channels
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array, Spectrum
-from shreg.sphere.bodies import Body
+from shreg.sphere.bodies import Body, NormalPart
 from shreg.sphere.coefficients import from_cilm
 from shreg.sphere.loading import water_factor
 from shreg.sphere.models import Model
-from shreg.sphere.normal_part import NormalPart
 from shreg.surveys.functionals import OBSERVABLES, Functional
 
 WORKING_ARRAYS = 24

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shreg.errors import InputError
-from shreg.solvers.protocol import MapGeometry
+from shreg.solvers.equations import MapGeometry
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body

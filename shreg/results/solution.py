@@ -8,8 +8,8 @@ from shreg.choice.blunders import Blunders
 from shreg.choice.fitting import Learned, Posterior
 from shreg.choice.regularisation import Regularisation
 from shreg.choice.settings import Settings
-from shreg.choice.terrain.adaptation import Terrain, find_terrain
-from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
+from shreg.choice.terrain import Terrain, find_terrain
+from shreg.solvers.equations import ErrorSources, MapGeometry, Variances
 from shreg.sphere.arrays import Coefficients
 from shreg.sphere.coefficients import from_cilm, modes, resize
 from shreg.surveys.survey import Prediction, Survey

@@ -7,10 +7,9 @@ import numpy as np
 import xarray as xr
 
 from shreg.results.conversions import checked, is_water
-from shreg.results.densities import per_root_hertz
 from shreg.results.slices import FIT, first_slice, holds, period, stack_dims
-from shreg.results.surveys import short_names
-from shreg.results.text import labelled
+from shreg.results.surveys import per_root_hertz, short_names
+from shreg.results.variables import labelled
 from shreg.surveys.reading.units import unit_label
 
 _METHOD = "{solver} solver, {rule} rule, {weights} weights, {smoothing} smoothing"

@@ -1,6 +1,8 @@
-"""Variables and coordinates with their CF attributes."""
+"""What every result is built from: variables with their CF attributes, the version, and plain text."""
 
+import unicodedata
 from collections.abc import Hashable
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,29 @@ import xarray as xr
 
 from shreg.sphere.arrays import Array
 
+VERSION = version("shreg")
+_SPELLED = str.maketrans(
+    {"−": "-", "–": "-", "×": "x", "°": " deg", "∂": "d", "²": "^2", "³": "^3", "µ": "u", "μ": "u", "π": "pi"}
+    | {"α": "alpha", "β": "beta", "λ": "lambda", "σ": "sigma"}
+)
 COEFFICIENT_DIMS = ("part", "degree", "order")
 LEVELS = {
     "altitude": {"long_name": "altitude above the reference sphere", "units": "m", "positive": "up"},
     "radius": {"long_name": "distance from the centre of mass", "units": "m"},
     "height": {"long_name": "height above the ellipsoid", "units": "m", "positive": "up"},
 }
+
+
+def to_ascii(text: str) -> str:
+    """Signs spelled out, accents dropped, and a question mark for anything else."""
+    letters = unicodedata.normalize("NFKD", text.translate(_SPELLED))
+    return "".join(c for c in letters if not unicodedata.combining(c)).encode("ascii", "replace").decode()
+
+
+def labelled(lines: dict[str, str]) -> str:
+    """A label and its text on each line, for those that have any. Control characters do not get through."""
+    rows = (f"{label:<12}{text}".replace("\n", "\n" + " " * 12) for label, text in lines.items() if text)
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in "\n".join(rows))
 
 
 def variable(dims: str | tuple[Hashable, ...], values: Any, long_name: str, units: str = "1") -> xr.Variable:

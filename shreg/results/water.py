@@ -4,15 +4,13 @@ import numpy as np
 import xarray as xr
 
 from shreg.choice.stripes import Destriping
-from shreg.results.dataset import harmonic_coordinates, preamble
-from shreg.results.fields import GRID, default_axes, stokes_variables
+from shreg.results.dataset import GRID, default_axes, harmonic_coordinates, preamble, stokes_variables
 from shreg.results.maps import QUANTITIES, WATER, Surface, disturbing_maps, map_errors, map_geometry
 from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
 from shreg.running.progress import progress
-from shreg.solvers import probes
+from shreg.solvers import uncertainty
 from shreg.solvers.blocks import sum_orders
-from shreg.solvers.protocol import MapGeometry, Variances
-from shreg.solvers.spectra import FIRST
+from shreg.solvers.equations import FIRST, MapGeometry, Variances
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import degree_power, from_cilm, modes, to_cilm
@@ -112,13 +110,13 @@ class _Errors:
             ends = [own.mean()] if np.ptp(own) < np.log(SAME_LEVEL) else [own.min(), own.max()]
             draws = [
                 equations.errors(
-                    model.signal, np.full(len(model.scale), np.exp(each)), probes.DRAWS, TOLERANCE
+                    model.signal, np.full(len(model.scale), np.exp(each)), uncertainty.DRAWS, TOLERANCE
                 )
                 for each in ends
             ]
             self.simulated[last] = (
                 ends,
-                [probes.mean_squares(list(np.moveaxis(each, 2, 0)), geometry) for each in draws],
+                [uncertainty.mean_squares(list(np.moveaxis(each, 2, 0)), geometry) for each in draws],
             )
 
     def of(self, month: int) -> Variances:

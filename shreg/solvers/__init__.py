@@ -7,22 +7,19 @@ import numpy as np
 from shreg.errors import InputError
 from shreg.running import limits
 from shreg.solvers.channels import Channels
-from shreg.solvers.cubature import DiagonalEquations, exact_degree
-from shreg.solvers.equations import radial_equations
-from shreg.solvers.iteration import DIRECT, SOME
-from shreg.solvers.protocol import NormalEquations
-from shreg.solvers.regional import KernelEquations
+from shreg.solvers.diagonal import DiagonalEquations, exact_degree
+from shreg.solvers.equations import NormalEquations
+from shreg.solvers.iterative import DIRECT, SOME, IterativeEquations
+from shreg.solvers.kernel import KernelEquations
 from shreg.solvers.rings import BlockEquations, area_weights
-from shreg.solvers.scattered import IterativeEquations
-from shreg.solvers.vectors import equations_of_components
+from shreg.solvers.scattered import equations_of_components, radial_equations
 from shreg.sphere import grids
-from shreg.surveys.components import LineOfSight
+from shreg.surveys.arcs import revolutions
 from shreg.surveys.coverage import FEWEST_POINTS, Coverage
-from shreg.surveys.functionals import AS_GIVEN
+from shreg.surveys.functionals import AS_GIVEN, LineOfSight
 from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points, Rings, Sampling
 from shreg.surveys.survey import Survey, data_sets
-from shreg.surveys.variation import revolutions
 
 POINTS_PER_UNKNOWN = 4
 """For the default degree of scattered points: with fewer, an orbit leaves the highest orders open."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from shreg.running.parts import Part
+from shreg.running.cluster import Part
 from shreg.sphere import spin
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.surveys.functionals import Functional

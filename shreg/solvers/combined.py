@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from shreg.running import limits
-from shreg.solvers.averaged import StoredSystem
 from shreg.solvers.blocks import Block, System, fill_orders, sampled_orders, sum_orders
-from shreg.solvers.cubature import DiagonalEquations
+from shreg.solvers.diagonal import DiagonalEquations
+from shreg.solvers.iterative import IterativeEquations
+from shreg.solvers.normal_matrix import StoredSystem
 from shreg.solvers.rings import BlockEquations
-from shreg.solvers.scattered import IterativeEquations
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import draw, resize
 

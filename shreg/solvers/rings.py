@@ -9,12 +9,11 @@ import scipy.fft
 
 from shreg.running.remembering import remembered
 from shreg.running.threads import threads
-from shreg.solvers import tail
+from shreg.solvers import incomplete
 from shreg.solvers.blocks import Block, RingSystem, fill_orders, order_shares, sampled_orders, sum_orders
 from shreg.solvers.channels import Channels
+from shreg.solvers.equations import DataSpectrum, ErrorSources, MapGeometry, Variances
 from shreg.solvers.incomplete import Incomplete
-from shreg.solvers.protocol import ErrorSources, MapGeometry, Variances
-from shreg.solvers.spectra import DataSpectrum
 from shreg.solvers.uncertainty import on_blocks
 from shreg.sphere import grids, transforms
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
@@ -66,7 +65,7 @@ class BlockEquations(Incomplete):
         rings, channels = surveys[0].sampling, Channels.of(surveys)
         assert isinstance(rings, Rings)
         self.surveys, self.sampling, self.limit, self.complete = surveys, rings, limit, complete
-        self._span = tail.span_of(rings, surface)
+        self._span = incomplete.span_of(rings, surface)
         relative = np.array([_by_ring(each) for each in surveys])
         cell, present = area_weights(rings.colatitude) / rings.columns, relative > 0
         weights = cell * rings.columns * relative * (present.sum(axis=1) / relative.sum(axis=1))[:, None]
@@ -152,23 +151,23 @@ class BlockEquations(Incomplete):
     def _with_measured_tail(self) -> DataSpectrum | None:
         """With blocks only for the degrees that hold signal, if the data show that these end early."""
         by_order = sum(np.einsum("mrc,mrc->m", part, part) for part in self._data)
-        if self._span is None or (head := tail.proposed_head(np.asarray(by_order), self._span)) is None:
+        if self._span is None or (head := incomplete.proposed_head(np.asarray(by_order), self._span)) is None:
             return None
         rings, (coefficients, spectrum), channels = (
             self.sampling,
             self._unfiltered(head),
             self.system.channels,
         )
-        field, response = tail.without_overlap(coefficients), channels.response(self.limit)
+        field, response = incomplete.without_overlap(coefficients), channels.response(self.limit)
         fitted = Operator(channels.functionals, rings, self.radius, len(field) - 1, 1e-10)(
             field / response[: len(field)]
         )
         for survey, each in zip(self.surveys, fitted, strict=True):
             np.subtract(survey.values, each, out=each)
-        spectrum = tail.with_tail(
+        spectrum = incomplete.with_tail(
             spectrum, fitted, channels, rings, area_weights(rings.colatitude), self.limit
         )
-        return spectrum if tail.is_noise(spectrum, head, self._span) else None
+        return spectrum if incomplete.is_noise(spectrum, head, self._span) else None
 
     def _unfiltered(self, lmax: int) -> tuple[Coefficients, DataSpectrum]:
         coefficients, misfit = self._fit(np.zeros(lmax + 1))
@@ -206,11 +205,13 @@ class BlockEquations(Incomplete):
 
     def _with_white_tail(self) -> DataSpectrum | None:
         """Learned only from the degrees that the height leaves visible, if the last of them are noise."""
-        if self._span is None or (head := tail.visible_head(self.limit, self._span)) is None:
+        if self._span is None or (head := incomplete.visible_head(self.limit, self._span)) is None:
             return None
         spectrum = BlockEquations(self.surveys, head, complete=False).spectrum
         return (
-            tail.with_white_tail(spectrum, self.limit) if tail.is_noise(spectrum, head, self._span) else None
+            incomplete.with_white_tail(spectrum, self.limit)
+            if incomplete.is_noise(spectrum, head, self._span)
+            else None
         )
 
     def _response(self, block: Block, damping: Spectrum) -> tuple[Array, Array, float]:

@@ -15,11 +15,11 @@ import numpy as np
 
 from shreg.running.threads import single_blas_thread
 from shreg.solvers.conjugate_gradients import conjugate_gradients
-from shreg.solvers.spectra import FIRST
+from shreg.solvers.equations import FIRST
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import draw
-from shreg.sphere.tabled import TabledTransform
-from shreg.sphere.working_grid import Grid
+from shreg.sphere.grids import Grid
+from shreg.sphere.legendre import TabledTransform
 from shreg.surveys.noise import StripedNoise
 
 SINGLE = 1e-3

@@ -6,21 +6,32 @@ before anything is solved, or they would swamp both the arithmetic and the learn
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from shreg.errors import InputError, warn
 from shreg.sphere import grids
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.sphere.models import Model
-from shreg.surveys.components import LineOfSight
-from shreg.surveys.functionals import Functional
-from shreg.surveys.normal_series import Held, held_by_series
+from shreg.surveys.arcs import Variation, log_spread
+from shreg.surveys.functionals import Functional, LineOfSight
 from shreg.surveys.samplings import Rings, Sampling
 from shreg.surveys.survey import Survey
-from shreg.surveys.zonal import centrifugal, zonal_values
 
+BLOCK = 4096
+"""Points whose tables stay in the cache."""
+NEGLIGIBLE = 1e-17
+"""Of the largest term: below its rounding."""
+_LAST: WeakKeyDictionary[Sampling, tuple[bytes, Array]] = WeakKeyDictionary()
+"""The parts of the latest field on a sampling, which its channels share."""
+ALIKE, REFUTED = np.log(1.2), np.log(4)
+"""Ratios of what two readings leave of the variation: one that chance may give, and one that it cannot."""
+FEWEST = 50
+"""Differences by which a part is judged on its own."""
 MASS_WARNING, MASS_ERROR = 5e-5, 0.02
 """Relative misfits of a full field's mean. The first is a height that is wrong by about 100 m."""
 DESCRIPTIONS = {
@@ -29,6 +40,141 @@ DESCRIPTIONS = {
     "anomalous": "anomalous",
 }
 """From the fullest."""
+
+
+def zonal_values(model: Model, observable: Functional, sampling: Sampling) -> Array:
+    """By ring or point."""
+    total = np.zeros(len(sampling.radius))
+    for functional, where in observable.terms(sampling):
+        if functional.is_radial:
+            total += _parts(model, functional, where, 1)[0]
+            continue
+        key = np.r_[model.cilm[0, :, 0], model.gm, model.radius, functional.derivative].tobytes()
+        if (last := _LAST.get(where)) is None or last[0] != key:
+            last = _LAST[where] = key, _parts(model, functional, where, functional.derivative + 1)
+        for part, number in zip(last[1], (0, 1, 3), strict=False):
+            total += part * functional.parts[number]
+    return total
+
+
+def _parts(model: Model, functional: Functional, where: Sampling, spins: int) -> Array:
+    """[spin, row]: the first part of each in `sphere.spin`. A zonal field has no second."""
+    degree, order = np.arange(model.lmax + 1.0), functional.derivative
+    series = model.cilm[0, :, 0] * np.sqrt(2 * degree + 1)
+    sizes = (
+        np.abs(series) * (degree + 1) ** order * (model.radius / where.radius.min(initial=np.inf)) ** degree
+    )
+    used = np.flatnonzero(sizes > NEGLIGIBLE * sizes.max())
+    found = np.zeros((spins, len(where.radius)))
+    if not used.size:
+        return found
+    # With t = cos θ, ∂/∂θ is −sin θ d/dt, and θθ − φφ is sin²θ d²/dt².
+    factors = [functional.factor(degree), degree + 2 if order == 2 else -1.0, 1.0]
+    last, matrices = used[-1], np.zeros((spins, len(used), used[-1] + 1))
+    for spin, matrix in enumerate(matrices):
+        derived = legendre.legder(np.diag(series * factors[spin])[: last + 1, used], spin).T
+        matrix[:, : derived.shape[1]] = derived
+    for start in range(0, len(where.radius), BLOCK):
+        rows = slice(start, start + BLOCK)
+        ratio, colatitude = model.radius / where.radius[rows], where.colatitude[rows]
+        powers = np.empty((last + 1, len(ratio)))
+        powers[0] = model.gm * (ratio / model.radius) ** (order + 1)
+        for each in range(last):
+            np.multiply(powers[each], ratio, out=powers[each + 1])
+        terms = matrices @ legendre.legvander(np.cos(colatitude), last).T
+        found[:, rows] = np.einsum("skp,kp->sp", terms, powers[used])
+        if spins > 1:
+            sine = np.sin(colatitude)
+            found[1:, rows] *= sine
+            found[2:, rows] *= sine
+    return found
+
+
+def centrifugal(rate: float, observable: Functional, sampling: Sampling) -> Array:
+    """The observable of ½ω²r² sin²θ, whose power of the radius is that of degree −3."""
+    sine, cosine = np.sin(sampling.colatitude), np.cos(sampling.colatitude)
+    size = rate**2 * sampling.radius ** (2 - observable.derivative)
+    if observable.is_radial or not rate:
+        return observable.factor(np.array([-3.0]))[0] / 2 * size * sine**2
+    if observable.derivative == 1:
+        return size * sine * (observable.parts[1] * cosine - observable.parts[0] * sine)
+    raise InputError("A tensor that holds a centrifugal term is not read. Give that of the gravitation.")
+
+
+class Held(NamedTuple):
+    kind: str
+    sign: int
+    spin: float
+
+
+def held_by_series(surveys: Sequence[Survey], models: Mapping[str, Model], body: Body) -> Held:
+    """Of the channels of one data set. `models` are the normal field, "full" and "massless"."""
+    stated, functional = surveys[0].source.conventions, surveys[0].functional
+    usual, spins = stated.sign or stated.usual_sign, [stated.spin or 0.0]
+    may_spin = functional.is_radial or (
+        functional.derivative == 1 and not isinstance(functional, LineOfSight)
+    )
+    if stated.spin is None and may_spin:
+        spins.append(body.spin)
+    # The likelier come first.
+    options = [Held("anomalous", usual, spins[0])] + [
+        Held(kind, sign, spin)
+        for kind, model in models.items()
+        for spin in (spins if kind == "full" else spins[:1])
+        for sign in (usual, -usual)
+        if model.cilm.any()
+    ]
+    variations = [Variation.of(each) for each in surveys]
+    predicted = [[_predicted(each, models, own.ends) for each in options] for own in variations]
+    left = [
+        np.array([own.left_by(each) for each in row]) for own, row in zip(variations, predicted, strict=True)
+    ]
+    costs = np.mean([[log_spread(each) for each in own] for own in left], axis=0)
+    offsets = np.sum(
+        [
+            np.abs(np.median(own.ends.values - row, axis=1))
+            for own, row in zip(variations, predicted, strict=True)
+        ],
+        axis=0,
+    )
+    tied = np.flatnonzero(costs < costs.min() + ALIKE).tolist()
+    # On a circular orbit the mass is a constant, and only the mean is left to tell.
+    massive = [each for each in tied if options[each].kind == "full" and offsets[each] < offsets[0] / 2]
+    chosen = (massive or [each for each in tied if options[each].kind != "full"] or tied)[0]
+    for survey, variation, own in zip(surveys, variations, left, strict=True):
+        _require_scale(own[0], own[0] - own[1], own[chosen], survey, body)
+        _require_alike_parts(variation.part, own, chosen)
+    return options[chosen]
+
+
+def _predicted(held: Held, models: Mapping[str, Model], survey: Survey) -> Array:
+    where = survey.functional, survey.sampling
+    values = zonal_values(models[held.kind], *where) if held.kind in models else np.zeros(survey.size)
+    return held.sign * (values + (centrifugal(held.spin, *where) if held.spin else 0))
+
+
+def _require_scale(data: Array, full: Array, left: Array, survey: Survey, body: Body) -> None:
+    """Refuse data that vary as the full field does, but by another amount. All are differences."""
+    strong = np.abs(full) > np.median(np.abs(full))
+    if strong.sum() < FEWEST:
+        return
+    scale = float(np.median(data[strong] / full[strong]))
+    if abs(abs(scale) - 1) > 0.02 and log_spread(data - scale * full) < log_spread(left) - REFUTED:
+        raise InputError(
+            f"Along the track, {survey.name} varies {abs(scale):.4g} times as much as the full field of "
+            f"{body.name}. Check --units, --body and the height."
+        )
+
+
+def _require_alike_parts(parts: Array, left: Array, chosen: int) -> None:
+    """`left` is [option, difference], of one channel."""
+    for part in np.flatnonzero(np.bincount(parts) >= FEWEST):
+        costs = [log_spread(each) for each in left[:, parts == part]]
+        if costs[chosen] > min(costs) + REFUTED:
+            raise InputError(
+                "Some of the files or components hold a full field and some do not, or their signs differ. "
+                "Make them alike, and check --frame or the quaternions."
+            )
 
 
 @dataclass(frozen=True)

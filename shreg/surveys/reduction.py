@@ -8,11 +8,9 @@ import numpy as np
 
 from shreg.errors import InputError
 from shreg.sphere.arrays import Spectrum
-from shreg.sphere.bodies import Body
+from shreg.sphere.bodies import Body, with_normal_field
 from shreg.sphere.coefficients import modes
-from shreg.sphere.degree_variances import LAWS
-from shreg.sphere.models import Model
-from shreg.sphere.normal_part import with_normal_field
+from shreg.sphere.models import LAWS, Model
 from shreg.surveys.functionals import Functional
 from shreg.surveys.normal_field import NormalContent, find_normal_content, fullest
 from shreg.surveys.survey import Survey, data_sets

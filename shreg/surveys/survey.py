@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shreg.running.parts import Part
+from shreg.running.cluster import Part
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import Functional

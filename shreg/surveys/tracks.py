@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from shreg.running.parts import Part, map_parts
+from shreg.running.cluster import Part, map_parts
 from shreg.sphere.arrays import Array
-from shreg.surveys.components import LineOfSight
+from shreg.surveys.functionals import LineOfSight
 from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Survey, Track
 

@@ -9,7 +9,7 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 import shreg
-from shreg.api.simulation import flights
+from shreg.api.simulation import instruments
 from shreg.cli import main
 from shreg.io.models.gfc import write_gfc
 from shreg.sphere.models import Model
@@ -89,7 +89,7 @@ def test_the_noise_has_the_stated_density(instrument, observable, level, knee, t
 def test_the_command_writes_in_parts_what_the_function_gives_whole(instrument, tmp_path, monkeypatch):
     write_gfc(model := tmp_path / "model.gfc", MASS.to_degree(6))
     whole = shreg.simulate(model, orbit="goce", duration=18e3, sampling=60, instrument=instrument, noise=0.01)
-    monkeypatch.setattr(flights, "PART", 70)
+    monkeypatch.setattr(instruments, "PART", 70)
     flags = f"--orbit goce --duration 5h --sampling 60s --noise 0.01 --instrument {instrument}"
     assert main(["simulate", str(model), "-o", str(tmp_path / "out.nc"), *flags.split()]) == 0
     written = xr.load_dataset(tmp_path / "out.nc", decode_timedelta=False)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import shreg
-from shreg.api.simulation import flights
+from shreg.api.simulation import instruments
 from shreg.api.simulation.orbits import DAY, Orbit, find_orbit
 from shreg.cli import main
 from shreg.errors import InputError
@@ -85,7 +85,7 @@ def test_values_are_the_models_at_each_point(observable):
 @pytest.fixture
 def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(flights, "PART", 1000)
+    monkeypatch.setattr(instruments, "PART", 1000)
     write_gfc(tmp_path / "model.gfc", MODEL)
     return [
         "simulate",
@@ -119,7 +119,7 @@ def test_an_interrupted_flight_leaves_no_file(command, tmp_path, monkeypatch):
         yield items[0]
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(flights, "progress", interrupted)
+    monkeypatch.setattr(instruments, "progress", interrupted)
     assert main(command) == 130
     assert [path.name for path in tmp_path.iterdir()] == ["model.gfc"]
 

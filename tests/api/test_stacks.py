@@ -16,7 +16,7 @@ from months import LAT, ORBIT, STACK, TIME
 import shreg
 from shreg.cli import invert as command
 from shreg.cli import main
-from shreg.solvers import sums
+from shreg.solvers import scattered
 
 
 @pytest.fixture(autouse=True)
@@ -107,7 +107,7 @@ def test_the_geometry_is_worked_out_once(kind, monkeypatch):
     if kind == "points":
         data = data.stack(obs=("lat", "lon")).reset_index("obs")
     owner, name = (
-        (sums.Sums, "of")
+        (scattered.Sums, "of")
         if kind == "points"
         else (sys.modules["shreg.solvers.blocks"].RingSystem, "__init__")
     )

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from shreg.choice.components import settle_frames, weigh
 from shreg.errors import InputError
-from shreg.surveys.components import Component
+from shreg.surveys.functionals import Component
 from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.reduction import Reduced
 from shreg.surveys.samplings import Points, Rings

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import shreg
-from shreg.choice.rules.protocol import Problem
-from shreg.choice.rules.quasi_optimality import PAPER_LADDER, choose
+from shreg.choice.quasi_optimality import PAPER_LADDER, choose
+from shreg.choice.rules import Problem
 from shreg.errors import ShregWarning
 from shreg.sphere import transforms
 from shreg.sphere.coefficients import from_cilm

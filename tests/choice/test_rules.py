@@ -8,7 +8,7 @@ import shreg
 from shreg.choice.regularisation import regularise
 from shreg.choice.settings import Settings
 from shreg.errors import ShregWarning
-from shreg.solvers.spectra import DataSpectrum, Spectra
+from shreg.solvers.equations import DataSpectrum, Spectra
 
 RULES = ["gcv", "discrepancy", "l-curve", "quasi-optimality"]
 HEIGHT = 400e3

@@ -14,8 +14,8 @@ from scipy.ndimage import map_coordinates
 import shreg
 from shreg.choice.spectra.evidence import learn
 from shreg.io.models import read_model
-from shreg.solvers.spectra import DataSpectrum
-from shreg.sphere.degree_variances import LAWS
+from shreg.solvers.equations import DataSpectrum
+from shreg.sphere.models import LAWS
 
 LMAX, CROSSING, HEIGHT = 90, 55, 400e3
 ORBIT = known.RADIUS + HEIGHT

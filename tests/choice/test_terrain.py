@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 
 import shreg
-from shreg.choice.terrain.adaptation import find_terrain
-from shreg.choice.terrain.grain import Grain, slope
-from shreg.choice.terrain.posterior import signal_in
+from shreg.choice.roughness import Grain, slope
+from shreg.choice.terrain import find_terrain, signal_in
 from shreg.io.models import read_model
-from shreg.solvers.spectra import Spectra
+from shreg.solvers.equations import Spectra
 from shreg.sphere import transforms
 from shreg.sphere.coefficients import degree_power, draw, from_cilm, modes, resize, to_cilm
-from shreg.sphere.working_grid import Grid
+from shreg.sphere.grids import Grid
 
 
 def longitudes(grid):
@@ -104,7 +103,7 @@ def test_a_zonal_grain_holds_zonal_fields_likelier_than_sectoral_ones():
 
 
 def test_the_estimate_is_that_of_dense_algebra(monkeypatch):
-    monkeypatch.setattr("shreg.choice.terrain.posterior.TOLERANCE", 1e-10)
+    monkeypatch.setattr("shreg.choice.terrain.TOLERANCE", 1e-10)
     grid, kept, data = Grid(6), np.linspace(0.99, 0.05, 7), white(6, 1)
     rough, noise = np.random.default_rng(0).uniform(0.3, 3, (2, 7, grid.columns))
     mask = to_cilm(data) != 0

@@ -110,7 +110,7 @@ def test_a_failure_while_writing_keeps_the_earlier_output(folder, monkeypatch, c
         raise failure
 
     Path("out.nc").write_text("earlier")
-    monkeypatch.setattr("shreg.io.stack_output.write_dataset", write_half)
+    monkeypatch.setattr("shreg.io.netcdf_output.write_dataset", write_half)
     assert shreg("invert clean.nc -o out.nc") == status
     assert said in capsys.readouterr().err
     assert Path("out.nc").read_text() == "earlier"

@@ -14,7 +14,7 @@ import xarray as xr
 import shreg
 from shreg.errors import InputError
 from shreg.io import text
-from shreg.io.tables import long_table
+from shreg.io.tables import table
 from shreg.surveys import tracks
 
 RANDOM, CILM = np.random.default_rng(0), known.kaula(4)
@@ -29,8 +29,8 @@ def spool(tmp_path, monkeypatch):
     (folder := tmp_path / "spool").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     monkeypatch.setattr(text, "BLOCK", 4096)
-    monkeypatch.setattr(long_table, "ROWS_IN_MEMORY", 100)
-    monkeypatch.setattr(long_table, "PART", 250)
+    monkeypatch.setattr(table, "ROWS_IN_MEMORY", 100)
+    monkeypatch.setattr(table, "PART", 250)
     monkeypatch.setattr(tracks, "PART", 250)
     return folder
 

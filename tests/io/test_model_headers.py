@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from model_files import GM, RADIUS, rough_model
 
 import shreg
-from shreg.io.models import read_model
+from shreg.io.models import read_model, require_stokes
 from shreg.io.models.gfc import write_gfc
-from shreg.io.models.plausibility import require_stokes
 from shreg.sphere.models import Model
 
 pytestmark = pytest.mark.filterwarnings("error::shreg.errors.ShregWarning")

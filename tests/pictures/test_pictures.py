@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 import shreg
 from shreg.cli import main
 from shreg.pictures import maps
+from shreg.pictures.catalogue import render
 from shreg.pictures.projection import equal_earth as project
 from shreg.pictures.selection import select_slice
-from shreg.pictures.sheets import render
 
 LMAX = 17
 

@@ -9,11 +9,10 @@ from matplotlib.image import imread
 
 import shreg
 from shreg.cli import main
-from shreg.pictures.coastlines import coastlines
-from shreg.pictures.colours import colour_style
-from shreg.pictures.frame import Frame
-from shreg.pictures.mesh import mesh_of
-from shreg.pictures.projection import albers
+from shreg.pictures.graticule import coastlines
+from shreg.pictures.maps import mesh_of
+from shreg.pictures.projection import Frame, albers
+from shreg.pictures.style import colour_style
 
 LMAX = 17
 TRUTH = known.kaula(LMAX)

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 
 import shreg
 from shreg.api.report import write_report
-from shreg.pictures import sheets
+from shreg.pictures import catalogue
 
 MARKUP = {
     "variable": "<script>document.title='x'</script>",
@@ -80,7 +80,7 @@ def test_a_failure_leaves_the_old_page(result, tmp_path, monkeypatch):
     with pytest.raises(shreg.InputError, match=r"\.html"):
         write_report(result, tmp_path / "page.nc")
     (path := tmp_path / "page.htm").write_text("old")
-    monkeypatch.setattr(sheets, "render", lambda *_: 1 / 0)
+    monkeypatch.setattr(catalogue, "render", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         write_report(result, path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]

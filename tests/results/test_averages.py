@@ -12,7 +12,7 @@ from pyshtools.expand import spharm
 
 import shreg
 from shreg.api.destripe import destripe_months
-from shreg.results.averages.masks import read_basin
+from shreg.results.basins import read_basin
 from shreg.sphere.loading import prem_love_numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")

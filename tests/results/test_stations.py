@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shreg
-from shreg.results.averages.masks import read_basin
+from shreg.results.basins import read_basin
 from shreg.results.stations import place_frame
 from shreg.sphere.bodies import find_body
 from shreg.surveys.reading.coordinates import locate

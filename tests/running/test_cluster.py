@@ -14,7 +14,7 @@ from months import STACK
 import shreg
 from shreg.cli import main
 from shreg.running import cluster as ours
-from shreg.running.parts import Part, map_parts
+from shreg.running.cluster import Part, map_parts
 from shreg.running.threads import threads
 from shreg.surveys import tracks
 

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from by_hand import EARTH, TENSOR, field, observe
 
-from shreg.solvers.regional import KernelEquations, system
-from shreg.solvers.regional.kernel import kernel_of
-from shreg.solvers.regional.sites import Sites
+from shreg.solvers.kernel import KernelEquations, system
+from shreg.solvers.kernel.covariance import kernel_of
+from shreg.solvers.kernel.sites import Sites
 from shreg.sphere.coefficients import from_cilm, to_cilm
-from shreg.surveys.components import Component
 from shreg.surveys.coverage import Coverage
-from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.functionals import OBSERVABLES, Component
 from shreg.surveys.operator import Operator
 from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points, Rings

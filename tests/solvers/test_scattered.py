@@ -17,8 +17,8 @@ from shreg.choice.settings import Settings
 from shreg.cli import main
 from shreg.running import progress
 from shreg.solvers import conjugate_gradients, normal_equations
-from shreg.solvers.equations import equations_of_grid, equations_of_points
 from shreg.solvers.rings import BlockEquations
+from shreg.solvers.scattered import equations_of_grid, equations_of_points
 from shreg.sphere.bodies import find_body
 from shreg.sphere.coefficients import draw, to_cilm
 from shreg.surveys import tracks

@@ -8,7 +8,7 @@ import xarray as xr
 import shreg
 from shreg.sphere.grids import Spacing
 from shreg.sphere.models import Model
-from shreg.surveys.components import Component
+from shreg.surveys.functionals import Component
 from shreg.surveys.samplings import Points
 
 LMAX, ORBIT = 20, known.RADIUS + 600e3

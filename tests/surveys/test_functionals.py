@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from shreg.sphere import legendre, spin
 from shreg.sphere.coefficients import draw, from_cilm
 from shreg.sphere.models import Model
-from shreg.surveys.components import Component, LineOfSight
+from shreg.surveys.functionals import Component, LineOfSight
+from shreg.surveys.normal_field import zonal_values
 from shreg.surveys.operator import Operator
 from shreg.surveys.samplings import Points, Rings
-from shreg.surveys.zonal import zonal_values
 
 MODEL = Model(known.point_mass_cilm(40), known.GM, known.RADIUS)
 FRAMES = ["".join(each) for order in permutations(("ns", "ew", "ud")) for each in product(*order)]

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shreg.errors import InputError, recorded_warnings
-from shreg.io.models.time_variable import to_datetime
+from shreg.io.models.gfc import to_datetime
 from shreg.io.tables.table import read_table
 from shreg.surveys.reading import epochs
 from shreg.surveys.reading.times import series_time

@@ -10,21 +10,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from shreg.api.simulation.flights import Flight
-from shreg.api.simulation.gradiometer import Gradiometer, find_channels
 from shreg.api.simulation.grids import on_grid
-from shreg.api.simulation.instruments import Instrument, find_quantities
+from shreg.api.simulation.instruments import Flight, Instrument, find_quantities
+from shreg.api.simulation.missions import (
+    OBSERVABLE,
+    Gradiometer,
+    Pair,
+    find_channels,
+    find_difference,
+    find_separation,
+)
 from shreg.api.simulation.orbits import ELEMENTS, MEASURED, Orbit, find_orbit
-from shreg.api.simulation.pair import OBSERVABLE, Pair, find_difference, find_separation
 from shreg.errors import InputError, warn
 from shreg.io.models import ModelSource, read_model
+from shreg.io.models.gfc import Epoch
 from shreg.io.models.stokes import require_room
-from shreg.io.models.time_variable import Epoch
-from shreg.results.variables import LEVELS
-from shreg.results.version import VERSION
-from shreg.sphere.bodies import BODIES, Body, body_of_mass, find_body
+from shreg.results.variables import LEVELS, VERSION
+from shreg.sphere.bodies import BODIES, Body, body_of_mass, find_body, with_normal_field
 from shreg.sphere.models import Model
-from shreg.sphere.normal_part import with_normal_field
 
 INSTRUMENTS = {"gradiometer": "goce", "pair": "grace"}
 """Each with the orbit that it is known from."""

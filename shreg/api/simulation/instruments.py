@@ -1,6 +1,6 @@
-"""What is read at each place, and with how much noise."""
+"""What is read at each place and with how much noise, and a model so observed along an orbit."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,7 +10,9 @@ import xarray as xr
 from shreg.api.simulation.orbits import Orbit
 from shreg.errors import InputError
 from shreg.results.directions import OFFERED, Quantity, directed, expand
-from shreg.results.variables import LEVELS, horizontal
+from shreg.results.variables import LEVELS, horizontal, variable
+from shreg.running.limits import require_memory
+from shreg.running.progress import progress
 from shreg.sphere.arrays import Array
 from shreg.sphere.models import Model
 from shreg.surveys.functionals import OBSERVABLES
@@ -18,6 +20,8 @@ from shreg.surveys.samplings import Points, Sampling
 
 Draw = Callable[[int], Array]
 """Gives so many more samples of a noise."""
+PART = 1_000_000
+"""Points that are computed at a time, so that memory does not grow with the flight."""
 
 
 @dataclass(frozen=True)
@@ -93,3 +97,35 @@ def find_quantities(observable: object, frame: str | None, full: bool) -> list[Q
             )
         quantities.append(found)
     return quantities
+
+
+@dataclass(frozen=True)
+class Flight:
+    """Observations that are yet to be computed."""
+
+    orbit: Orbit
+    field: Model
+    instrument: Instrument
+
+    def parts(self) -> Iterator[xr.Dataset]:
+        """The track in order, over the dimension 'point'."""
+        size = self.orbit.size
+        noises = self.instrument.noises(self.orbit) if self.instrument.noise else {}
+        for start in progress(range(0, size, PART), "Simulating"):
+            time = np.arange(start, min(start + PART, size)) * self.orbit.sampling
+            points, coords = place(*self.orbit.positions(time))
+            values, further = self.instrument.fly(self.field, self.orbit, time, points)
+            for name, draw in noises.items():
+                values[name] += draw(len(time))
+            coords |= {"time": variable("point", time, "time from the start of the orbit", "s")} | further
+            yield self.instrument.dataset(values, ("point",), coords)
+
+    def whole(self) -> xr.Dataset:
+        """The track in memory."""
+        columns = 4 + self.instrument.further + len(self.instrument.quantities)
+        require_memory(
+            2 * 8 * columns * self.orbit.size,  # as parts and joined
+            f"Simulating {self.orbit.size:,} points",
+            "Use fewer points, or the command `shreg simulate`, which writes in parts.",
+        )
+        return xr.concat(list(self.parts()), "point")

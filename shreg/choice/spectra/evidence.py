@@ -1,19 +1,19 @@
 """Signal and noise by their marginal likelihood, averaged over the hypotheses that the data allow."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shreg.choice.spectra import known_noise
-from shreg.choice.spectra.doubt import doubt
 from shreg.choice.spectra.likelihood import Setting, StaticField
 from shreg.choice.spectra.sample import Sample
-from shreg.choice.spectra.search import Candidate, search
-from shreg.choice.spectra.verdict import Verdict
+from shreg.choice.spectra.search import Candidate, Verdict, doubt, search
+from shreg.errors import warn
 from shreg.running.threads import single_blas_thread
-from shreg.solvers.spectra import FIRST, DataSpectrum, Spectra
+from shreg.solvers.equations import FIRST, DataSpectrum, Spectra
 from shreg.sphere.arrays import Array, Spectrum
 
+STATED = 1e-4
+"""The spread of a level that is not to be fitted: none would make the prior singular."""
 SIGNIFICANT = (10.8, 5.4)
 """Power over noise that chance gives degrees 0 and 1 once in a thousand times."""
 DETECTED = 4.0
@@ -22,6 +22,56 @@ FEWEST_MODES = 0.5
 """The bias of a log power grows without bound as the modes go to 0, as they may in data with gaps."""
 FITTED_MODES = 8.0
 """A region has no long waves of its own, but its fitted spectrum holds what is expected of them."""
+
+
+@dataclass(frozen=True)
+class KnownNoise:
+    white: float
+    """The variance at a point."""
+    coloured: Spectrum
+    """Power per coefficient."""
+    spread: float
+    """The standard deviation of the log of their level."""
+
+    def power(self, data: DataSpectrum) -> Spectrum:
+        return self.white * data.white + self.coloured
+
+
+def measured(data: DataSpectrum, sample: Sample) -> KnownNoise:
+    """White noise, from what no degree explains: a grid has about twice as many points as coefficients."""
+    # Signal beyond the last degree also lies in the residual, but the spectrum bounds the noise too.
+    tail = slice(None, FIRST - 1, -1)
+    modes = np.cumsum(data.modes[tail])
+    means = np.cumsum((data.power / data.white * data.modes)[tail]) / modes
+    most = float(np.min(means * (1 + 4 * np.sqrt(2 / modes))))
+    least, none = sample.floor / data.white.min(), np.zeros(data.lmax + 1)
+    if data.redundancy < 1 or data.white_residual <= 0 or data.residual / data.white_residual > most:
+        return KnownNoise(max(most, least), none, 1.0)
+    spread = float(np.sqrt(4 / data.redundancy + 0.03**2))
+    return KnownNoise(max(data.residual / data.white_residual, least), none, spread)
+
+
+def stated_level(level: float, data: DataSpectrum, sample: Sample) -> KnownNoise:
+    """A standard deviation at each point. It is white unless the data show that it stops at a degree."""
+    variance, found, band = level**2, measured(data, sample), sample.band
+    if band < data.lmax and found.white < 0.01 * variance:
+        each = variance / (band + 1) ** 2
+        if np.median(data.power[max(band - 4, FIRST) : band + 1]) > each / 2:
+            warn(
+                f"The data hold nothing above degree {band}, so --noise is spread over the degrees up to it."
+            )
+            return KnownNoise(found.white, each * data.gain * (np.arange(data.lmax + 1) <= band), STATED)
+    if level and found.spread < 1 and found.white > 2 * variance + sample.floor / data.white.min():
+        warn(
+            f"The data scatter {np.sqrt(found.white / variance):.3g} times as much as --noise says, so the "
+            "result is too rough and its errors are too small. Check the unit, or leave --noise out."
+        )
+    return KnownNoise(max(variance, sample.floor / data.white.min()), np.zeros(data.lmax + 1), STATED)
+
+
+def stated_spectrum(rms: Spectrum, sample: Sample) -> KnownNoise:
+    """The RMS of a coefficient of the noise at each degree."""
+    return KnownNoise(0.0, rms**2 + sample.floor, STATED)
 
 
 def learn(
@@ -38,11 +88,11 @@ def learn(
     data = replace(data, modes=np.maximum(data.modes, FITTED_MODES if data.is_fitted else FEWEST_MODES))
     sample = Sample.of(data)
     if noise is None:
-        known = known_noise.measured(data, sample)
+        known = measured(data, sample)
     elif np.ndim(noise):
-        known = known_noise.stated_spectrum(np.asarray(noise), sample)
+        known = stated_spectrum(np.asarray(noise), sample)
     else:
-        known = known_noise.stated_level(float(noise), data, sample)
+        known = stated_level(float(noise), data, sample)
     known_power = known.power(data)
     log_known = np.log(known_power)
     # Where white noise is in sight it is all the noise, and what remains of a reference may be any shape.

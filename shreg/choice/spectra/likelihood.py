@@ -18,10 +18,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from shreg.choice.spectra.sample import Edge, Sample
+from shreg.solvers.equations import FIRST
 from shreg.solvers.scoring import Derivatives, maximise_likelihood
-from shreg.solvers.spectra import FIRST
 from shreg.sphere.arrays import Array, Spectrum
-from shreg.sphere.degree_variances import KaulaLaw
+from shreg.sphere.models import KaulaLaw
 
 KAULA_SLOPE = -4.0
 """Of the log variance of a surface coefficient against log degree. That of the noise has a mean of 0."""

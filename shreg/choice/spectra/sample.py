@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import digamma, polygamma
 
-from shreg.solvers.spectra import FIRST, DataSpectrum
+from shreg.solvers.equations import FIRST, DataSpectrum
 from shreg.sphere.arrays import Array, Spectrum
 
 ROUNDING = 1e-15

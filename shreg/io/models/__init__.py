@@ -7,28 +7,86 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from shreg.errors import InputError, recorded_warnings, warn
-from shreg.io.models import bare_table, gfc, gsm, objects, shadr, stokes, toolkit
-from shreg.io.models.plausibility import require_stokes
-from shreg.io.models.time_variable import Epoch, to_datetime
+from shreg.io.models import gfc, objects, stokes, tables
+from shreg.io.models.gfc import Epoch, to_datetime
+from shreg.io.models.stokes import log_normalising
 from shreg.io.netcdf_input import is_netcdf, read_netcdf
 from shreg.io.text import bounded_blocks, require_short_lines
 from shreg.running.limits import require_memory
-from shreg.sphere.bodies import Body, find_body
+from shreg.sphere.arrays import Array
+from shreg.sphere.bodies import Body, body_of_mass, find_body
 from shreg.sphere.models import Model
-from shreg.surveys.reading.habits import is_pyshtools
+from shreg.surveys.reading.conventions import is_pyshtools
 from shreg.surveys.reading.naming import naming_file
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs
 
+J2 = {"earth": 1.08263e-3, "moon": 2.0323e-4, "mars": 1.9560e-3, "venus": 4.41e-6, "mercury": 5.03e-5}
+SAME_J2 = 0.005
+"""Published models of one body, with their different radii, agree better than this."""
+LARGEST = 1.5
+"""Masses inside the reference sphere give no coefficient above C₀₀, which is near 1."""
+TESTED_DEGREE = 20
+"""Above it, tables with a fixed number of decimals have rounded unnormalised sectorials to nothing."""
+_REMEDY = "Give 4π-normalised coefficients, or a .gfc file whose 'norm' is true."
 ModelSource: TypeAlias = (
     "str | os.PathLike[str] | Model | xr.Dataset | xr.DataArray | SHGravCoeffs | SHCoeffs"
 )
 MEMORY_PER_BYTE = 8
 """The copies of the text that parsing makes, and the numbers in it."""
+
+
+def require_stokes(model: Model, name: str) -> None:
+    """Refuse coefficients in another normalisation, or of another quantity."""
+    cilm = model.cilm
+    if np.isclose(cilm[0, 0, 0], np.sqrt(4 * np.pi)):
+        raise InputError(f"{name}: C00 is √4π, which is orthonormal. Give 4π-normalised coefficients.")
+    if model.lmax >= 2 and (body := body_of_mass(model.gm)):
+        c20 = cilm[0, 2, 0]
+        for factor, kind in (
+            (1, "unnormalised, or Schmidt's"),
+            (np.sqrt(4 * np.pi / 5), "orthonormal"),
+            (1 / 5, "normalised twice"),
+        ):
+            if abs(abs(c20) / (factor * J2[body]) - 1) < SAME_J2:
+                raise InputError(f"{name}: C20 is {c20:.5g}, which is {kind}. {_REMEDY}")
+    if max(cilm.max(), -cilm.min()) > LARGEST:
+        where = np.unravel_index(abs(cilm).argmax(), cilm.shape)
+        raise InputError(
+            f"{name}: {'CS'[where[0]]} of degree {where[1]} and order {where[2]} is {cilm[where]:.5g}, but "
+            "no Stokes coefficient exceeds 1. Give 4π-normalised coefficients of gravity, without a unit "
+            "or a scale."
+        )
+    if _fall_as_unnormalised(cilm[:, : TESTED_DEGREE + 1, : TESTED_DEGREE + 1]):
+        raise InputError(f"{name}: its coefficients fall with the order as unnormalised ones do. {_REMEDY}")
+
+
+def _fall_as_unnormalised(cilm: Array) -> bool:
+    """A planet's normalised coefficients are of one size within a degree; unnormalised ones follow the norm.
+
+    So the slope of their logarithm against the norm's is 0 or 1. Zonal terms are left out, since
+    rotation sets them apart.
+    """
+    size = np.hypot(*cilm)
+    slopes, weights = [], []
+    for degree in range(3, len(size)):
+        order = 1 + np.flatnonzero(size[degree, 1 : degree + 1])
+        if len(order) >= 3:
+            norm = -log_normalising(degree, order)
+            norm -= norm.mean()
+            weights.append(norm @ norm)
+            slopes.append(norm @ np.log(size[degree, order]) / weights[-1])
+    # The logarithm of a random amplitude scatters by 0.64, so a slope's error is 0.64 / √weight.
+    if sum(weights) < (5 * 0.64) ** 2:  # 0 and 1 are not yet five errors apart
+        return False
+    misfit = (np.array(slopes) - 1) * np.sqrt(weights) / 0.64
+    # A single mass near a pole falls with the order too, but not at this rate in every degree.
+    return bool(np.average(slopes, weights=weights) > 0.7 and np.mean(misfit**2) < 4)
 
 
 def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | None = None) -> Model:
@@ -66,20 +124,20 @@ def _read(source: ModelSource, body: Body, moment: datetime | None) -> Model:
     if _is_netcdf(path):
         return _read_netcdf(path, body)
     text = _content(path)
-    if toolkit.is_bshc(text):
-        return toolkit.parse_bshc(text, path.name, body)
+    if objects.is_bshc(text):
+        return objects.parse_bshc(text, path.name, body)
     with naming_file(path.name):
         require_short_lines(text.decode("latin-1"))
     if gfc.is_gfc(text):
         return gfc.parse_gfc(text, path.name, moment)
-    if gsm.is_gsm(text):
-        return gsm.parse_gsm(text, path.name)
-    if shadr.is_shadr(text):
-        return shadr.parse_shadr(text, path.name)
-    if toolkit.is_dov(text):
-        return toolkit.parse_dov(text, path.name, body)
-    if bare_table.is_table(text):
-        return bare_table.parse_table(text, path.name, body)
+    if tables.is_gsm(text):
+        return tables.parse_gsm(text, path.name)
+    if tables.is_shadr(text):
+        return tables.parse_shadr(text, path.name)
+    if objects.is_dov(text):
+        return objects.parse_dov(text, path.name, body)
+    if tables.is_table(text):
+        return tables.parse_table(text, path.name, body)
     raise InputError(
         f"{path.name} is not a gravity model that shreg reads. It needs an ICGEM .gfc file, whose header "
         "ends with 'end_of_head', a PDS SHADR table, a GRACE GSM file, "
@@ -109,12 +167,12 @@ def _is_netcdf(path: Path) -> bool:
 def _read_netcdf(path: Path, body: Body) -> Model:
     try:
         with xr.open_dataset(path.resolve(), engine="netcdf4", decode_times=False) as dataset:
-            if not toolkit.is_coefficients(dataset):
+            if not objects.is_coefficients(dataset):
                 return objects.from_xarray(dataset, body, path.name)
         with naming_file(path.name):
             dataset = read_netcdf(path)  # which notices a NetCDF 3 file that is cut off
         with dataset:
-            return toolkit.parse_netcdf(dataset, path.name, body)
+            return objects.parse_netcdf(dataset, path.name, body)
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(

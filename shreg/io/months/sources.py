@@ -15,7 +15,7 @@ import xarray as xr
 
 from shreg.errors import InputError, recorded_warnings, warn
 from shreg.io.models import ModelSource, read_model
-from shreg.io.models.time_variable import Epoch
+from shreg.io.models.gfc import Epoch
 from shreg.io.months import dates
 from shreg.io.months.products import require_measured
 from shreg.running.threads import in_threads

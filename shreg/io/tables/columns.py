@@ -13,7 +13,6 @@ from shreg.surveys.reading.units import LENGTH, parse_unit
 
 SKIP = "-"
 EXAMPLE = "lon,lat,height[km],gzz[E]"
-
 _KIND = rf"({GEODETIC}|{GEOCENTRIC}|north|south|east|west)"
 _BEFORE, _AFTER = rf"({_KIND}_?)*", rf"(_({_KIND}|[nsew])?)*"
 _ABOVE = r"_(above|over)_(the_)?(reference_|mean_)?(ellipsoid|wgs_?84|grs_?80|sphere|geoid|sea_level|msl)"

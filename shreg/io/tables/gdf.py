@@ -13,7 +13,7 @@ from shreg.io.tables.header import LONGEST_PREAMBLE, MODEL
 from shreg.io.tables.rows import COPIES, Layout, read_columns
 from shreg.io.text import first_lines
 from shreg.running import limits
-from shreg.surveys.reading import icgem
+from shreg.surveys.reading import conventions
 from shreg.surveys.reading.gridding import as_grid
 
 _KEPT = ("modelname", "max_used_degree", "tide_system", "refsysname")
@@ -49,7 +49,7 @@ def read_gdf(path: Path) -> xr.Dataset:
     grid = as_grid(points)
     data = grid[functional].assign_attrs(grid.attrs)
     texts = {key: text for key, (text, _) in header.items()}
-    return icgem.described(data, texts, partial(_number, header)).to_dataset()
+    return conventions.described(data, texts, partial(_number, header)).to_dataset()
 
 
 def _header(lines: list[str]) -> Header:
@@ -86,7 +86,7 @@ def _functional(header: Header) -> str:
     if "functional" not in header and any(key.endswith("gravity_constant") for key in header):
         raise InputError(MODEL)
     functional = _text(header, "functional").split()[0]
-    icgem.observable_of(functional)
+    conventions.observable_of(functional)
     for key, expected in (("grid_format", "long_lat_value"), ("long_lat_unit", "degree")):
         if key in header and header[key][0] != expected:
             raise InputError(

@@ -12,11 +12,11 @@ from shreg.errors import InputError, warn
 from shreg.sphere import spin
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
-from shreg.surveys.components import Component
+from shreg.surveys.arcs import Variation, log_spread
+from shreg.surveys.functionals import Component
+from shreg.surveys.normal_field import BLOCK, zonal_values
 from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Survey
-from shreg.surveys.variation import Variation, log_spread
-from shreg.surveys.zonal import BLOCK, zonal_values
 
 ROUNDED = 1e-4
 """How far rounding to five decimals takes a quaternion's length from 1."""

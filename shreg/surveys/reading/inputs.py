@@ -1,4 +1,7 @@
-"""From all that the user gave to the surveys: which inputs are parts, components and data sets."""
+"""From all that the user gave to the surveys: which inputs are parts, components and data sets.
+
+What is neglected is the square of the horizontal disturbance over twice gravity: 0.005 mGal for 100 mGal.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,19 +13,93 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.sphere.bodies import Body
-from shreg.surveys.magnitudes import linearised
+from shreg.surveys.arcs import neighbours
+from shreg.surveys.functionals import Component
+from shreg.surveys.normal_field import MASS_ERROR, centrifugal, zonal_values
 from shreg.surveys.reading.attitude import has_attitude, in_instrument_axes
-from shreg.surveys.reading.bundles import members
-from shreg.surveys.reading.frames import oriented
-from shreg.surveys.reading.keywords import Reading, how_to_give
-from shreg.surveys.reading.overrides import hinting, require_fit_for_all
+from shreg.surveys.reading.components import oriented
+from shreg.surveys.reading.keywords import Reading, hinting, how_to_give, require_fit_for_all
 from shreg.surveys.reading.preparation import each_observed, inputs_of, joined, read_metadata
-from shreg.surveys.reading.series import as_series
-from shreg.surveys.reading.uncertainty import is_per_point
+from shreg.surveys.reading.values import is_per_point
+from shreg.surveys.reading.variables import members
+from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Survey
 
+NEAR = 0.7
+"""Radians between points that follow each other on a track. At random they are 1.57 apart."""
+DISTINCT = 0.2
+"""The least share of distinct times. With fewer, they are the dates of campaigns or of files."""
 OTHER_HEIGHT = 1.5
 """The ratio of two missions' heights. GOCE came down by less, from 255 to 225 km, and GRACE flew at 450."""
+
+
+def linearised(survey: Survey, body: Body) -> Survey:
+    """A magnitude as a functional of the disturbing field, and any other survey as it is."""
+    stated = survey.source.conventions
+    if not stated.magnitude:
+        return survey
+    # Arithmetic keeps attributes, so the user may have taken normal gravity off already.
+    share = float(np.nanmedian(survey.values) * np.median(survey.sampling.radius) ** 2 / body.gm)
+    if min(abs(share), abs(share - 1)) > MASS_ERROR:
+        raise InputError(
+            f"The magnitude of gravity is {share:.4g} times that of {body.name}. "
+            "Check --body, --units and the height."
+        )
+    return survey.map(partial(_along_normal, body, share > 0.5))
+
+
+def _along_normal(body: Body, whole: bool, survey: Survey) -> Survey:
+    stated, sampling = survey.source.conventions, survey.sampling
+    rate = body.spin if stated.spin is None else stated.spin
+    normal = np.array(
+        [
+            zonal_values(stated.normal or body.normal_field(), each, sampling)
+            + centrifugal(rate, each, sampling)
+            for each in (Component.in_frame(axis, "seu") for axis in "seu")
+        ]
+    )
+    size = np.linalg.norm(normal, axis=0)
+    what = (
+        survey.source.phrases[0].partition("sst (")[0]
+        + "a magnitude in"
+        + survey.source.phrases[0].rpartition(") in")[2]
+    )
+    source = replace(
+        survey.source,
+        conventions=replace(stated, sign=stated.sign or 1, spin=0.0, axes="", was_full=whole),
+        phrases=(what, *survey.source.phrases[1:]),
+    )
+    functional = replace(Component.along("", normal / size), formula="the disturbance of gravity")
+    values = survey.values - sampling.by_row(size) if whole else survey.values
+    return replace(survey, functional=functional, values=values, source=source)
+
+
+def as_series(survey: Survey) -> Survey:
+    """Described as a series, or without its times if they cannot make it one."""
+    points = survey.sampling
+    if not isinstance(points, Points) or points.time is None:
+        return survey
+    if not survey.is_series:
+        return survey.map(partial(_remarked, "the noise given is independent in time", True))
+    time = np.unique(points.time)
+    if len(time) < max(DISTINCT * survey.values.size, 3) or neighbours(survey)[1] > NEAR:
+        return survey.map(partial(_remarked, "its times follow no track, and are not used", False))
+    if survey.coverage:
+        return survey.map(partial(_remarked, "in a region the noise is taken to be independent", False))
+    what, layout, where = survey.source.phrases
+    phrases = (what, f"a series of {(time[-1] - time[0]) / 86400:.3g} days {layout}", where)
+    return replace(survey, source=replace(survey.source, phrases=phrases))
+
+
+def _remarked(remark: str, timed: bool, survey: Survey) -> Survey:
+    what, layout, where = survey.source.phrases
+    points = survey.sampling
+    assert isinstance(points, Points)
+    return replace(
+        survey,
+        sampling=points if timed else replace(points, time=None),
+        source=replace(survey.source, phrases=(what, layout, f"{where}; {remark}")),
+    )
 
 
 def read_surveys(data: Any, body: Body | None, reading: Reading) -> list[Survey]:

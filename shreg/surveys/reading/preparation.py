@@ -11,31 +11,26 @@ import xarray as xr
 
 from shreg.errors import InputError, recorded_warnings
 from shreg.running import limits
-from shreg.running.parts import Part
+from shreg.running.cluster import Part
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
 from shreg.surveys import tracks
-from shreg.surveys.components import LineOfSight
 from shreg.surveys.coverage import find_coverage
-from shreg.surveys.functionals import AS_GIVEN
+from shreg.surveys.functionals import AS_GIVEN, LineOfSight
 from shreg.surveys.noise import IndependentNoise
-from shreg.surveys.reading import habits
-from shreg.surveys.reading.bundles import bundled, component_names, variable_names
 from shreg.surveys.reading.components import named_axes
-from shreg.surveys.reading.conventions import find_conventions, tide_system
+from shreg.surveys.reading.conventions import translated, usual_variable
 from shreg.surveys.reading.coordinates import locate
 from shreg.surveys.reading.cubature import DEFAULT_NAME
 from shreg.surveys.reading.flight import find_flight
-from shreg.surveys.reading.keywords import Reading, is_for_each
+from shreg.surveys.reading.keywords import Reading, hinting, is_for_each
 from shreg.surveys.reading.naming import attribute, file_name, naming_file, quoted
-from shreg.surveys.reading.overrides import hinting
 from shreg.surveys.reading.placement import ROWS, known_placement, place
-from shreg.surveys.reading.quantity import find_quantity, plain_numbers
+from shreg.surveys.reading.quantity import find_conventions, find_quantity, plain_numbers, tide_system
 from shreg.surveys.reading.surface import KINDS
 from shreg.surveys.reading.times import repeated_rows
-from shreg.surveys.reading.uncertainty import find_sigma, is_per_point
-from shreg.surveys.reading.values import in_si, masked
-from shreg.surveys.reading.variables import select_variable
+from shreg.surveys.reading.values import find_sigma, in_si, is_per_point, masked
+from shreg.surveys.reading.variables import bundled, component_names, select_variable, variable_names
 from shreg.surveys.source import Source
 from shreg.surveys.survey import Survey
 
@@ -117,11 +112,11 @@ def observed(data: Any, reading: Reading) -> xr.DataArray:
     names: list[Any] = variable_names(reading.variable, data)
     helpers = [each for each in (reading.cubature, reading.noise) if isinstance(each, str)]
     if not names and isinstance(data, xr.Dataset):
-        usual = habits.usual_variable(data, reading.observable)
+        usual = usual_variable(data, reading.observable)
         names = [usual] if usual else _of_order(data, component_names(data, helpers), reading.observable)
     with naming_file(file_name(data)):
         data = masked(data)
-        return bundled([habits.translated(select_variable(data, each, helpers)) for each in names or [None]])
+        return bundled([translated(select_variable(data, each, helpers)) for each in names or [None]])
 
 
 def _of_order(dataset: xr.Dataset, names: list[Any], observable: object) -> list[Any]:

@@ -1,4 +1,4 @@
-"""What the values measure, and in which unit."""
+"""What the values measure, in which unit and with which sign, centrifugal term and normal field."""
 
 import re
 from dataclasses import dataclass
@@ -6,11 +6,21 @@ from dataclasses import dataclass
 import xarray as xr
 
 from shreg.errors import InputError, MissingError
+from shreg.sphere.bodies import Body, level_ellipsoid
 from shreg.surveys.functionals import AS_GIVEN, OBSERVABLES, Functional, find_observable
 from shreg.surveys.reading.companions import second_names
-from shreg.surveys.reading.components import axes_in_file_name, is_horizontal, named_axes
-from shreg.surveys.reading.naming import attribute, quoted, words
+from shreg.surveys.reading.components import (
+    axes_in_file_name,
+    component,
+    find_frame,
+    is_horizontal,
+    named_axes,
+    points_up,
+)
+from shreg.surveys.reading.conventions import from_pyshtools
+from shreg.surveys.reading.naming import attribute, number, quoted, words
 from shreg.surveys.reading.units import parse_unit
+from shreg.surveys.source import Conventions
 
 _BY_DIMENSION = {(2 - each.derivative, -2): each for each in OBSERVABLES.values() if each.name != "anomaly"}
 _KINDS = ("potential", "acceleration", "gradient")
@@ -20,6 +30,7 @@ LINE_OF_SIGHT = "line-of-sight"
 _RANGING = r"(?<![^_])(range(rate)?s?|kbrr?)(?![^_])"
 _REDUCED = r"bouguer|isostatic"
 _EXAMPLES = "E, mE, s-2, mGal, m/s2 or m2/s2"
+_TIDE_SYSTEMS = {"zero_tide": "zero", "tide_free": "free|non_?tidal", "mean_tide": "mean"}
 
 
 @dataclass(frozen=True)
@@ -119,3 +130,43 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
         fits = True
         description += f", {axes} going by the file's name"
     return Quantity(found, unit.in_si, unit.udunits, description, axes if fits else "")
+
+
+def find_conventions(
+    data: xr.DataArray, body: Body | None, sign: int | None, frame: str | None, quantity: Quantity
+) -> Conventions:
+    """`sign` and `frame` are the user's, which override the attributes."""
+    stated = number(data, "sign") if sign is None else sign
+    if stated not in (None, 1, -1):
+        raise InputError(f"--sign must be 1 or -1, not {stated!r}.")
+    upwards = attribute(data, "positive").lower() == "up" or component(str(data.name)) == "u"
+    axes = quantity.axes
+    frame = find_frame(data, axes, frame) or ("nwu" if from_pyshtools(data) and len(axes) == 2 else None)
+    upwards = (upwards and not is_horizontal(axes)) or (axes != "u" and points_up(axes, frame))
+    if stated is None and quantity.functional.name == "sst" and upwards:
+        stated = -1
+    gm, radius, flattening, spin = (
+        number(data, f"normal_{each}") for each in ("gm", "radius", "flattening", "omega")
+    )
+    normal = None
+    if body and gm and radius and flattening is not None:
+        normal = level_ellipsoid(gm, radius, flattening, body.spin if spin is None else spin)
+    degree = number(data, "max_used_degree")
+    return Conventions(
+        sign=None if stated is None else int(stated),
+        usual_sign=-1 if number(data, "usual_sign") == -1 else 1,
+        spin=number(data, "spin"),
+        normal=normal,
+        from_pyshtools=from_pyshtools(data),
+        model_degree=None if degree is None else int(degree),
+        frame=frame,
+        axes=axes,
+        magnitude=bool(number(data, "magnitude_of_gravity")),
+    )
+
+
+def tide_system(data: xr.DataArray) -> str:
+    """In ICGEM's words; empty where it is not known."""
+    stated = words(attribute(data, "tide_system"))
+    found = [name for name, pattern in _TIDE_SYSTEMS.items() if re.search(pattern, stated)]
+    return found[0] if len(found) == 1 else ""

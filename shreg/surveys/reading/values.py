@@ -1,5 +1,6 @@
-"""The values themselves: in SI units, with NaN wherever one is missing."""
+"""The values and their standard deviations: in SI units, with NaN wherever one is missing."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -7,17 +8,94 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
-from xarray.core import indexing  # as xarray's guide to backends has it
+from xarray.core import indexing
 
 from shreg.errors import InputError, warn
 from shreg.sphere.arrays import Array
-from shreg.surveys.reading.undeclared import without_marks
+from shreg.surveys.functionals import AS_GIVEN
+from shreg.surveys.reading.coordinates import Located
+from shreg.surveys.reading.naming import attribute, listed
+from shreg.surveys.reading.quantity import Quantity
+from shreg.surveys.reading.units import parse_unit
 
+_SURE = re.compile(r"9{3,}(\.9*)?|3276[78]|65535|2\.147484e\+09|[\d.]+e\+(2\d|3\d+)")
+"""What people and libraries write for a missing value, less its sign, to seven digits."""
+_NINES = np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999])
+"""Marks that may also lie among real values."""
+PATCH = 10
+"""Equal values. The symmetry of a grid repeats the peak of a noise-free field up to eight times."""
+FAR = 3
+"""How many times the spread of the other values a mark lies beyond them."""
+SPIKE = 20
+"""How many times as often as its neighbours a mark occurs. Rounding repeats them all alike."""
+SAMPLE = 200_000
+"""Values searched for a spike: enough to find a patch of 0.01%."""
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
-
 _FILLS = ("_FillValue", "missing_value")
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _RANGES = ("valid_range", "valid_min", "valid_max")
+
+
+def without_marks(values: Array, factor: float) -> Array:
+    """NaN for what is surely a mark, and a warning for what may be one. `factor` is their unit in SI."""
+    ends = []
+    for extreme in (np.fmin, np.fmax):
+        while _is_mark(values, end := extreme.reduce(values, axis=None), factor):
+            warn(f"The value {end / factor:g} is far from all others, and is taken to mark a missing one.")
+            values = np.where(values == end, np.nan, values)
+        ends.append(end)
+    doubtful = [end for end in ends if _is_gross_patch(values, end, factor)]
+    nines = np.concatenate([-_NINES, _NINES]) * factor
+    reach = np.abs(nines) * 1e-6  # single precision
+    doubtful += _spikes(values, nines[(ends[0] - reach <= nines) & (nines <= ends[1] + reach)])
+    for value in dict.fromkeys(doubtful):
+        warn(
+            f"The value {value / factor:g} is repeated as no measurement would be, but is used as data. "
+            "If it marks gaps, replace it with NaN or declare it as the fill value."
+        )
+    return values
+
+
+def _is_mark(values: Array, end: float, factor: float) -> bool:
+    size = abs(end / factor)
+    sure = _SURE.fullmatch(f"{size:.7g}")
+    if not sure and not (np.isclose(size, _NINES, 1e-6).any() and np.count_nonzero(values == end) >= PATCH):
+        return False
+    others = _others(values, end)
+    return bool(others.size) and bool(
+        np.abs(others - end).min() > FAR * np.subtract(*np.quantile(others, [0.99, 0.01]))
+    )
+
+
+def _is_gross_patch(values: Array, end: float, factor: float) -> bool:
+    # A mark is typed, so it has few digits. A pole is repeated too, but has them all.
+    if not np.isclose(float(f"{end / factor:.5g}"), end / factor, 1e-7, 0):
+        return False
+    if np.count_nonzero(values == end) < PATCH or not (others := _others(values, end)).size:
+        return False
+    # Among a few levels, as in a mask or coarse rounding, each is far from the rest.
+    return bool(np.abs(others - end).min() > FAR * np.ptp(others) and np.unique(_sample(others)).size > PATCH)
+
+
+def _spikes(values: Array, suspects: Array) -> list[float]:
+    if not suspects.size:
+        return []
+    levels, counts = np.unique(_sample(values), return_counts=True)
+    found = []
+    for index in np.flatnonzero(counts >= SPIKE):
+        if np.isclose(levels[index], suspects, 1e-7, 0).any():
+            neighbours = np.r_[counts[max(index - 3, 0) : index], counts[index + 1 : index + 4]]
+            if neighbours.size and counts[index] >= SPIKE * neighbours.max():
+                found.append(levels[index])
+    return found
+
+
+def _others(values: Array, end: float) -> Array:
+    return values[np.isfinite(values) & (values != end)]
+
+
+def _sample(values: Array) -> Array:
+    return values.reshape(-1)[:: values.size // SAMPLE + 1]
 
 
 def in_si(values: Array, factor: float) -> Array:
@@ -211,3 +289,41 @@ def _numbers(attribute: Any) -> Array:
         return np.array([] if attribute is None else attribute, float).ravel()
     except (TypeError, ValueError):
         return np.empty(0)
+
+
+def is_per_point(noise: Any, data: xr.DataArray) -> bool:
+    """As opposed to one level, or a spectrum."""
+    if isinstance(noise, xr.DataArray):
+        return noise.ndim > 0 and set(noise.dims) <= set(data.dims)
+    return isinstance(noise, str) or (
+        isinstance(noise, np.ndarray) and noise.shape in (data.shape, data.squeeze().shape)
+    )
+
+
+def find_sigma(located: Located, noise: Any, quantity: Quantity) -> xr.Variable:
+    """In SI units. It is in the data's unit, unless it states its own."""
+    data, name = located.data, repr(noise) if isinstance(noise, str) else "the noise"
+    if isinstance(noise, str):
+        if noise not in data.coords:
+            raise InputError(f"--noise is {name}, but the data come with only {listed(data.coords)}.")
+        noise = data.coords[noise]
+    factor = quantity.unit_in_si
+    if (
+        quantity.functional != AS_GIVEN
+        and isinstance(noise, xr.DataArray)
+        and (spelling := attribute(noise, "units"))
+    ):
+        unit, expected = parse_unit(spelling), parse_unit(quantity.units)
+        if unit is None or expected is None or unit.dimension != expected.dimension:
+            raise InputError(
+                f"{name} is in {spelling!r}, but --noise needs a unit like the data's, {quantity.units}."
+            )
+        factor = unit.in_si
+    sigma = located.spread(noise, "--noise") * factor
+    wrong = ~(sigma > 0) & np.isfinite(data.variable)
+    if wrong.any():
+        raise InputError(
+            f"Standard deviations must be positive, but {int(wrong.sum()):,} in {name} are zero, negative or "
+            "missing. To leave a point out, set its value to NaN."
+        )
+    return sigma

@@ -1,1 +1,0 @@
-"""The roughness of the field, which the errors follow always and the smoothing on request."""
