@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from shreg.choice import fitting
+from shreg.choice import posterior
 from shreg.choice.advice import advise
 from shreg.choice.blunders import Blunders, learn_robustly
 from shreg.choice.components import settle_frames, weigh
+from shreg.choice.fitting import fit_variances
 from shreg.choice.settings import Settings
 from shreg.results.dataset import describe
 from shreg.results.solution import restore
-from shreg.solvers import pick_degree
+from shreg.solvers.degrees import pick_degree
 from shreg.sphere.bodies import Body
 from shreg.surveys.reading.inputs import read_surveys
 from shreg.surveys.reading.keywords import Reading
@@ -29,7 +30,7 @@ class Job:
     body: Body | None
     reading: Reading
     settings: Settings
-    choose: fitting.Choose = fitting.choose
+    choose: posterior.Choose = posterior.choose
     """A stack that shares its filters puts its own step here."""
 
     def check(self, data: Arrays) -> tuple[list[Survey], int]:
@@ -39,11 +40,11 @@ class Job:
         lmax = pick_degree(surveys, self.settings.stated_degree, surface)
         return settle_frames(surveys, lmax, self.body), lmax
 
-    def learn(self, reduced: Reduced) -> tuple[fitting.Learned, list[Blunders] | None]:
+    def learn(self, reduced: Reduced) -> tuple[posterior.Learned, list[Blunders] | None]:
         reduced = weigh(reduced)
         if self.settings.robust:
             return learn_robustly(reduced, self.settings, self.choose)
-        return fitting.fit_variances(reduced, self.settings), None
+        return fit_variances(reduced, self.settings), None
 
 
 def invert_field(data: Arrays, job: Job) -> xr.Dataset:
@@ -52,7 +53,7 @@ def invert_field(data: Arrays, job: Job) -> xr.Dataset:
     reduced = remove(surveys, lmax, job.body, job.settings.reference)
     learned, blunders = job.learn(reduced)
     filters = job.choose(learned, job.settings)
-    fit = fitting.solve(learned, filters)
+    fit = posterior.solve(learned, filters)
     advise(fit, job.settings)
     solution = restore(fit, job.settings, blunders)
     return describe(solution)

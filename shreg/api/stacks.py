@@ -11,7 +11,8 @@ import xarray as xr
 from shreg.api.method import Job, invert_field
 from shreg.api.slicing import Stack, extra_dims, is_empty
 from shreg.choice.components import weigh
-from shreg.choice.fitting import Learned, choose, fit_variances
+from shreg.choice.fitting import fit_variances
+from shreg.choice.posterior import Learned, choose
 from shreg.choice.regularisation import MOST_RUNGS, Regularisation
 from shreg.choice.rules import Choice, Problem
 from shreg.choice.settings import Settings
@@ -21,7 +22,7 @@ from shreg.results.slices import all_warnings
 from shreg.running import limits
 from shreg.running.cluster import active_client, tell_client
 from shreg.running.remembering import remembering
-from shreg.solvers import normal_equations
+from shreg.solvers.back_ends import normal_equations
 from shreg.solvers.equations import DataSpectrum, NormalEquations
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.surveys.reading.preparation import each_observed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shreg.choice.blunders import has_heavy_tails
-from shreg.choice.fitting import Posterior
+from shreg.choice.posterior import Posterior
 from shreg.choice.series import correlation_of
 from shreg.choice.settings import Settings
 from shreg.errors import warn

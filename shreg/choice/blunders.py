@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from shreg.choice.fitting import Choose, Learned, Posterior, fit_variances, solve
+from shreg.choice.fitting import fit_variances
 from shreg.choice.patches import find_patches
+from shreg.choice.posterior import Choose, Learned, Posterior, solve
 from shreg.choice.settings import Settings
 from shreg.errors import recorded_warnings, warn
 from shreg.running.cluster import map_parts

@@ -15,8 +15,8 @@ from shreg.choice.continuation import Continuation
 from shreg.choice.spectra.likelihood import CLOSE_ENOUGH, KAULA_SLOPE, knots_up_to, slope_precision
 from shreg.choice.spectra.sample import Sample
 from shreg.errors import InputError, warn
-from shreg.solvers import iterative_equations
-from shreg.solvers.combined import WeightedEquations, combined
+from shreg.solvers.back_ends import iterative_equations
+from shreg.solvers.combined import Combination, WeightedEquations, combined
 from shreg.solvers.diagonal import DiagonalEquations
 from shreg.solvers.equations import FIRST, NormalEquations, Spectra
 from shreg.solvers.iterative import IterativeEquations
@@ -182,15 +182,6 @@ class SeparateSolution:
     spectra: Spectra
     stated: bool
     """Whether its noise is known already."""
-
-
-@dataclass(frozen=True)
-class Combination:
-    equations: IterativeEquations
-    shares: Array
-    """[data set, degree]: of the information."""
-    noise: list[float]
-    """Each one's RMS at a point, in SI units."""
 
 
 def combine(sets: Sequence[SeparateSolution], lmax: int, body: Body, optimal: bool) -> Combination:

@@ -1,100 +1,38 @@
 """From reduced surveys to a fit at orbit height, in three steps: fit_variances, choose and solve."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import replace
 
-import numpy as np
-
-from shreg.choice.combination import Combination, SeparateSolution, combine
-from shreg.choice.continuation import Continuation
-from shreg.choice.regularisation import Regularisation, regularise
-from shreg.choice.series import Densities, is_independent, series_equations
+from shreg.choice.combination import SeparateSolution, combine
+from shreg.choice.posterior import Learned, learn_spectra, stated_noise
+from shreg.choice.series import fit_series
 from shreg.choice.settings import Settings
-from shreg.choice.spectra import evidence
-from shreg.choice.spectra.likelihood import StaticField
-from shreg.errors import recorded_warnings
-from shreg.solvers import is_regional, normal_equations, own_degree
-from shreg.solvers.equations import FIRST, NormalEquations, Spectra
-from shreg.sphere.arrays import Coefficients, Spectrum
-from shreg.sphere.coefficients import modes
-from shreg.sphere.models import LAWS, Model
-from shreg.surveys.functionals import OBSERVABLES, Functional
-from shreg.surveys.reduction import KaulaPrior, Reduced
-from shreg.surveys.survey import Prediction, Survey, data_sets
-
-
-@dataclass(frozen=True)
-class Learned:
-    """The surveys' equations, and the spectra of signal and noise in them."""
-
-    reduced: Reduced
-    equations: NormalEquations
-    functional: Functional
-    """Of which the solver's unknowns are the coefficients, but for its `log_height_factor`."""
-    continuation: Continuation
-    spectra: Spectra
-    doubt: str
-    """For the user, if the data cannot tell signal from noise."""
-    combination: Combination | None = None
-    densities: Sequence[Densities | None] = ()
-    """Of the noise of each data set that is a series."""
-
-    def is_correlated(self, survey: Survey) -> bool:
-        """Whether its noise was learned as a spectrum in time."""
-        return bool(self.densities and self.densities[survey.data_set])
-
-    @property
-    def log_symbol(self) -> Spectrum:
-        return self.continuation.log_symbol[: self.reduced.lmax + 1]
-
-
-@dataclass(frozen=True)
-class Posterior:
-    learned: Learned
-    filters: Regularisation
-    coefficients: Coefficients
-    """The solver's unknowns, which may run beyond M."""
-
-    @property
-    def prediction(self) -> Prediction:
-        return Prediction(
-            self.learned.functional,
-            self.learned.equations.radius,
-            self.learned.equations.at_radius(self.coefficients),
-        )
-
-    @property
-    def noise_left(self) -> float:
-        """About what share of the variance of white noise stays in the residuals."""
-        damping, whole = self.filters.damping, self.learned.equations.spectrum
-        data = whole.up_to(len(damping) - 1)
-        absorbed = np.minimum(data.modes, modes(data.lmax)) @ (1 / (1 + damping))
-        return float(max(1 - absorbed / (data.redundancy + whole.modes.sum()), 0.1))
-
-
-Choose: TypeAlias = Callable[[Learned, Settings], Regularisation]
+from shreg.solvers.back_ends import is_regional, normal_equations
+from shreg.solvers.degrees import own_degree
+from shreg.solvers.equations import NormalEquations
+from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.reduction import Reduced
+from shreg.surveys.survey import Survey, data_sets
 
 
 def fit_variances(reduced: Reduced, settings: Settings, equations: NormalEquations | None = None) -> Learned:
     """With the solver that suits the surveys, unless one is given."""
     sets, functional = data_sets(reduced.rest), reduced.rest[0].functional.radial
     if not equations and len(sets) == 1 and reduced.prior and _goes_round(sets[0][0]):
-        return _of_series(reduced, settings, reduced.prior)
+        return fit_series(reduced, settings, reduced.prior)
     if (
         equations
         or len(sets) == 1
         or (is_regional(reduced.rest, reduced.lmax) and not any(map(_goes_round, reduced.rest)))
     ):
         equations = equations or normal_equations(reduced.rest, reduced.lmax, reduced.prior)
-        return _learned(reduced, settings, equations, functional)
+        return learn_spectra(reduced, settings, equations, functional)
     body = reduced.body
     assert body
     alone, densities = [], []
     for surveys in sets:
         own = replace(reduced, rest=surveys, lmax=own_degree(surveys[0], reduced.lmax, body.radius))
         found = fit_variances(own, settings)
-        stated = _stated_noise(surveys[0], settings, found.equations, own.lmax) is not None
+        stated = stated_noise(surveys[0], settings, found.equations, own.lmax) is not None
         densities.append(found.densities[0] if found.densities else None)
         alone.append(
             SeparateSolution(found.reduced.rest, found.equations, found.continuation, found.spectra, stated)
@@ -102,7 +40,7 @@ def fit_variances(reduced: Reduced, settings: Settings, equations: NormalEquatio
     reduced = replace(reduced, rest=[survey for each in alone for survey in each.surveys])
     combination = combine(alone, reduced.lmax, body, settings.is_optimal)
     return replace(
-        _learned(reduced, settings, combination.equations, OBSERVABLES["potential"]),
+        learn_spectra(reduced, settings, combination.equations, OBSERVABLES["potential"]),
         combination=combination,
         densities=densities,
     )
@@ -112,80 +50,3 @@ def _goes_round(survey: Survey) -> bool:
     """Whether it is a series of whole revolutions. Passes over a region are too short to show a spectrum."""
     box = survey.coverage and survey.coverage.bounds
     return survey.is_series and (not box or (box.east - box.west > 300 and box.south < 0 < box.north))
-
-
-def _of_series(reduced: Reduced, settings: Settings, prior: KaulaPrior) -> Learned:
-    """Radial data whose noise proves to be independent keep their one pass."""
-    survey, functional = reduced.rest[0], reduced.rest[0].functional.radial
-    if len(reduced.rest) == 1 and survey.functional.is_radial:
-        with recorded_warnings(quietly=True):
-            found = _learned(
-                reduced, settings, normal_equations(reduced.rest, reduced.lmax, prior), functional
-            )
-            prediction = solve(found, choose(found, Settings())).prediction
-        if is_independent(prediction, survey, prior.body):
-            return found
-    equations, densities = series_equations(reduced.rest, reduced.lmax, prior)
-    pairs = zip(reduced.rest, densities.levels, strict=True)
-    rest = [replace(each, noise=replace(each.noise, level=level), coverage=None) for each, level in pairs]
-    return replace(
-        _learned(replace(reduced, rest=rest), settings, equations, functional), densities=[densities]
-    )
-
-
-def _learned(
-    reduced: Reduced, settings: Settings, equations: NormalEquations, functional: Functional
-) -> Learned:
-    lmax, known = reduced.lmax, reduced.reference
-    if reduced.body:
-        continuation = Continuation.of_gravity(functional, reduced.body, equations, lmax)
-    else:
-        assert settings.symbol is not None
-        ratio = (settings.inner_radius or equations.radius) / equations.radius
-        continuation = Continuation.of_symbol(settings.symbol, ratio, lmax)
-    noise = _stated_noise(reduced.rest[0], settings, equations, lmax)
-    size = lmax + 1 if isinstance(noise, np.ndarray) else len(continuation.log_symbol)
-    data, log_symbol = equations.spectrum.up_to(size - 1), continuation.log_symbol[:size]
-    # A region may be far rougher or smoother than its planet.
-    law = LAWS.get(reduced.body.name) if reduced.body and not (known or data.is_fitted) else None
-    static = StaticField(law, continuation.log_scale) if law else None
-    spectra, doubt = evidence.learn(data, log_symbol, noise, known.lmax if known else 0, static)
-    if equations.variance:
-        # A series hardly sees the mass and the origin, so even a small share of them would be far out.
-        unseen = (np.arange(size) < FIRST) & (spectra.log_damping > 0)
-        spectra = replace(spectra, log_signal=spectra.log_signal - 20 * unseen)
-    if known:
-        spectra = _with_its_errors(spectra, known, continuation.log_response)
-    return Learned(reduced, equations, functional, continuation, spectra, doubt)
-
-
-def _stated_noise(
-    survey: Survey, settings: Settings, equations: NormalEquations, lmax: int
-) -> float | Spectrum | None:
-    """In SI units."""
-    if equations.variance:
-        return float(np.sqrt(equations.variance))
-    own = settings if survey.noise.given is None else replace(settings, noise=survey.noise.given)
-    noise = None if survey.noise.stated else own.stated_noise(lmax)
-    return survey.stated_noise if noise is None else noise * survey.source.unit_in_si
-
-
-def choose(learned: Learned, settings: Settings) -> Regularisation:
-    filters = regularise(learned.equations, learned.spectra, learned.log_symbol, settings)
-    return replace(filters, doubt=learned.doubt) if settings.rests_on_spectra else filters
-
-
-def solve(learned: Learned, filters: Regularisation) -> Posterior:
-    return Posterior(learned, filters, learned.equations.solve(filters.damping))
-
-
-def _with_its_errors(spectra: Spectra, model: Model, log_response: Spectrum) -> Spectra:
-    """What the model lacks is at least what its sigmas say, in degrees where the data cannot deny it."""
-    if model.sigma is None:
-        return spectra
-    size, log_signal = model.lmax + 1, spectra.log_signal.copy()
-    variance = (model.sigma**2).sum(axis=(0, 2)) / modes(model.lmax)
-    stated = np.log(variance + 1e-300) + 2 * log_response[:size]
-    unseen = np.log(spectra.noise[:size] * np.sqrt(2 / modes(model.lmax)))
-    log_signal[:size] = np.maximum(log_signal[:size], np.minimum(stated, unseen))
-    return replace(spectra, log_signal=log_signal)

@@ -5,23 +5,27 @@ be white, and hardly damps.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from shreg.choice.posterior import Learned, choose, learn_spectra, solve
+from shreg.choice.settings import Settings
+from shreg.errors import recorded_warnings
 from shreg.running.cluster import map_parts
 from shreg.running.progress import progress
-from shreg.solvers.blocks import sum_orders
+from shreg.solvers.back_ends import normal_equations
+from shreg.solvers.degrees import solved_degree
 from shreg.solvers.equations import FIRST
 from shreg.solvers.iterative import Iteration, IterativeEquations
 from shreg.solvers.normal_matrix import StoredSystem
 from shreg.solvers.series import Key, Noises, Revolutions, Series
-from shreg.sphere.arrays import Array, Coefficients
+from shreg.solvers.whitened import whitened_equations
+from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body
-from shreg.sphere.coefficients import modes
-from shreg.surveys.correlated import CorrelatedNoise
-from shreg.surveys.reduction import KaulaPrior
+from shreg.surveys.correlated import CorrelatedNoise, Densities
+from shreg.surveys.reduction import KaulaPrior, Reduced
 from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Prediction, Survey
 
@@ -45,16 +49,6 @@ LARGEST_MASS = 1e-8
 """The C₀₀ by which models differ at most. It is 6 cm of the Earth's geoid."""
 CORRELATED = 1.3
 """The variance of the residuals' means over that of independent ones, from which correlation matters."""
-
-
-@dataclass(frozen=True)
-class Densities:
-    """One-sided amplitude spectral densities in SI units, [channel, frequency in Hz]."""
-
-    frequency: Array
-    density: Array
-    levels: Array
-    """Each channel's unforeseeable noise in a sample, over the first's."""
 
 
 def correlation_of(prediction: Prediction, part: Survey, shortest: int = 4) -> float:
@@ -121,7 +115,7 @@ def series_equations(
         }
     assert field is not None
     densities = _densities(noises, counts, len(surveys))
-    return _equations(
+    return whitened_equations(
         series, noises, cuts, system, right, system(field) + damping * field, sum(counts.values())
     ), densities
 
@@ -130,45 +124,6 @@ def _change(earlier: dict[Key, Array], later: dict[Key, Array], counts: dict[Key
     keys = [key for key in later if key in earlier]
     squares = [np.mean(np.log(later[key] / earlier[key]) ** 2) for key in keys]
     return float(np.sqrt(np.average(squares, weights=[counts[key] for key in keys])))
-
-
-def _equations(
-    series: Series,
-    noises: Noises,
-    cuts: Array,
-    system: StoredSystem,
-    right: Coefficients,
-    blockwise: Coefficients,
-    count: int,
-) -> IterativeEquations:
-    """With unknowns that bring the normal matrix near the identity, and a white noise in the first's unit."""
-    lmax, variance = series.lmax, float(noises[min(noises)].taps[0] ** -2)
-    diagonal = np.zeros((lmax + 1, lmax + 1))
-    for block in system.blocks:
-        diagonal[block.order, block.degrees] = np.diag(block.normal)
-    unit = variance / count
-    response = np.sqrt(unit * np.maximum(sum_orders(diagonal) / modes(lmax), 1e-20 * diagonal.max()))
-    for block in system.blocks:
-        block.normal[:] *= unit / np.outer(response[block.degrees], response[block.degrees])
-    system.mean_weight = 1 / count
-
-    def normal(unknowns: Coefficients) -> Coefficients:
-        own = response[: len(unknowns)]
-        return series.right(noises, cuts, unknowns / own) * (unit / own)
-
-    return IterativeEquations(
-        name="series",
-        normal=normal,
-        system=system,
-        right=right * (unit / response),
-        noise=system.drawn,
-        radius=series.radius,
-        log_height_factor=np.log(response),
-        points=count,
-        mean_weight=1 / count,
-        variance=variance,
-        blockwise=(system, blockwise * (unit / response)),
-    )
 
 
 def _densities(noises: Noises, counts: dict[Key, int], channels: int) -> Densities:
@@ -185,3 +140,23 @@ def _densities(noises: Noises, counts: dict[Key, int], channels: int) -> Densiti
     )
     levels = np.array([noises[min(noises)].taps[0] / noises[key].taps[0] if key else 1e6 for key in keys])
     return Densities(frequency, density, levels)
+
+
+def fit_series(reduced: Reduced, settings: Settings, prior: KaulaPrior) -> Learned:
+    """Radial data whose noise proves to be independent keep their one pass."""
+    survey, functional = reduced.rest[0], reduced.rest[0].functional.radial
+    if len(reduced.rest) == 1 and survey.functional.is_radial:
+        with recorded_warnings(quietly=True):
+            found = learn_spectra(
+                reduced, settings, normal_equations(reduced.rest, reduced.lmax, prior), functional
+            )
+            prediction = solve(found, choose(found, Settings())).prediction
+        if is_independent(prediction, survey, prior.body):
+            return found
+    lmax = solved_degree(reduced.rest, reduced.lmax, prior)
+    equations, densities = series_equations(reduced.rest, lmax, prior)
+    pairs = zip(reduced.rest, densities.levels, strict=True)
+    rest = [replace(each, noise=replace(each.noise, level=level), coverage=None) for each, level in pairs]
+    return replace(
+        learn_spectra(replace(reduced, rest=rest), settings, equations, functional), densities=[densities]
+    )

@@ -19,7 +19,7 @@ from shreg.io.tables.header import MODEL
 from shreg.results.conversions import is_result
 from shreg.results.summary import summarise
 from shreg.results.variables import labelled
-from shreg.solvers import pick_degree
+from shreg.solvers.degrees import pick_degree
 from shreg.sphere.bodies import body_of_mass, find_body
 from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.normal_field import find_normal_content

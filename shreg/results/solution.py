@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shreg.choice.blunders import Blunders
-from shreg.choice.fitting import Learned, Posterior
+from shreg.choice.posterior import Learned, Posterior
 from shreg.choice.regularisation import Regularisation
 from shreg.choice.settings import Settings
 from shreg.choice.terrain import Terrain, find_terrain

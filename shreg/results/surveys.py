@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from shreg.choice.fitting import Learned
+from shreg.choice.posterior import Learned
 from shreg.results.solution import Solution
 from shreg.results.variables import variable
 from shreg.solvers.channels import Channels

@@ -202,3 +202,12 @@ def combined(
         blockwise=None if patchy else (system, right),
     )
     return equations, log_response, np.array([sum_orders(fill_orders(each, sampled)) for each in determined])
+
+
+@dataclass(frozen=True)
+class Combination:
+    equations: IterativeEquations
+    shares: Array
+    """[data set, degree]: of the information."""
+    noise: list[float]
+    """Each one's RMS at a point, in SI units."""

@@ -140,6 +140,11 @@ class Series:
         found = self._sum(partial(_weighted, noises, cuts, field), "Passing over the arcs")["right"]
         return resize(found, self.lmax if field is None else len(field) - 1)
 
+    def drawn(self, noises: Noises, cuts: Array, random: np.random.Generator) -> Coefficients:
+        """AᵀN⁻¹ times a draw of the noise."""
+        job = partial(_drawn, noises, cuts, int(random.integers(2**32)))
+        return resize(self._sum(job, "Passing over the arcs")["right"], self.lmax)
+
     def _sum(self, job: Callable[[Arc], ArcSums], doing: str) -> ArcSums:
         return ArcSums(sum_parts(job, self.arcs, doing))
 
@@ -201,6 +206,16 @@ def _weighted(noises: Noises, cuts: Array, field: Coefficients | None, arc: Arc)
     for key, own in arc.stretches(cuts).items():
         for stretch in own if key in noises else ():
             weighted[key[0], stretch.rows] = noises[key].weighted(values[key[0], stretch.rows], stretch)
+    return ArcSums(right=arc.operator.adjoint(weighted))
+
+
+def _drawn(noises: Noises, cuts: Array, seed: int, arc: Arc) -> ArcSums:
+    if not len(arc.time):
+        return ArcSums()
+    random, weighted = np.random.default_rng([seed, int(arc.time[0]) % 2**32]), np.zeros_like(arc.values)
+    for key, own in arc.stretches(cuts).items():
+        for stretch in own if key in noises else ():
+            weighted[key[0], stretch.rows] = noises[key].drawn(random, stretch)
     return ArcSums(right=arc.operator.adjoint(weighted))
 
 

@@ -62,10 +62,21 @@ class CorrelatedNoise:
 
     def weighted(self, values: Array, stretch: Stretch) -> Array:
         """N⁻¹ times a stretch's values."""
+        bridge = stretch.bridge()
+        return self._unwhitened(
+            self.whitened(np.diff(values if bridge is None else bridge @ values)), stretch
+        )
+
+    def drawn(self, random: np.random.Generator, stretch: Stretch) -> Array:
+        """N⁻¹ times a draw of the noise."""
+        return self._unwhitened(random.standard_normal(stretch.size - 1), stretch)
+
+    def _unwhitened(self, white: Array, stretch: Stretch) -> Array:
+        """The adjoint of whitening, less the drift and the slots that were not measured."""
         bridge, size = stretch.bridge(), min(stretch.size - 1, self.order)
         measured = np.zeros(stretch.size)
         measured[stretch.slots] = 1
-        white = self.whitened(np.diff(values if bridge is None else bridge @ values)) * measured[1:]
+        white = white * measured[1:]
         drift = (
             np.append(self.start[:size, :size].sum(axis=1), np.full(len(white) - size, self.taps.sum()))
             * measured[1:]
@@ -93,3 +104,13 @@ def periodogram(values: Array, found: Sequence[Stretch], length: int) -> Array:
         total[:-1] += weight * np.sum(np.abs(scipy.fft.rfft(pieces, length)) ** 2, axis=0) / (window @ window)
         total[-1] += weight * len(starts)
     return total
+
+
+@dataclass(frozen=True)
+class Densities:
+    """One-sided amplitude spectral densities in SI units, [channel, frequency in Hz]."""
+
+    frequency: Array
+    density: Array
+    levels: Array
+    """Each channel's unforeseeable noise in a sample, over the first's."""

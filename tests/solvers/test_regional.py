@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import shreg
 from shreg.errors import recorded_warnings
-from shreg.solvers import normal_equations
+from shreg.solvers.back_ends import normal_equations
 from shreg.solvers.kernel import system
 from shreg.sphere.bodies import find_body
 from shreg.sphere.coefficients import to_cilm

@@ -12,11 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shreg
-from shreg.choice.fitting import choose, fit_variances, solve
+from shreg.choice.fitting import fit_variances
+from shreg.choice.posterior import choose, solve
 from shreg.choice.settings import Settings
 from shreg.cli import main
 from shreg.running import progress
-from shreg.solvers import conjugate_gradients, normal_equations
+from shreg.solvers import conjugate_gradients
+from shreg.solvers.back_ends import normal_equations
 from shreg.solvers.rings import BlockEquations
 from shreg.solvers.scattered import equations_of_grid, equations_of_points
 from shreg.sphere.bodies import find_body

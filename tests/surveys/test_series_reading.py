@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from shreg.errors import InputError, ShregWarning
 from shreg.io import netcdf_input
 from shreg.io.observations import open_observations
-from shreg.solvers import pick_degree
 from shreg.solvers.channels import parts_together
+from shreg.solvers.degrees import pick_degree
 from shreg.sphere.bodies import find_body
 from shreg.surveys import tracks
 from shreg.surveys.normal_field import find_normal_content
