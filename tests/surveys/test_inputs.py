@@ -229,3 +229,29 @@ def test_the_command_takes_a_table_of_components_and_flags_for_each_input(tmp_pa
     main(["invert", "tensor.csv", "vector.nc", *flags.split()])
     assert [(each.data_set, each.noise.given) for each in seen] == [(0, None)] * 2 + [(1, 0.5)] * 2
     assert_of_the_mass(seen)
+
+
+def test_tiles_must_adjoin_in_whatever_order_they_come():
+    whole = grids()["Vzz"]
+    west, middle, east = (whole.isel(lon=slice(start, start + 6)) for start in (0, 6, 12))
+    assert len(read([west, east])) == 2
+    assert len(read([west, east, middle])) == 1
+
+
+@pytest.mark.parametrize(
+    ("later", "east", "higher", "count"),
+    [(6000, 0, 0, 1), (0, 0, 0, 1), (0, 40, 0, 2), (6000, 0, 95e3, 2)],
+    ids=["next file", "same file", "two satellites", "another mission"],
+)
+def test_series_are_one_only_at_one_height_and_other_times(later, east, higher, count):
+    def series(start, shift, radius):
+        seconds = start + 10 * np.arange(600)
+        coords = {
+            "time": np.datetime64("2010-01-01") + seconds.astype("m8[s]"),
+            "lat": ("time", 80 * np.sin(seconds / 860 + shift)),
+            "lon": ("time", (seconds / 15 + shift) % 360),
+            "radius": ((), radius, {"units": "m"}),
+        }
+        return xr.DataArray(np.sin(seconds / 100), coords, "time", name="sgg", attrs={"units": "E"})
+
+    assert len(read([series(0, 0, 6633e3), series(later, east, 6633e3 + higher)])) == count

@@ -1,7 +1,4 @@
-"""From all that the user gave to the surveys: which inputs are parts, components and data sets.
-
-What is neglected is the square of the horizontal disturbance over twice gravity: 0.005 mGal for 100 mGal.
-"""
+"""From all that the user gave to the surveys: which inputs are parts, components and data sets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +17,7 @@ from shreg.surveys.reading.attitude import has_attitude, in_instrument_axes
 from shreg.surveys.reading.components import oriented
 from shreg.surveys.reading.keywords import Reading, hinting, how_to_give, require_fit_for_all
 from shreg.surveys.reading.preparation import each_observed, inputs_of, joined, read_metadata
+from shreg.surveys.reading.times import repeated_rows, times_of
 from shreg.surveys.reading.values import is_per_point
 from shreg.surveys.reading.variables import members
 from shreg.surveys.samplings import Points
@@ -30,11 +28,20 @@ NEAR = 0.7
 DISTINCT = 0.2
 """The least share of distinct times. With fewer, they are the dates of campaigns or of files."""
 OTHER_HEIGHT = 1.5
-"""The ratio of two missions' heights. GOCE came down by less, from 255 to 225 km, and GRACE flew at 450."""
+"""The ratio of two missions' heights, where no dates tell. GOCE came down by less, from 255 to 225 km."""
+DATED = 1e7
+"""Seconds. A smaller time is that of a clock without a date."""
+JOINT = 0.25
+"""The share of its time by which a file of a series may overlap the next, as arcs of 30 hours do."""
+ADJOINING = 1.5
+"""Steps between the edges of two tiles, which is 0 or 1."""
 
 
 def linearised(survey: Survey, body: Body) -> Survey:
-    """A magnitude as a functional of the disturbing field, and any other survey as it is."""
+    """A magnitude as a functional of the disturbing field, and any other survey as it is.
+
+    What is neglected is the square of the horizontal disturbance over twice gravity: 0.005 mGal for 100 mGal.
+    """
     stated = survey.source.conventions
     if not stated.magnitude:
         return survey
@@ -112,15 +119,16 @@ def read_surveys(data: Any, body: Body | None, reading: Reading) -> list[Survey]
     with hinting(reading, len(arrays)):
         for number, (array, own) in enumerate(zip(arrays, readings, strict=True)):
             for piece in (_Piece(each, own, body, number) for each in members(array)):
-                _place(piece, groups, piece.continues)
-        for group in groups:
+                _place(piece, groups, piece.fits)
+        found = (each for group in groups for each in (_adjoining(group) if len(group) > 1 else [group]))
+        for group in sorted(found, key=lambda each: each[0].number):
             survey = joined([each.array for each in group], body, [each.reading for each in group])
             survey = as_series(survey.map(partial(_with_noise, group[0].given)))
             _place(survey, sets, partial(_is_component_of, survey))
     surveys = [
         each.map(partial(_numbered, number))
-        for number, found in enumerate(sets)
-        for each in (_directed(found, body) if body else found)
+        for number, own_set in enumerate(sets)
+        for each in (_directed(own_set, body) if body else own_set)
     ]
     stated = {each.source.units for each in surveys if each.noise.given is not None}
     if len(stated) > 1 and all(each.noise is reading.noise for each in readings):
@@ -172,8 +180,16 @@ class _Piece:
         """The lowest, the median and the highest."""
         return np.quantile(self.sample.sampling.radius, [0, 0.5, 1]) - (self.body.radius if self.body else 0)
 
-    def continues(self, others: Sequence["_Piece"]) -> bool:
-        """Whether it is a further part of their track, or a further tile of their grid."""
+    @cached_property
+    def dates(self) -> tuple[float, float] | None:
+        """The first and the last, in seconds. None where the clock may start anew in each file."""
+        if getattr(self.sample.sampling, "time", None) is None:
+            return None
+        time = times_of(self.array)
+        return (np.nanmin(time), np.nanmax(time)) if np.nanmin(time) > DATED else None
+
+    def fits(self, others: Sequence["_Piece"]) -> bool:
+        """Whether it could be a further part of their track, or a further tile of their grid."""
         first = others[0]
         if self.number == others[-1].number or self.kind != first.kind:
             return False
@@ -184,22 +200,44 @@ class _Piece:
     def _lies_apart(self, other: "_Piece") -> bool:
         low, high = sorted((self.heights, other.heights), key=np.median)
         # A polar radius is up to 30 km less than the reference, so nearness to it says nothing.
-        return bool(
-            high[0] > low[2] and high[1] > max(OTHER_HEIGHT * low[1], low[1] + 30e3 * bool(self.body))
-        )
+        ratio = 1 if self.dates else OTHER_HEIGHT
+        return bool(high[0] > low[2] and high[1] > max(ratio * low[1], low[1] + 30e3 * bool(self.body)))
 
     def _overlaps(self, other: "_Piece") -> bool:
-        """Of grids: by more than an edge."""
+        """Of grids, by more than an edge. Of series, in time but not in place, as two satellites do."""
+        if self.dates and other.dates:
+            (start, end), (first, last) = self.dates, other.dates
+            shared = min(end, last) - max(start, first)
+            if shared <= JOINT * min(end - start, last - first):
+                return False
+            return not repeated_rows([other.array, self.array])[1].size
+        return self.gap(other) < -1e-6
+
+    def gap(self, other: "_Piece") -> float:
+        """Between two grids in steps, and negative where they overlap. 0 for points."""
         own, theirs = self.sample.source.axes, other.sample.source.axes
         if own is None or theirs is None:
-            return False
-        return any(
-            _share(own.lat, theirs.lat) and _share(own.lon + turn, theirs.lon) for turn in (-360, 0, 360)
+            return 0.0
+        return max(
+            _gap(own.lat, theirs.lat), min(_gap(own.lon + turn, theirs.lon) for turn in (-360, 0, 360))
         )
 
 
-def _share(first: np.ndarray, second: np.ndarray) -> bool:
-    return bool(min(first.max(), second.max()) - max(first.min(), second.min()) > 1e-6)
+def _gap(first: np.ndarray, second: np.ndarray) -> float:
+    step = max(np.ptp(each) / max(len(each) - 1, 1) for each in (first, second)) or 1.0
+    return float(max(first.min(), second.min()) - min(first.max(), second.max())) / step
+
+
+def _adjoining(pieces: list[_Piece]) -> list[list[_Piece]]:
+    """Grids that lie apart are surveys of their own."""
+    if pieces[0].sample.source.axes is None:
+        return [pieces]
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    labels = connected_components(
+        np.array([[one.gap(other) < ADJOINING for other in pieces] for one in pieces])
+    )[1]
+    return [[each for each, own in zip(pieces, labels, strict=True) if own == label] for label in set(labels)]
 
 
 def _place(item: Any, groups: list[list[Any]], belongs: Any) -> None:

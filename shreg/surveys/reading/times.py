@@ -149,7 +149,7 @@ def repeated_rows(arrays: Sequence[xr.DataArray]) -> list[Array]:
     repeats = [np.zeros(0, int) for _ in arrays]
     if len(arrays) < 2 or any(each.ndim > 1 or not time_parts(each.coords.variables) for each in arrays):
         return repeats
-    spans = [(np.fmin.reduce(time), np.fmax.reduce(time)) for time in map(_times, arrays)]
+    spans = [(np.fmin.reduce(time), np.fmax.reduce(time)) for time in map(times_of, arrays)]
     for number, (start, end) in enumerate(spans):
         for earlier, (first, last) in zip(arrays[:number], spans, strict=False):
             if start <= last and first <= end:
@@ -157,14 +157,14 @@ def repeated_rows(arrays: Sequence[xr.DataArray]) -> list[Array]:
     return repeats
 
 
-def _times(array: xr.DataArray) -> Array:
+def times_of(array: xr.DataArray) -> Array:
     time = series_time(array.coords.variables)
     return np.full(array.size, np.nan) if time is None else time
 
 
 def _shared(array: xr.DataArray, earlier: xr.DataArray) -> Array:
     # To a millisecond, since files may count from different epochs.
-    _, own, theirs = np.intersect1d(_times(array).round(3), _times(earlier).round(3), return_indices=True)
+    _, own, theirs = np.intersect1d(times_of(array).round(3), times_of(earlier).round(3), return_indices=True)
     north = [each[horizontal_names(each.coords.variables)[0]].values for each in (array, earlier)]
     # Two satellites, or files whose clocks each start at 0, share times but not places.
     same = np.isclose(north[0][own], north[1][theirs], rtol=1e-6, atol=1e-4)
