@@ -9,7 +9,7 @@ from shreg.choice import posterior
 from shreg.choice.advice import advise
 from shreg.choice.blunders import Blunders, learn_robustly
 from shreg.choice.components import settle_frames, weigh
-from shreg.choice.fitting import fit_variances
+from shreg.choice.file_weights import fit_file_weights
 from shreg.choice.settings import Settings
 from shreg.results.dataset import describe
 from shreg.results.solution import restore
@@ -44,7 +44,7 @@ class Job:
         reduced = weigh(reduced)
         if self.settings.robust:
             return learn_robustly(reduced, self.settings, self.choose)
-        return fit_variances(reduced, self.settings), None
+        return fit_file_weights(reduced, self.settings), None
 
 
 def invert_field(data: Arrays, job: Job) -> xr.Dataset:

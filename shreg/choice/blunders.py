@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from shreg.choice.fitting import fit_variances
+from shreg.choice.file_weights import fit_file_weights
 from shreg.choice.patches import find_patches
 from shreg.choice.posterior import Choose, Learned, Posterior, solve
 from shreg.choice.settings import Settings
@@ -109,7 +109,7 @@ def learn_robustly(reduced: Reduced, settings: Settings, choose: Choose) -> tupl
         pairs = zip(reduced.rest, found, strict=True)
         screened = [survey.map(own.down_weighted) if own.index.size else survey for survey, own in pairs]
         with recorded_warnings(quietly=True) as warnings:
-            learned = fit_variances(replace(reduced, rest=screened), settings)
+            learned = fit_file_weights(replace(reduced, rest=screened), settings)
             fit = solve(learned, choose(learned, settings))
         earlier, found = found, []
         for survey, before, patch in zip(reduced.rest, earlier, patches, strict=True):

@@ -61,13 +61,13 @@ def _levels(surveys: Sequence[Survey], lmax: int, prior: KaulaPrior) -> Array:
     sample.surveys = [each for each in sample.surveys if each.count]
     fitted = Readings(sample, [sample.surveys]).fit(0)
     floor = 10 * NOISE_FREE * np.median([np.nanmean(each.values**2) for each in sample.surveys]) + 1e-250
-    logs = _pooled(np.log(np.maximum(fitted.noise, floor)), fitted.spread)
+    logs = pooled_logs(np.log(np.maximum(fitted.noise, floor)), fitted.spread)
     variance = np.full(len(surveys), np.exp(logs.max()))  # for one so sparse that the patches miss it
     variance[seen] = np.exp(logs)
     return np.sqrt(variance * np.mean(1 / variance))
 
 
-def _pooled(logs: Array, spread: Array) -> Array:
+def pooled_logs(logs: Array, spread: Array) -> Array:
     """With the mean for each group that differs only by chance. The closest are joined first."""
     groups, weight = [[each] for each in np.argsort(logs)], np.minimum(spread, 1) ** -2.0
     while True:
