@@ -1,6 +1,6 @@
 """From a fit at orbit height to the field at the surface, with its errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from shreg.choice.regularisation import Regularisation
 from shreg.choice.settings import Settings
 from shreg.choice.terrain import Terrain, find_terrain
 from shreg.solvers.equations import ErrorSources, MapGeometry, Variances
+from shreg.solvers.uncertainty import from_draws
 from shreg.sphere.arrays import Coefficients
 from shreg.sphere.coefficients import from_cilm, modes, resize
 from shreg.surveys.survey import Prediction, Survey
@@ -55,9 +56,13 @@ class Solution:
     def variances(self, geometry: MapGeometry) -> Variances:
         """Of the coefficients, and of the maps."""
         problem, log_downward = self.filters.problem, self.learned.continuation.log_downward
-        found = problem.equations.variances(
-            ErrorSources(self.filters.damping, problem.spectra, log_downward), geometry
-        )
+        sources = ErrorSources(self.filters.damping, problem.spectra, log_downward)
+        if draws := problem.equations.error_draws(sources):
+            unsolved = np.arange(len(sources.damping)) >= len(draws[0])
+            sources = replace(sources, damping=np.where(unsolved, 1e100, sources.damping))
+            found = from_draws(draws, sources, geometry)
+        else:
+            found = problem.equations.variances(sources, geometry)
         if self.terrain is None:
             return found
         log_terms = np.log(geometry.factors**2 * modes(self.lmax) + 1e-300) + 2 * log_downward

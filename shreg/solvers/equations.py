@@ -140,7 +140,15 @@ class NormalEquations(ABC):
 
     @abstractmethod
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
-        """The errors of that minimiser."""
+        """The errors of that minimiser. They are asked for only where there are no `error_draws`."""
+
+    def error_draws(self, sources: ErrorSources) -> list[Coefficients]:
+        """The minimiser for a simulated field and noise, less that field, in the solver's unknowns.
+
+        The result keeps them, and takes its errors from them. Above their last degree the error is the signal
+        itself. There are none where the error is the same along each parallel, so that `variances` says all.
+        """
+        return []
 
     def estimate(self, lmax: int) -> Coefficients:
         """The coefficients with no filter: the data where there are any, and the best guess elsewhere."""
