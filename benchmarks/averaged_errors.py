@@ -1,4 +1,7 @@
-"""The actual error of `average` over its stated one, and how often two standard errors cover it."""
+"""The actual error of `average` over its stated one, and how often two standard errors cover it.
+
+Each figure is from ten random squares in each of six simulations, so is uncertain by a tenth or more.
+"""
 
 import argparse
 import warnings

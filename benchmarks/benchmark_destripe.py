@@ -1,6 +1,12 @@
 """Compare destripe with Gaussians and the eight DDK filters, on known basins under real stripes.
 
 The basins are planted in the open Pacific, whose own centimetre of signal counts against every filter.
+
+The best of each family is chosen knowing the truth, and the constants were set on other basins.
+
+    python benchmarks/benchmark_destripe.py ITSG-Grace2018_n96_2008-* --ddk ddk3.npz --grid goce.nc
+
+With `--seeds 0 -o docs/images/water.png` it draws the README's picture.
 """
 
 from __future__ import annotations

@@ -3,6 +3,8 @@
 Each error is the RMS at the surface, against the truth. The two least-squares fits are continued
 downward degree by degree. Harmonica (the extra `benchmarks`) gets the best of several depths and
 dampings, chosen knowing the truth, and the time of that one fit. Imports and compilation are not timed.
+
+The manual's figures are with `--depths 2 3`.
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 Each field is observed on a Gauss–Legendre grid with noise that crosses the signal at several degrees
 and has several slopes. Errors are in gravity on the reference sphere, from degree 2.
+
+The planets need the arguments EGM96.gfc gmm3_120_sha.tab jgl165p1.sha.
 """
 
 from __future__ import annotations

@@ -1,6 +1,10 @@
 """Rerun the experiment of Cao, Pereverzyev, Sloan and Tkachenko, and draw its figure.
 
 Five cases, ten runs of each, three methods, with the parameters chosen by quasi-optimality.
+
+Where the paper is silent, R = ρ = 1, the noise's 0.05 is a standard deviation, the weights' formula holds at
+degree 0, and the seeds are 0 to 9. Only the paper's text was available to compare. The manual's picture is
+from `-o docs/images/paper_experiment.png`.
 """
 
 from __future__ import annotations

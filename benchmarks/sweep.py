@@ -1,4 +1,12 @@
-"""Set every rule against the oracle on a seeded sweep of bodies, spectra, heights, degrees and noise."""
+"""Set every rule against the oracle on a seeded sweep of bodies, spectra, heights, degrees and noise.
+
+It draws five bodies, three observables, heights of 30 to 500 km and degrees 20 to 700. The noise is white,
+sloping, band-limited, red or absent, or comes from resampling or aliasing. No rule is told anything. A ratio
+counts the oracle's error as at least 10⁻⁴ of the field. The manual's figures take four minutes:
+
+    python benchmarks/sweep.py --first 2000 --cases 240 --model earth EGM96.gfc
+        --model mars gmm3_120_sha.tab --model moon jgl165p1.sha
+"""
 
 from __future__ import annotations
 

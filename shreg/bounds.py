@@ -2,6 +2,10 @@
 
 Coefficients are 4π-normalised, in pyshtools' layout [cosine or sine, degree, order]. Norms are the
 paper's, which integrate over the sphere's true area.
+
+References
+----------
+Cao, Pereverzyev, Sloan and Tkachenko, arXiv:1501.00362.
 """
 
 from collections.abc import Callable
@@ -77,7 +81,8 @@ def filtered_approximation(
 
     Returns
     -------
-    The coefficients of V_M x, to degree M.
+    numpy.ndarray
+        The coefficients of V_M x, to degree M.
     """
     taper = _taper(lmax, h)
     return to_cilm(resize(read_cilm(coefficients), len(taper) - 1) * taper)
@@ -97,7 +102,12 @@ def sobolev_norm_by_weights(
     phi
         The index function φ, which rises from φ(0) = 0; or the exponent of a power.
     reference_radius
-        R, the radius of the sphere.
+        R, the radius of the sphere, by default 1.
+
+    Returns
+    -------
+    float
+        ‖x‖.
     """
     field = read_cilm(coefficients)
     logs = -np.log(by_degree(weights, len(field) - 1, "weights"))
@@ -118,7 +128,12 @@ def sobolev_norm_by_symbol(
     psi
         The index function ψ, which rises from ψ(0) = 0; or the exponent of a power.
     reference_radius
-        R, the radius of the sphere.
+        R, the radius of the sphere, by default 1.
+
+    Returns
+    -------
+    float
+        ‖x‖.
     """
     field = read_cilm(coefficients)
     logs = 2 * np.log(by_degree(symbol, len(field) - 1, "symbol"))
@@ -158,6 +173,15 @@ def operator_norm(
         The points' positive weights ω, in any scale.
     radius, reference_radius
         ρ and R. One that is not given equals the other.
+
+    Returns
+    -------
+    OperatorNorm
+        The norm, and where it is attained.
+
+    References
+    ----------
+    Cao, Pereverzyev, Sloan and Tkachenko, arXiv:1501.00362, Theorem 2.
     """
     log_symbol = np.log(spectrum(symbol, "symbol"))
     lmax = len(log_symbol) - 1
@@ -221,6 +245,15 @@ def error_terms(
         As in `filtered_approximation`.
     lat, lon, cubature, radius, reference_radius
         As in `operator_norm`.
+
+    Returns
+    -------
+    ErrorTerms
+        Each term, in the unit of x.
+
+    References
+    ----------
+    Cao, Pereverzyev, Sloan and Tkachenko, arXiv:1501.00362, Theorem 3.
     """
     field = read_cilm(coefficients)
     degree = len(field) - 1

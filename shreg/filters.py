@@ -1,4 +1,9 @@
-"""The two filters of Cao, Pereverzyev, Sloan and Tkachenko, as factors by degree."""
+"""The two filters of Cao, Pereverzyev, Sloan and Tkachenko, as factors by degree.
+
+References
+----------
+Cao, Pereverzyev, Sloan and Tkachenko, arXiv:1501.00362.
+"""
 
 import numpy as np
 
@@ -10,18 +15,54 @@ __all__ = ["collocation_filter", "smoothing_filter", "two_step_filter"]
 def smoothing_filter(weights: Spectrum, lambda_: float) -> Spectrum:
     """The share of each degree that noise reduction keeps, 1 / (1 + λβ²): equation (8).
 
-    `weights` holds β² by degree.
+    Parameters
+    ----------
+    weights
+        βₖ² for each degree from 0.
+    lambda_
+        λ, which is 0 for no smoothing.
+
+    Returns
+    -------
+    numpy.ndarray
+        The share, from 0 to 1, for the same degrees.
     """
     return np.exp(log_smoothing(np.log(weights), lambda_))
 
 
 def collocation_filter(symbol: Spectrum, alpha: float) -> Spectrum:
-    """The share of each degree that regularised collocation keeps, a² / (α + a²)."""
+    """The share of each degree that regularised collocation keeps, a² / (α + a²).
+
+    Parameters
+    ----------
+    symbol
+        aₖ for each degree from 0.
+    alpha
+        α, in the unit of a². It is 0 for no damping.
+
+    Returns
+    -------
+    numpy.ndarray
+        The share, from 0 to 1, for the same degrees.
+    """
     return np.exp(log_collocation(np.log(symbol), alpha))
 
 
 def two_step_filter(symbol: Spectrum, weights: Spectrum, alpha: float, lambda_: float) -> Spectrum:
-    """The product of the two. Divided by the symbol, it is the factor in equation (19)."""
+    """The product of the two. Divided by the symbol, it is the factor in equation (19).
+
+    Parameters
+    ----------
+    symbol, weights
+        aₖ and βₖ² for each degree from 0.
+    alpha, lambda_
+        α and λ, which are 0 or positive.
+
+    Returns
+    -------
+    numpy.ndarray
+        The share, from 0 to 1, for the same degrees.
+    """
     return collocation_filter(symbol, alpha) * smoothing_filter(weights, lambda_)
 
 

@@ -1,8 +1,12 @@
 """Symbols: the factor aₖ by which an operator multiplies degree k, for k from 0 to M.
 
-They are the numbers of Cao, Pereverzyev, Sloan and Tkachenko, whose harmonics are orthonormal on each
-of the two spheres. Between 4π-normalised coefficients the factor is aₖ R/ρ, which `shreg.invert` and
+They are the paper's numbers, whose harmonics are orthonormal on each of the two spheres.
+Between 4π-normalised coefficients the factor is aₖ R/ρ, which `shreg.invert` and
 `shreg.forward` apply when they are given both radii.
+
+References
+----------
+Cao, Pereverzyev, Sloan and Tkachenko, arXiv:1501.00362.
 """
 
 from collections.abc import Callable
@@ -40,6 +44,11 @@ def potential(lmax: int, radius: float, reference_radius: float) -> Spectrum:
     radius, reference_radius
         ρ, where the data lie, and R, where the solution lies, in the same unit.
 
+    Returns
+    -------
+    numpy.ndarray
+        aₖ for degrees 0 to M.
+
     Examples
     --------
     >>> potential(2, radius=2.0, reference_radius=1.0).round(6).tolist()
@@ -51,7 +60,19 @@ def potential(lmax: int, radius: float, reference_radius: float) -> Spectrum:
 def sst(lmax: int, radius: float, reference_radius: float) -> Spectrum:
     """The symbol of satellite-to-satellite tracking, aₖ = (k + 1)/ρ · (R/ρ)ᵏ.
 
-    It rises to about degree R/(ρ − R) before it falls. The parameters are those of `potential`.
+    It rises to about degree R/(ρ − R) before it falls.
+
+    Parameters
+    ----------
+    lmax
+        The highest degree, M.
+    radius, reference_radius
+        ρ, where the data lie, and R, where the solution lies, in the same unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        aₖ for degrees 0 to M, per unit of length.
     """
     return _radial_derivative(1, lmax, radius, reference_radius)
 
@@ -59,7 +80,19 @@ def sst(lmax: int, radius: float, reference_radius: float) -> Spectrum:
 def sgg(lmax: int, radius: float, reference_radius: float) -> Spectrum:
     """The symbol of satellite gravity gradiometry, aₖ = (k + 1)(k + 2)/ρ² · (R/ρ)ᵏ.
 
-    It rises to about degree 2R/(ρ − R) before it falls. The parameters are those of `potential`.
+    It rises to about degree 2R/(ρ − R) before it falls.
+
+    Parameters
+    ----------
+    lmax
+        The highest degree, M.
+    radius, reference_radius
+        ρ, where the data lie, and R, where the solution lies, in the same unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        aₖ for degrees 0 to M, per unit of length squared.
     """
     return _radial_derivative(2, lmax, radius, reference_radius)
 
@@ -67,7 +100,19 @@ def sgg(lmax: int, radius: float, reference_radius: float) -> Spectrum:
 def horizontal_gradient(lmax: int, radius: float, reference_radius: float) -> Spectrum:
     """The symbol of the pair Vx, Vy, aₖ = √(k(k + 1))/ρ · (R/ρ)ᵏ.
 
-    It is the RMS of the pair's length, and 0 at degree 0. The parameters are those of `potential`.
+    It is the RMS of the pair's length, and 0 at degree 0.
+
+    Parameters
+    ----------
+    lmax
+        The highest degree, M.
+    radius, reference_radius
+        ρ, where the data lie, and R, where the solution lies, in the same unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        aₖ for degrees 0 to M, per unit of length.
     """
     return _with_spin(1, 1, lmax, radius, reference_radius)
 
@@ -75,7 +120,19 @@ def horizontal_gradient(lmax: int, radius: float, reference_radius: float) -> Sp
 def mixed_tensor(lmax: int, radius: float, reference_radius: float) -> Spectrum:
     """The symbol of the pair Vxz, Vyz, aₖ = (k + 2) √(k(k + 1))/ρ² · (R/ρ)ᵏ.
 
-    It is the RMS of the pair's length, and 0 at degree 0. The parameters are those of `potential`.
+    It is the RMS of the pair's length, and 0 at degree 0.
+
+    Parameters
+    ----------
+    lmax
+        The highest degree, M.
+    radius, reference_radius
+        ρ, where the data lie, and R, where the solution lies, in the same unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        aₖ for degrees 0 to M, per unit of length squared.
     """
     return _with_spin(2, 1, lmax, radius, reference_radius)
 
@@ -83,7 +140,19 @@ def mixed_tensor(lmax: int, radius: float, reference_radius: float) -> Spectrum:
 def horizontal_tensor(lmax: int, radius: float, reference_radius: float) -> Spectrum:
     """The symbol of the pair Vxx − Vyy, 2Vxy, aₖ = √((k − 1)k(k + 1)(k + 2))/ρ² · (R/ρ)ᵏ.
 
-    It is the RMS of the pair's length, and 0 at degrees 0 and 1. The parameters are those of `potential`.
+    It is the RMS of the pair's length, and 0 at degrees 0 and 1.
+
+    Parameters
+    ----------
+    lmax
+        The highest degree, M.
+    radius, reference_radius
+        ρ, where the data lie, and R, where the solution lies, in the same unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        aₖ for degrees 0 to M, per unit of length squared.
     """
     return _with_spin(2, 2, lmax, radius, reference_radius)
 
@@ -97,6 +166,11 @@ def polynomial(lmax: int, exponent: float) -> Spectrum:
         The highest degree, M.
     exponent
         p, which is 2 in the paper's experiment.
+
+    Returns
+    -------
+    numpy.ndarray
+        aₖ for degrees 0 to M.
     """
     if not np.isfinite(exponent):
         raise InputError(f"exponent must be a finite number, not {exponent}.")
@@ -112,6 +186,11 @@ def exponential(lmax: int, base: float) -> Spectrum:
         The highest degree, M.
     base
         b, which is 1.48 in the paper's experiment.
+
+    Returns
+    -------
+    numpy.ndarray
+        aₖ for degrees 0 to M.
     """
     return positive("base", base) ** -degrees(lmax)
 

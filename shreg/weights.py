@@ -1,4 +1,9 @@
-"""The weights β² of the smoothing penalty by degree, and the Hilbert space that they define."""
+"""The weights β² of the smoothing penalty by degree, and the Hilbert space that they define.
+
+References
+----------
+Cao, Pereverzyev, Sloan and Tkachenko, arXiv:1501.00362.
+"""
 
 import numpy as np
 from numpy.polynomial.legendre import legval
@@ -28,6 +33,11 @@ def inverse_symbol(symbol: ArrayLike) -> Spectrum:
     ----------
     symbol
         aₖ for each degree from 0.
+
+    Returns
+    -------
+    numpy.ndarray
+        βₖ² for the same degrees.
     """
     return _family("inverse-symbol", symbol, 0.0)
 
@@ -41,6 +51,11 @@ def experiment(symbol: ArrayLike, exponent: float) -> Spectrum:
         aₖ for each degree from 0.
     exponent
         p, which is 0, 3.5 or 5.5 in the paper.
+
+    Returns
+    -------
+    numpy.ndarray
+        βₖ² for the same degrees.
     """
     return _family("experiment", symbol, exponent)
 
@@ -54,6 +69,11 @@ def a_priori(symbol: ArrayLike, smoothness: float) -> Spectrum:
         aₖ for each degree from 0.
     smoothness
         υ, where the solution's coefficients fall as k^−υ.
+
+    Returns
+    -------
+    numpy.ndarray
+        βₖ² for the same degrees.
     """
     return _family("a-priori", symbol, smoothness)
 
@@ -69,7 +89,12 @@ def kaula(symbol: ArrayLike, exponent: float = 3.0) -> Spectrum:
     symbol
         aₖ for each degree from 0.
     exponent
-        p.
+        p, by default 3. These weights are not in the paper.
+
+    Returns
+    -------
+    numpy.ndarray
+        βₖ² for the same degrees.
     """
     return _family("kaula", symbol, exponent)
 
@@ -84,11 +109,12 @@ def reproducing_kernel(weights: ArrayLike, cosine: ArrayLike, radius: float = 1.
     cosine
         Of the angle γ between t and τ, in an array of any shape.
     radius
-        ρ, the radius of the sphere.
+        ρ, the radius of the sphere, by default 1.
 
     Returns
     -------
-    K, in the shape of `cosine`.
+    numpy.ndarray
+        K, in the shape of `cosine`.
     """
     squares, cosine = spectrum(weights, "weights"), np.asarray(cosine, float)
     if (np.abs(cosine) > 1 + 1e-9).any():
@@ -109,7 +135,12 @@ def kernel_norm(coefficients: ArrayLike, weights: ArrayLike, radius: float = 1.0
     weights
         βₖ² for the same degrees.
     radius
-        ρ, the radius of the sphere.
+        ρ, the radius of the sphere, by default 1.
+
+    Returns
+    -------
+    float
+        ‖f‖.
     """
     field = read_cilm(coefficients)
     return weighted_norm(field, np.sqrt(by_degree(weights, len(field) - 1, "weights")), radius)

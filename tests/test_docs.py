@@ -39,14 +39,12 @@ def stand_ins(tmp_path_factory):
     model.shreg.save(folder / "EGM96.gfc")
     values = model["coefficients"].values
     rows = [(n, m, *values[:, n, m]) for n in range(2, 21) for m in range(n + 1)]
-    np.savetxt(folder / "table.txt", rows, "%d %d %.12e %.12e")
     header = "3396.0, 42828.37, 0.0, 20, 20, 1, 0.0, 0.0"
     np.savetxt(folder / "mars_sha.tab", rows, "%d, %d, %.12e, %.12e, 0.0, 0.0", header=header, comments="")
 
     grid = shreg.simulate(model, height=225e3, step=6, noise=0.01)
     grid.to_netcdf(folder / "goce.nc")
     table = grid.rename("gzz").to_dataframe().reset_index().assign(height=225, other=0)
-    table[["lon", "lat", "gzz"]].to_csv(folder / "gzz.csv", index=False)
     (folder / "stations.csv").write_text("id,lat,lon,height[m]\n007,46.877,7.465,956\n")
     np.savetxt(folder / "goce.xyz", table[["lon", "lat", "gzz"]])
     np.savetxt(folder / "gzz.txt", table[["lon", "lat", "height", "gzz", "other"]])
@@ -56,15 +54,15 @@ def stand_ins(tmp_path_factory):
     header += "height_over_ell 225000 m\ngrid_format long_lat_value\nend_of_head"
     np.savetxt(folder / "egm96.gdf.gz", table[["lon", "lat", "gzz"]], header=header, comments="")
 
+    ground = np.random.default_rng(0).uniform((-20, 10), (40, 60), (1200, 2))
+    anomaly = model.shreg.evaluate("gravity_anomaly", *ground.T[::-1], height=500, points=True)
+    rows = np.c_[ground, np.full(1200, 500), anomaly + np.random.default_rng(1).normal(0, 1, 1200)]
+    header = "lon,lat,height[m],gravity_anomaly[mGal]"
+    np.savetxt(folder / "ground.csv", rows, delimiter=",", header=header, comments="")
+
     shreg.simulate(model, observable="sst", height=450e3, step=6, noise=0.01).to_netcdf(folder / "grace.nc")
     tensor = shreg.simulate(model, observable=["Txx", "Tyy", "Tzz"], height=225e3, step=6, noise=0.01)
     tensor.to_netcdf(folder / "tensor.nc")
-    columns = tensor.to_dataframe().reset_index()[["lon", "lat", "height", *tensor]]
-    columns.set_axis(["lon", "lat", "height[m]", *(f"{each}[E]" for each in tensor)], axis=1).to_csv(
-        folder / "tensor.csv", index=False
-    )
-    for each in tensor:
-        tensor[each].rename("grid").drop_attrs(deep=False).to_netcdf(folder / f"goce_{each[1:]}.nc")
 
     months = [shreg.simulate(model, height=225e3, step=6, noise=0.01, seed=seed) for seed in range(3)]
     time = np.array(["2008-01-15", "2008-02-15", "2008-03-15"], "datetime64[ns]")
@@ -76,7 +74,6 @@ def stand_ins(tmp_path_factory):
     return folder, result
 
 
-@pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text(page))], ids=name)
 def test_the_examples_run(page, stand_ins, tmp_path, monkeypatch):
     folder, result = stand_ins
@@ -159,7 +156,8 @@ def test_the_reference_has_every_flag(command, capsys):
     flags = set(re.findall(r"^  (?:-\w.*?, )?(--[\w-]+)", capsys.readouterr().out, re.M))
     listed = section("Commands") + section(f"Keywords of `{'invert' if command == 'info' else command}`")
     assert f"`shreg {command} " in listed and "--help" in flags
-    assert flags <= set(re.findall(r"--[\w-]+", listed))
+    of_keywords = {"--" + each.strip("_").replace("_", "-") for each in re.findall(r"`(\w+)`", listed)}
+    assert flags - {"--help"} <= {*re.findall(r"--[\w-]+", listed), *of_keywords}
 
 
 def test_the_citation_names_this_version():

@@ -1,6 +1,8 @@
 """Invert the sample in data/ with no parameter given, and compare the result with the truth.
 
 python workflows/demo.py [--output FOLDER]
+
+The README's docs/images/demo.png is its picture, quantised to 128 colours with Pillow.
 """
 
 from __future__ import annotations

@@ -86,14 +86,31 @@ class DatasetAccessor(DataAccessor):
     def to_pyshtools(self, *, full: bool = False) -> SHGravCoeffs | SHCoeffs:
         """The coefficients as `SHGravCoeffs`, or as `SHCoeffs` for a result made with `symbol=`.
 
-        `full` adds what they lack of the normal field, which pyshtools' `geoid()` needs.
+        Parameters
+        ----------
+        full
+            Add what the coefficients lack of the body's mass and flattening. The default is False.
+            pyshtools' `geoid()` needs it.
+
+        Returns
+        -------
+        pyshtools.SHGravCoeffs or pyshtools.SHCoeffs
+            4π-normalised, without the Condon–Shortley phase.
         """
         return to_pyshtools(as_full(self._data) if full else self._data)
 
     def to_shxarray(self, *, full: bool = False) -> xr.Dataset:
         """The coefficients as shxarray holds them: `cnm` and `sigcnm` over `nm`, with m < 0 for sines.
 
-        `full` adds what they lack of the normal field.
+        Parameters
+        ----------
+        full
+            Add what the coefficients lack of the body's mass and flattening. The default is False.
+
+        Returns
+        -------
+        xarray.Dataset
+            Making it needs no shxarray. The extra `shreg[shxarray]` builds that with a C++ compiler.
         """
         return to_shxarray(as_full(self._data) if full else self._data)
 
@@ -123,7 +140,8 @@ class DatasetAccessor(DataAccessor):
             "_std" after it, as in "geoid_height_std", its standard error. Or a list of these.
         lat, lon
             In degrees; by default the result's own. Plain 1-D arrays span a grid. DataArrays that
-            share a dimension are points, as in xarray's indexing.
+            share a dimension are points, as in xarray's indexing. `lat` may also be a DataFrame or Dataset
+            of stations, whose index becomes `point`.
         height, altitude, radius
             At most one, in metres: above the ellipsoid, with geodetic latitudes; or above the reference
             sphere or from the centre of mass, with geocentric latitudes. By default the surface of
@@ -162,7 +180,8 @@ class DatasetAccessor(DataAccessor):
         mask
             A DataArray over any grid of `lat` and `lon`, or an array on the result's grid: True in the
             basin, or each cell's share from 0 to 1. Or a polygon: (lon, lat) vertices in degrees, a GeoJSON
-            object, or anything with `__geo_interface__`.
+            object, or anything with `__geo_interface__`. Edges are straight in longitude and latitude, and go
+            the short way round. A box from −180 to 180 is a band, and a ring holds the nearer pole.
 
         Returns
         -------
@@ -179,6 +198,11 @@ class DatasetAccessor(DataAccessor):
     def save(self, path: FileName, *, full: bool = False) -> None:
         """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all.
 
-        `full` adds what the coefficients lack of the normal field: the body's mass and flattening.
+        Parameters
+        ----------
+        path
+            Its suffix sets the format. A stack gives a .gfc file for each slice.
+        full
+            Add what the coefficients lack of the body's mass and flattening. The default is False.
         """
         save_result(as_full(self._data) if full else self._data, path)

@@ -59,6 +59,10 @@ def destripe(
         If a model has no date, two are of one month, tide systems are mixed, or a single month has no
         reference. The message names the cause and the remedy.
 
+    References
+    ----------
+    Wahr, Molenaar and Bryan (1998), for the layer of water; Han and Wahr (1995), for the Love numbers.
+
     Examples
     --------
     >>> result = shreg.destripe("GSM-2_2008*", replace=["TN-13.txt", "TN-14.txt"])  # doctest: +SKIP

@@ -42,6 +42,10 @@ def forward(
     xarray.DataArray
         y over `lat` and `lon`, in the order of x, with the coordinate `radius` where one is known.
 
+    References
+    ----------
+    Cao, Pereverzyev, Sloan and Tkachenko, arXiv:1501.00362.
+
     Examples
     --------
     >>> lat, lon = np.linspace(-90, 90, 7), np.arange(0, 360, 30)

@@ -97,16 +97,18 @@ def invert(
     body
         "earth" (the default), "moon", "mars", "venus" or "mercury".
     gm, reference_radius
-        The constants of the coefficients, in place of the body's.
+        The constants of the coefficients, in m³/s² and metres. By default the body's.
     lmax
         The highest degree, M. By default the highest that the data resolve.
     rule
-        How α and λ are chosen: "evidence", "quasi-optimality", "gcv", "discrepancy" or "l-curve".
+        How α and λ are chosen: "evidence" (the default), "quasi-optimality", "gcv", "discrepancy"
+        or "l-curve".
     alpha, lambda_
         A parameter that is given is held. ``alpha=0`` is smoothing alone, ``lambda_=0`` collocation alone.
     weights
         β²: "learned", "inverse-symbol", "kaula", "experiment:P", "a-priori:P", an array or a
-        function of degree.
+        function of degree. The default is "learned" for "evidence"; for other rules it is "kaula", or
+        "inverse-symbol" with `symbol`.
     noise
         In the input's unit: the standard deviation at a point, or a spectrum, which is the RMS of a
         coefficient for each degree from 0 to M; or a standard deviation for each point, as an array or
@@ -123,11 +125,13 @@ def invert(
     amplification, residuals
         Add the amplification of noise in the uniform norm, or the data less their prediction.
     symbol
-        Any positive symbol, as an array or a function of degree, in place of an observable.
+        Any positive symbol, as an array or a function of degree, in place of an observable. It is used
+        as given, on unit spheres; if only one of `radius` and `reference_radius` is given, both are equal.
     cubature
         Positive weights for the user's own points, or the name of the variable that holds them.
     alpha_ladder, lambda_ladder
-        The values that the rule chooses among, in increasing order.
+        The values that the rule chooses among, in increasing order. By default they are centred on the
+        least expected error, or with `symbol` are the paper's: 0, then 1.78e-5 · 1.25ⁱ for i = 0 to 50.
     shared
         Choose one set of filters for a whole stack, as trend studies need.
     workers, scheduler
@@ -145,6 +149,11 @@ def invert(
     ------
     InputError
         If the data or a keyword cannot be used. The message names the cause and the remedy.
+
+    References
+    ----------
+    Cao, Pereverzyev, Sloan and Tkachenko, Two-parameter regularization of ill-posed spherical
+    pseudo-differential equations in the space of continuous functions, arXiv:1501.00362.
     """
     given = dict(locals())
     history = call_text("shreg.invert", given, invert.__kwdefaults__)

@@ -59,7 +59,15 @@ footer {{ margin-top: 2rem }}
 
 
 def write_report(result: xr.Dataset, path: FileName) -> None:
-    """Write the summary, the warnings, the command and the pictures, whole or not at all."""
+    """Write the summary, the warnings, the command and the pictures, whole or not at all.
+
+    Parameters
+    ----------
+    result
+        What `invert` or `destripe` gave. Of a stack, the first slice with data is drawn.
+    path
+        The HTML file, which has no scripts and needs no network.
+    """
     result = checked(result, with_maps=True)
     target = check_output(path, SUFFIXES)
     name = result.attrs.get("input_source") or result.attrs.get("variable")

@@ -1,4 +1,8 @@
-"""Grids as a short header and a matrix of text: those of ESRI, Surfer and GRASS."""
+"""Grids as a short header and a matrix of text: those of ESRI, Surfer and GRASS.
+
+They are read as `z` over `x` and `y` in degrees, and state no unit or level. A .prj file that names a
+projection is a reason for refusal.
+"""
 
 import codecs
 import re

@@ -1,4 +1,8 @@
-"""A table of load Love numbers, in place of PREM's."""
+"""A table of load Love numbers, in place of PREM's.
+
+k′ is the column that is near −0.30 at degree 2; n·k′ and −n·k′ are recognised too. Skipped degrees are
+interpolated. Its k′₁ is used only if it is in the centre of figure: not the 0 or −1 of a centre of mass.
+"""
 
 import re
 from pathlib import Path

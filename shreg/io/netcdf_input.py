@@ -1,4 +1,7 @@
-"""Reading observations from NetCDF 3 and 4 and from Zarr 2 and 3, in whichever group they lie."""
+"""Reading observations from NetCDF 3 and 4 and from Zarr 2 and 3, in whichever group they lie.
+
+A group takes what it lacks from the groups above it, and positions from one beside it.
+"""
 
 import inspect
 import warnings

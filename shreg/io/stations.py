@@ -1,4 +1,9 @@
-"""A table of stations, in and out. Unlike in a table of observations, every cell is kept as text."""
+"""A table of stations, in and out. Unlike in a table of observations, every cell is kept as text.
+
+Comment lines and a last row of totals are dropped. New columns come last, with `shreg_` before a name that is
+taken. The output is UTF-8, with semicolons if the table has those or decimal commas. Text that would start a
+spreadsheet's formula gets an apostrophe.
+"""
 
 import csv
 import re

@@ -1,4 +1,8 @@
-"""Maps of grids, of points and of residuals."""
+"""Maps of grids, of points and of residuals.
+
+Fields come from the coefficients, so they are smooth at any zoom. Errors and evaluated grids are
+interpolated. Residuals, and grids with gaps, show their cells.
+"""
 
 import re
 from collections.abc import Sequence

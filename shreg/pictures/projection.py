@@ -1,4 +1,7 @@
-"""The part of the globe that a map shows, in one of two equal-area projections."""
+"""The part of the globe that a map shows, in one of two equal-area projections.
+
+Equal Earth shows the globe. Albers's conic shows regions, and about a pole it is Lambert's azimuthal.
+"""
 
 from __future__ import annotations
 

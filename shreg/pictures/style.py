@@ -1,4 +1,8 @@
-"""The words and the colour scales of pictures."""
+"""The words and the colour scales of pictures.
+
+Scales follow what is shown and not veiled. Signed ones leave out the largest 0.2%, a field far from zero
+spans its own range, and errors that vary twentyfold are logarithmic.
+"""
 
 import textwrap
 from typing import Any

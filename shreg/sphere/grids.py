@@ -30,6 +30,11 @@ def gauss_legendre(lmax: int, columns: int | None = None) -> tuple[Array, Array]
     columns
         How many longitudes, from 0. The default is the paper's 2M + 2; pyshtools uses 2M + 1.
 
+    Returns
+    -------
+    lat, lon : numpy.ndarray
+        In degrees.
+
     Examples
     --------
     >>> lat, lon = gauss_legendre(30)

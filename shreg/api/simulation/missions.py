@@ -1,4 +1,12 @@
-"""A gradiometer like GOCE's and a pair like GRACE, with noise that is correlated in time."""
+"""A gradiometer like GOCE's and a pair like GRACE, with noise that is correlated in time.
+
+    gradiometer  x ahead, y across and z up, with a wobble of up to 3°; biases of 500 E
+                 density: `noise` for xx and yy, twice that for zz and xz, 100 times for xy and yz
+                 1/f below 5 mHz; lines of 10/k times the density at k = 1 to 5 cycles a revolution
+    pair         a bias of 0.1 mGal; density: `noise`, 1/f below 1 mHz, f² above 8 mHz; lines of 30/k times
+
+Without noise there are no biases either.
+"""
 
 import re
 from dataclasses import dataclass, replace

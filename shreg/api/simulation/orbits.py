@@ -1,4 +1,9 @@
-"""Keplerian orbits, with the secular drift that a body's flattening causes."""
+"""Keplerian orbits, with the secular drift that a body's flattening causes.
+
+A satellite starts at periapsis and ascending node above longitude 0, with no drag or periodic perturbation.
+With n = √(GM/a³) and d = ¾nJ₂(R/a(1 − e²))², the node advances at −2d cos i, the periapsis at d(5 cos²i − 1)
+and the mean anomaly at n + d√(1 − e²)(3 cos²i − 1).
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Gravity models from objects and files, whose format is told by their content."""
+"""Gravity models from objects and files, whose format is told by their content.
+
+A model is refused if a coefficient exceeds 1.5, if C₂₀ is its planet's in another normalisation, or if the
+coefficients fall with the order as unnormalised ones do.
+"""
 
 from __future__ import annotations
 

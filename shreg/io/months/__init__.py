@@ -1,4 +1,9 @@
-"""From monthly models, a reference and technical notes to the change that is destriped."""
+"""From monthly models, a reference and technical notes to the change that is destriped.
+
+Months are rescaled to their commonest constants. A coefficient's mean is of the months that have it, and
+degrees that only one has are cut. A reference cuts them at its own last degree, is converted to their tide
+system, and is taken once, at their middle, if it varies with time.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The days that a monthly model covers. They need not be a calendar month, and neighbours may overlap."""
+"""The days that a monthly model covers. They need not be a calendar month, and neighbours may overlap.
+
+They come from the header (`time_coverage_*`, GSM rows, `time_period_of_data`, `modelname`) or an object's
+epoch, or else from a name such as 2008-04, 200804, 2008092-2008121 or 20080401-20080430.
+"""
 
 import re
 from collections.abc import Sequence

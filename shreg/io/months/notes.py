@@ -1,4 +1,8 @@
-"""The missions' technical notes: degree 1 in TN-13, and C20 and C30 from laser ranging in TN-14."""
+"""The missions' technical notes: degree 1 in TN-13, and C20 and C30 from laser ranging in TN-14.
+
+Each month takes the row whose dates lie nearest, if the two share over half of the shorter one's days. A
+month without one keeps its own values. Replacement comes before the mean is taken.
+"""
 
 import re
 from collections import defaultdict

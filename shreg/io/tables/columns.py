@@ -1,4 +1,8 @@
-"""What the labels of a table's columns mean."""
+"""What the labels of a table's columns mean.
+
+Times, ids, flags, errors and weights become coordinates. Three columns need no names if just one of the first
+two exceeds ±90°.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Reading the grids of ICGEM's calculation service."""
+"""Reading the grids of ICGEM's calculation service.
+
+Values lie `height_over_ell` above the header's ellipsoid, also with `_sa`. The attributes `normal_*` describe
+the field removed. A grid without the zero-degree term is given the body's mass.
+"""
 
 import re
 from functools import partial

@@ -1,4 +1,8 @@
-"""Components in an instrument's axes, by its quaternions."""
+"""Components in an instrument's axes, by its quaternions.
+
+Quaternions that are inverse, or have the scalar at the other end, show in the full field's variation along
+the track. In an anomalous field the test is that the instrument is steady against the vertical.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,6 +1,10 @@
 """The one reader of dates and times, as text or as counts. All come out as seconds since 1970, in UTC.
 
 pandas reads ISO 8601. Its reader of other forms is not used, since it guesses the order of day and month.
+
+A count without a unit is seconds, unless its size and step show an MJD, a spreadsheet's serial days, decimal
+years or Unix milliseconds. The day comes first in dates with points. With slashes or hyphens, a day above 12
+settles the order, or else a track that runs on over midnight.
 """
 
 import math

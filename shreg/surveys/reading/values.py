@@ -1,4 +1,9 @@
-"""The values and their standard deviations: in SI units, with NaN wherever one is missing."""
+"""The values and their standard deviations: in SI units, with NaN wherever one is missing.
+
+A valid range is in packed units, unless it is of floats that fit the unpacked values better. Arithmetic can
+outdate it, so a computed array with more than two distinct values outside it keeps them, with a warning. A
+patch of a round value that is no usual fill value is used, with a warning.
+"""
 
 import re
 from collections.abc import Hashable
