@@ -63,7 +63,7 @@ def main() -> None:
     parser.add_argument("--fields", type=int, default=6)
     parser.add_argument("--basins", type=int, default=10)
     flags, globe = parser.parse_args(), (-80, 80, -180, 180)
-    warnings.simplefilter("ignore", shreg.ShregWarning)
+    warnings.filterwarnings("ignore", "From a region|The basin reaches beyond", shreg.ShregWarning)
 
     def row(name: str, runs: list[tuple[xr.Dataset, Array]], quantity: str, box: tuple[int, ...]) -> None:
         cells = []

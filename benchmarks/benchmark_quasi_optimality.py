@@ -62,7 +62,7 @@ def main() -> None:
     lat, lon = shreg.gauss_legendre(lmax, columns=2 * lmax + 1)
     data = xr.DataArray(values, {"lat": lat, "lon": lon})
 
-    warnings.simplefilter("ignore", shreg.ShregWarning)
+    warnings.filterwarnings("ignore", ".*end of its ladder", shreg.ShregWarning)
     start = time.perf_counter()
     result = shreg.invert(data, symbol=symbol, weights=squares, rule="quasi-optimality")
     middle = time.perf_counter()

@@ -52,7 +52,7 @@ def main() -> None:
     grids = [
         shreg.simulate(each, height=ORBIT, step=STEP, noise=NOISE, seed=i) for i, each in enumerate(models)
     ]
-    warnings.simplefilter("ignore", shreg.ShregWarning)
+    warnings.filterwarnings("ignore", "From a region|.*outside the data", shreg.ShregWarning)
     for case, (cover, zones) in CASES.items():
         runs = [
             (cut(grid, cover).shreg.invert(lmax=LMAX), model)

@@ -75,6 +75,7 @@ def stand_ins(tmp_path_factory):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text(page))], ids=name)
+@pytest.mark.filterwarnings("ignore:The .gfc lacks the body", "ignore:The residuals have heavy tails")
 def test_the_examples_run(page, stand_ins, tmp_path, monkeypatch):
     folder, result = stand_ins
     monkeypatch.chdir(shutil.copytree(folder, tmp_path / "clone"))

@@ -158,7 +158,7 @@ def test_each_kind_holds_its_truth(kind, tmp_path):
     expected = known.values(truth, "sst", [35], [30], RADIUS + 10e3).item()
     assert abs(found["sst"] - expected) < 3 * found["sst_std"] < 0.3 * abs(expected)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", shreg.ShregWarning)  # the fields are anomalous
+        warnings.filterwarnings("ignore", "The .gfc lacks the body")  # the fields are anomalous
         result.shreg.save(tmp_path / "again.gfc")
     model = read_model(tmp_path / "again.gfc")
     np.testing.assert_allclose(model.cilm, result.coefficients, rtol=1e-9)

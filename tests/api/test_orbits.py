@@ -101,7 +101,7 @@ def command(tmp_path, monkeypatch):
     ]
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.filterwarnings("ignore:The ioos_sos checker")
 def test_the_command_writes_what_python_returns_and_invert_needs_no_flags(command, tmp_path):
     assert main([*command, "--noise", "1e-4", "--seed", "3"]) == 0
     where = {"orbit": "grace", "duration": 2 * DAY, "sampling": 60}

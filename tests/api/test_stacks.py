@@ -33,7 +33,6 @@ def assert_slice(result, alone):
 
 
 @pytest.mark.parametrize("keywords", [{}, {"rule": "gcv", "residuals": True}, {"local": True}])
-@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
 def test_each_slice_gives_what_it_gives_alone(keywords):
     result = shreg.invert(STACK, **keywords)
     assert result.geoid_height.dims == ("time", "lat", "lon")
@@ -153,7 +152,7 @@ def test_a_chunked_stack_stays_lazy():
 
 
 @pytest.mark.parametrize("name", ["out.nc", "out.zarr", "out.gfc"])
-@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
+@pytest.mark.filterwarnings("ignore:.*It is empty")
 def test_a_large_stack_is_written_in_slabs(name, monkeypatch, tmp_path, capsys):
     pytest.importorskip("dask"), pytest.importorskip("zarr")
     monkeypatch.setattr(command, "LARGE_STACK", 0)

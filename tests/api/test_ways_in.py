@@ -8,7 +8,6 @@ import pytest
 import shreg
 from shreg.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 TRUTH, ORBIT = known.kaula(6, 0), known.RADIUS + 300e3
 GRID = known.noisy(known.grid(TRUTH, "sgg", *known.centres(16), ORBIT), 1e-6).rename("gzz")
 LAT, LON = np.meshgrid(GRID.lat, GRID.lon, indexing="ij")
@@ -24,6 +23,7 @@ def assert_true_field(result):
 
 
 @pytest.mark.parametrize("kind", [str, lambda path: path, lambda path: [path]])
+@pytest.mark.filterwarnings("ignore:The data cannot separate")
 def test_a_path_is_inverted_and_named(kind, tmp_path):
     GRID.to_netcdf(tmp_path / "a.nc")
     result = shreg.invert(kind(tmp_path / "a.nc"), lmax=6)
@@ -47,6 +47,7 @@ def test_paths_and_frames_combine(tmp_path):
         FRAME.convert_dtypes().assign(mission='GOCE, "reprocessed"'),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The data cannot separate")
 def test_a_data_frame_is_read_as_a_table(frame):
     assert_true_field(shreg.invert(frame, lmax=6))
 

@@ -7,7 +7,6 @@ import pytest
 import shreg
 from shreg.choice.patches import find_patches
 
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 NOISE, ORBIT, TRUTH = 0.03, known.RADIUS + 500e3, known.kaula(70)
 LAT, LON = known.centres(90)
 GLOBE = known.noisy(known.grid(TRUTH, "sgg", LAT, LON, ORBIT), NOISE)
@@ -46,6 +45,7 @@ def test_peaks_lone_blunders_and_rounding_are_no_patches():
 
 
 @pytest.mark.parametrize(("cut", "sigmas"), [(BOX, 10), (BOX, 3000), ({}, 100)])
+@pytest.mark.filterwarnings("ignore:From a region", "ignore:The residuals have heavy tails")
 def test_it_brings_the_warning_and_robust_takes_it_out(cut, sigmas):
     wrong = block(10, 12)
     data = GLOBE.copy(data=GLOBE.values + sigmas * NOISE * wrong).isel(cut)
@@ -56,6 +56,7 @@ def test_it_brings_the_warning_and_robust_takes_it_out(cut, sigmas):
     assert apart.std() < 0.5 * without.gravity_disturbance_std.mean()
 
 
+@pytest.mark.filterwarnings("ignore:From a region")
 def test_a_clean_region_has_no_heavy_tails():
     clean = known.grid(TRUTH, "potential", LAT, LON, ORBIT).isel(BOX)
     assert "heavy tails" not in invert(clean).attrs["warnings"]

@@ -112,7 +112,6 @@ def test_few_of_the_norms_are_synthesised(monkeypatch):
     assert len(calls) < 100
 
 
-@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
 @pytest.mark.parametrize("columns", [21, 22])
 def test_invert_uses_the_papers_ladders_and_points(columns):
     symbol = 1.48 ** -np.arange(11)

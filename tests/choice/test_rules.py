@@ -16,10 +16,7 @@ ORBIT = known.RADIUS + HEIGHT
 SMALL = 8
 LADDERS = {"alpha_ladder": [1e-3, 1e-2, 0.1], "lambda_ladder": [1e-5, 1e-4, 1e-3, 1e-2]}
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning"),
-    pytest.mark.filterwarnings("error::RuntimeWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def observed(truth, solver, noise):
@@ -123,6 +120,7 @@ def test_each_rule_comes_near_the_best_pair_on_its_ladders(rule, allowed, held, 
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.filterwarnings("ignore:.*end of its ladder")
 def test_a_held_lambda_leaves_alpha_to_choose(rule):
     truth = known.kaula(70)
     data = observed(truth, "cubature", 3.0)
@@ -143,12 +141,14 @@ def test_data_without_noise_come_back_unsmoothed(rule, solver):
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.filterwarnings("ignore:The data cannot separate")
 def test_noise_alone_is_not_amplified(rule):
     data = observed(0 * known.kaula(30), "cubature", 1.0)
     assert shreg.invert(data, rule=rule).gravity_disturbance.std() < 0.3
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.filterwarnings("ignore:.*end of its ladder", "ignore:The data cannot separate")
 def test_zeros_give_zeros(rule):
     assert not shreg.invert(observed(0 * known.kaula(10), "cubature", 0), rule=rule).coefficients.any()
 

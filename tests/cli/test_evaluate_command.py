@@ -12,8 +12,6 @@ from model_files import rough_model
 import shreg
 from shreg.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
-
 
 @pytest.fixture(scope="module")
 def data():
@@ -91,6 +89,7 @@ def test_the_same_two_stations(result, text, separator):
     np.testing.assert_allclose([float(row[-2].replace(",", ".")) for row in rows], expected, rtol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:.*It is empty")
 def test_a_stack_has_a_row_for_each_slice_and_a_taken_name_is_spared(data):
     months = xr.concat([data, data * np.nan], "time").assign_coords(time=[2008, 2009])
     months.shreg.invert(noise=1e-4).shreg.save("r.nc")

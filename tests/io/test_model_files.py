@@ -145,10 +145,10 @@ def test_missing_rows_are_not_passed_over(path):
         read(path, GFC.replace("gfc 2 1 1e-6 2e-6 1e-9 2e-9\n", ""))
 
 
-@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
 @given(
     st.sampled_from([GFC, SHADR, TABLE]), st.integers(0, len(GFC)), st.integers(0, 40), st.binary(max_size=3)
 )
+@pytest.mark.filterwarnings("ignore:.*states no constants")
 def test_damage_gives_a_model_or_a_message(path, text, start, lost, inserted):
     raw = text.encode()
     try:
@@ -199,7 +199,7 @@ def test_real_models_have_their_published_constants(shared_data, name, lmax, gm,
     assert -np.sqrt(5) * model.cilm[0, 2, 0] == pytest.approx(j2, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
+@pytest.mark.filterwarnings("ignore:.*states no constants")
 def test_every_real_model_loads(shared_data):
     for file in [*(shared_data / "models").iterdir(), *(shared_data / "grace").iterdir()]:
         assert read_model(file).lmax >= 96

@@ -79,8 +79,8 @@ def test_the_command_needs_an_epoch(path, tmp_path, capsys):
     assert main([*command, "--epoch", "2008-06-15"]) == 0
 
 
-@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
 @given(st.sampled_from([FIRST, SECOND]), st.integers(160, 360), st.integers(0, 20), st.binary(max_size=2))
+@pytest.mark.filterwarnings("ignore:.*states no constants")
 def test_damage_gives_a_model_or_a_message(path, text, start, lost, inserted):
     path.write_bytes(text.encode()[:start] + inserted + text.encode()[start + lost :])
     try:

@@ -54,7 +54,6 @@ def test_shxarray_opens_the_gfc_and_takes_the_conversion(result, tmp_path):
     np.testing.assert_allclose(summed, result.shreg.evaluate("potential", lat, lon, altitude=0), rtol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "keywords",
     [{"local": True}, {"symbol": np.ones(11), "rule": "quasi-optimality"}],
@@ -69,8 +68,8 @@ def test_results_follow_cf(data, tmp_path, keywords):
     assert_cf(tmp_path / "out.nc")
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("level", ["--height", "--radius"])
+@pytest.mark.filterwarnings("ignore:The ioos_sos checker")
 def test_simulations_follow_cf(result, tmp_path, level):
     result.shreg.save(tmp_path / "model.nc")
     assert (
@@ -129,8 +128,8 @@ def test_gmt_reads_the_maps(tmp_path, centres, northward, west, order):
     np.testing.assert_allclose(z, expected, atol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", ["stack", "epoch", "points"])
+@pytest.mark.filterwarnings("ignore:The ioos_sos checker")
 def test_stacks_and_points_follow_cf(data, tmp_path, kind):
     data = data.copy()
     data[3, 4] = 99.0

@@ -134,7 +134,6 @@ def test_the_error_is_that_of_wieners_filter_and_both_is_the_product(data, resul
     assert np.allclose(both.get_ydata(), first.get_ydata() * second.get_ydata())
 
 
-@pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 @pytest.mark.parametrize("held", [{}, {"alpha": 0}, {"lambda_": 0}])
 @pytest.mark.parametrize("rule", ["evidence", "quasi-optimality", "gcv", "discrepancy", "l-curve"])
 def test_the_star_is_at_the_choice(data, rule, held):
@@ -172,7 +171,7 @@ def test_dollars_are_not_mathematics(result):
         assert render(drawn(odd, what).figure, "png", 30)
 
 
-@pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
+@pytest.mark.filterwarnings("ignore:.*It is empty")
 def test_a_stack_needs_one_slice(stack):
     with pytest.raises(shreg.InputError, match="Select one"):
         stack.shreg.plot()
@@ -187,7 +186,7 @@ def test_a_stack_needs_one_slice(stack):
             select_slice(stack, [choice])
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
 def test_the_command_reads_a_stack_from_zarr_and_names_the_slice(stack, tmp_path, monkeypatch, capsys):
     pytest.importorskip("zarr")
     monkeypatch.chdir(tmp_path)

@@ -18,7 +18,6 @@ from shreg.io.models import read_model
 from shreg.pictures.catalogue import PICTURES
 from shreg.results.conversions import as_full
 
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 DATA, BOX = Path(__file__).parents[1] / "data", [(20, 25), (40, 25), (40, 45), (20, 45)]
 ORBIT, PLACE = known.RADIUS + 300e3, ([35.0], [30.0])
 
@@ -53,6 +52,7 @@ def assert_field(result, cilm):
 
 @pytest.mark.parametrize("full", [False, True])
 @pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.filterwarnings("ignore:The result is saved without")
 def test_the_field_is_that_of_the_coefficients(name, full, tmp_path):
     operation, cilm = KNOWN[name]
     result = operation(*(as_full(each) if full else each for each in (A, B)))
@@ -154,6 +154,12 @@ OPERATIONS = {
 
 @pytest.mark.parametrize("kind", ["regional", "combined", "series", "destriped"])
 @pytest.mark.parametrize("name", OPERATIONS)
+@pytest.mark.filterwarnings(
+    "ignore:.*outside the data",
+    "ignore:The average has no standard error",
+    "ignore:The basin reaches beyond",
+    "ignore:The result is saved without",
+)
 def test_nothing_ends_in_a_traceback(kind, name, tmp_path):
     result = OPERATIONS[name](xr.load_dataset(DATA / f"format-1-{kind}.nc"))
     one = result.isel(time=0, missing_dims="ignore")

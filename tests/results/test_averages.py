@@ -15,8 +15,6 @@ from shreg.api.destripe import destripe_months
 from shreg.results.basins import read_basin
 from shreg.sphere.loading import prem_love_numbers
 
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
-
 
 def box(west, east, south, north):
     return [(west, south), (east, south), (east, north), (west, north)]
@@ -164,6 +162,7 @@ def test_a_replaced_coefficient_brings_its_own_sigma(simulation):
     assert result.geoid_height_std[1].mean() == pytest.approx(result.reference_radius * 1e-8, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*It is empty")
 def test_a_stack_gives_a_series_with_its_gaps():
     result = STACK.where(STACK.time != STACK.time[1]).shreg.invert()
     series = result.shreg.average("geoid_height", box(0, 40, 0, 30))
@@ -173,6 +172,7 @@ def test_a_stack_gives_a_series_with_its_gaps():
     )
 
 
+@pytest.mark.filterwarnings("ignore:From a region")
 def test_a_region_warns_of_a_basin_beyond_it():
     result = STACK[0].sortby("lat").sel(lat=slice(-50, 50), lon=slice(0, 120)).shreg.invert(lmax=15)
     with pytest.warns(shreg.ShregWarning, match="reaches beyond the data"):
@@ -182,6 +182,7 @@ def test_a_region_warns_of_a_basin_beyond_it():
     assert inside.gravity_anomaly_std < result.shreg.evaluate("gravity_anomaly_std", 15, 60)
 
 
+@pytest.mark.filterwarnings("ignore:The data cannot separate")
 def test_the_papers_own_symbol_has_averages_too():
     result = STACK[0].shreg.invert(symbol=0.9 ** np.arange(16))
     found = result.shreg.average("solution", box(-180, 180, -90, 90))

@@ -15,8 +15,6 @@ HELD = {"alpha": 0.01, "lambda_": 1e-4, "weights": "kaula"}
 DEGREE = np.arange(LMAX + 1)
 GRIDS = {"GL": known.gauss(LMAX), "DH": tuple(axis[:-1] for axis in known.corners(2 * LMAX + 2))}
 
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
-
 
 def kept(result):
     return (result.collocation_filter * result.smoothing_filter).values

@@ -9,7 +9,6 @@ import shreg
 from shreg import cli, symbols
 
 LMAX, SOURCE, ORBIT = 20, (0.15, -0.1, 0.2), known.RADIUS + 600e3
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +48,7 @@ def test_the_command_simulates_the_closed_form(mass, tmp_path, where, capsys):
     check(xr.load_dataset(tmp_path / "data.nc"), "enu")
 
 
+@pytest.mark.filterwarnings("ignore:The grid holds degrees")
 def test_the_zenith_leans_away_from_a_mass(mass):
     found = shreg.simulate(mass, observable="deflection", radius=ORBIT, step=20)
     lat, lon = (each.values for each in xr.broadcast(found["lat"], found["lon"]))

@@ -11,7 +11,6 @@ from shreg.sphere.models import Model
 
 MAPS = ["potential", "geoid_height", "gravity_disturbance", "gravity_anomaly"]
 LMAX = 44
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 
 
 def observed(seed=0):
@@ -50,6 +49,7 @@ def test_errors_are_honest_at_any_height(globe, quantity, height):
     assert 0.8 < misfit(result, model, quantity, height, slice(None), slice(None)) < 1.25
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the data", "ignore:From a region")
 def test_errors_are_honest_far_from_a_region_and_smaller_inside(region):
     model, result = region
     for height in (1e3, 1000e3):
@@ -89,6 +89,7 @@ def test_only_places_far_outside_the_data_warn(globe, region):
         globe[1].isel(lon=slice(3)).shreg.evaluate("sst", 20, [50, -100])
 
 
+@pytest.mark.filterwarnings("ignore:The data scatter")
 def test_a_solution_has_its_error_too():
     lat, lon = shreg.gauss_legendre(12)
     data = xr.DataArray(np.random.default_rng(0).normal(size=(13, 26)), {"lat": lat, "lon": lon})

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 import shreg
 from shreg.api.report import write_report
 
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 NAME = r"_<b>$\x$"
 
 

@@ -136,7 +136,6 @@ def test_good_data_have_no_blunders(data):
 @pytest.mark.parametrize(
     "present", [abs(WHOLE.lat) < 75, (abs(WHOLE.lat - 20) > 15) | (abs(WHOLE.lon) > 25)], ids=["caps", "hole"]
 )
-@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
 def test_a_clean_model_below_the_grids_degree_comes_back_whole(present, noise):
     truth = known.kaula(20)
     data = known.grid(truth, "sgg", LAT[::2] + 1.5, LON[::2], ORBIT)

@@ -170,13 +170,13 @@ def test_a_reference_gives_the_long_waves_and_the_data_mend_it():
     assert 0.7 < np.sqrt(((miss / result["potential_std"]) ** 2).mean()) < 1.4
 
 
-@pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 @pytest.mark.parametrize(
     "keywords",
     [{"rule": rule} for rule in ("quasi-optimality", "gcv", "discrepancy", "l-curve")]
     + [{"local": True}, {"noise": NOISE}],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*end of its ladder")
 def test_the_other_choices_work(keywords, whole):
     assert float(error(invert(GLOBE.sel(BOX), **keywords)).std()) < 1.6 * whole
 

@@ -188,7 +188,6 @@ def test_a_standard_deviation_for_each_point(survey):
 
 
 @pytest.mark.parametrize("rule", ["quasi-optimality", "gcv", "discrepancy", "l-curve"])
-@pytest.mark.filterwarnings("ignore::shreg.errors.ShregWarning")
 def test_the_other_rules_work_on_points(survey, rule):
     truth, data = survey[0], known.noisy(survey[1], 1.0)
     found, best = (

@@ -89,7 +89,6 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 @pytest.mark.parametrize(
     ("names", "frame", "layout"),
     [
@@ -190,7 +189,6 @@ def unlike():
     return grid, noisy(labelled(of_field(TRUTH), ("xz", "zz"), *LAYOUTS["points"]()), 0.01)
 
 
-@pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 @pytest.mark.parametrize(
     "keywords",
     [
@@ -219,7 +217,6 @@ def test_blunders_and_residuals_are_told_by_survey(unlike):
     assert float(result["residual_2"].std()) == pytest.approx(0.01, rel=0.2)
 
 
-@pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 def test_a_region_sharpens_a_global_data_set():
     truth, box = known.kaula(40), {"lat": slice(-10, 50), "lon": slice(20, 100)}
     globe = known.noisy(known.grid(truth, "sst", *known.centres(45), ORBIT), 0.5)

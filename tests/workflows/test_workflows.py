@@ -24,7 +24,6 @@ STUDIES = (
     "mission_study",
     "custom_symbol",
 )
-pytestmark = pytest.mark.filterwarnings("ignore::shreg.ShregWarning")
 
 
 @pytest.fixture
@@ -53,6 +52,7 @@ def figure(printed, label):
     return float(re.search(rf"^  {label}: ([\d.]+)", printed, re.M)[1])
 
 
+@pytest.mark.filterwarnings("ignore:The .gfc lacks the body")
 def test_the_geoid_of_the_sample_is_good_to_centimetres(run, tmp_path):
     printed = run("goce_geoid", "--lmax", 60)
     assert 28 < figure(printed, "height") < 33  # the Earth's is about 30 m
@@ -60,6 +60,7 @@ def test_the_geoid_of_the_sample_is_good_to_centimetres(run, tmp_path):
     assert (tmp_path / "goce_geoid.gfc").exists()
 
 
+@pytest.mark.filterwarnings("ignore:The .gfc lacks the body", "ignore:The residuals have heavy tails")
 def test_a_geoid_from_a_bare_table(run, model, tmp_path):
     grid = shreg.simulate(model, height=225e3, step=6, noise=1e-4).rename("gzz")
     np.savetxt(tmp_path / "gzz.txt", grid.to_dataframe().reset_index()[["lon", "lat", "gzz"]])
@@ -75,6 +76,7 @@ def test_a_planet_is_recovered_better_from_lower_down(run, tmp_path):
     assert figure(low, "actual error") < figure(high, "actual error") / 2
 
 
+@pytest.mark.filterwarnings("ignore:Degree 1 is absent", "ignore:The average has no standard error")
 def test_the_seasons_of_the_synthetic_year_are_found(run):
     printed = run("grace_year", "--lmax", 40)
     assert "highest in 2008-04" in printed
@@ -82,6 +84,9 @@ def test_the_seasons_of_the_synthetic_year_are_found(run):
 
 
 @pytest.mark.parametrize("flags", [[], ["--lmax", 15]])
+@pytest.mark.filterwarnings(
+    "ignore:.*states no constants", "ignore:Degree 1 is absent", "ignore:The reference ends at"
+)
 def test_a_year_from_monthly_models(run, tmp_path, flags):
     """C₂₀ swings by 10⁻⁹: that is 8.4 cm of water, times P̄₂₀, which is about −1.07 over the Amazon."""
     files, random = [], np.random.default_rng(0)
