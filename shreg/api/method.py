@@ -10,6 +10,7 @@ from shreg.choice.advice import advise
 from shreg.choice.blunders import Blunders, learn_robustly
 from shreg.choice.components import settle_frames, weigh
 from shreg.choice.file_weights import fit_file_weights
+from shreg.choice.last_degree import fit_past_the_signal
 from shreg.choice.settings import Settings
 from shreg.results.dataset import describe
 from shreg.results.solution import restore
@@ -41,7 +42,9 @@ class Job:
         return settle_frames(surveys, lmax, self.body), lmax
 
     def learn(self, reduced: Reduced) -> tuple[posterior.Learned, list[Blunders] | None]:
-        reduced = weigh(reduced)
+        return fit_past_the_signal(weigh(reduced), self.settings, self._fit)
+
+    def _fit(self, reduced: Reduced) -> tuple[posterior.Learned, list[Blunders] | None]:
         if self.settings.robust:
             return learn_robustly(reduced, self.settings, self.choose)
         return fit_file_weights(reduced, self.settings), None

@@ -13,7 +13,7 @@ from shreg.solvers.blocks import Block, System, undetermined
 from shreg.solvers.conjugate_gradients import MOST_STEPS, ROUNDING, Iterate, conjugate_gradients
 from shreg.solvers.equations import DataSpectrum, ErrorSources, MapGeometry, Variances
 from shreg.solvers.incomplete import Incomplete, smoothed
-from shreg.solvers.normal_matrix import Normal, as_pairs, real_unknowns
+from shreg.solvers.normal_matrix import Normal, StoredSystem, as_pairs, real_unknowns
 from shreg.solvers.rings import active_degree
 from shreg.solvers.uncertainty import last_solved, on_blocks
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
@@ -29,6 +29,28 @@ DENSELY_SAMPLED = 20
 """Points for each unknown, above which the averaged blocks stand for an even set of points."""
 DEEPEST_ITERATED = 1e-6
 """The least damping at which conjugate gradients fill a patch in reasonable time."""
+MISMATCH = 0.1
+"""The mean square by which blocks may miss a product, and still give errors that hold to 10%."""
+WEAK = 0.01
+"""Of the mean weight. Directions with less, as in a polar gap, are left to the prior."""
+BRISK = 4.0
+"""The factor by which a step cuts the residual where the blocks are near the matrix."""
+
+
+def blocks_hold(normal: Callable[[Coefficients], Coefficients], system: StoredSystem) -> bool:
+    """Whether the blocks stand for the matrix. They do not between tracks that are far apart or repeat."""
+    probe, damping = draw(np.ones(system.lmax + 1), np.random.default_rng(0)), np.full(system.lmax + 1, WEAK)
+    factors = system.map(lambda block: block.factor(damping), system.lmax)
+
+    def whitened(values: Coefficients, transposed: bool) -> Coefficients:
+        for order, factor in enumerate(factors):
+            own = as_pairs(values)[order, order:]
+            own[:] = lapack.dtrtrs(factor, own, lower=True, trans=transposed)[0]
+        return values
+
+    probe = whitened(probe, True)
+    missed = whitened(normal(probe) - system(probe), False)
+    return bool(degree_power(missed).sum() < MISMATCH * (system.lmax + 1) ** 2)
 
 
 class Iteration:
@@ -41,7 +63,7 @@ class Iteration:
         patchy: bool,
         trusted: bool = False,
     ) -> None:
-        """`trusted` blocks are so near the matrix that they tell what is left to gain, with no more steps."""
+        """`trusted` blocks tell what is left to gain, with no more steps, as long as the steps are brisk."""
         self.normal, self.system, self.trusted = normal, system, trusted
         self.dense_degree = min(DIRECT, system.lmax) if patchy and isinstance(normal, Normal) else -1
         """The highest that may be solved densely."""
@@ -54,7 +76,8 @@ class Iteration:
 
         def solve(right: Coefficients, guess: Coefficients | None, enough: float) -> Coefficients:
             def excess(state: Iterate) -> float:
-                left = min(state.size if self.trusted else np.inf, state.recent_gain)
+                brisk = not state.gains or BRISK * state.size < state.gains[-1]
+                left = min(state.size if self.trusted and brisk else np.inf, state.recent_gain)
                 return float(left / max(enough, ROUNDING * state.first))
 
             found = conjugate_gradients(
@@ -165,14 +188,18 @@ class IterativeEquations(Incomplete):
         return resize(solution, len(damping) - 1)
 
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:
-        beyond = np.arange(len(sources.damping)) > self.system.lmax
-        sources = replace(sources, damping=np.where(beyond, 1e100, self._floored(sources.damping)))
-        if self.patchy:
-            return uncertainty.from_draws(self._errors(sources, uncertainty.DRAWS), sources, geometry)
+        sources = self._as_solved(sources)
         averaged = on_blocks(sources, geometry, self.system)
         if not self._uneven:
             return averaged
         return uncertainty.rescaled(averaged, self._errors(sources, 2), sources, geometry)
+
+    def error_draws(self, sources: ErrorSources) -> list[Coefficients]:
+        return self._errors(self._as_solved(sources), uncertainty.DRAWS) if self.patchy else []
+
+    def _as_solved(self, sources: ErrorSources) -> ErrorSources:
+        beyond = np.arange(len(sources.damping)) > self.system.lmax
+        return replace(sources, damping=np.where(beyond, 1e100, self._floored(sources.damping)))
 
     def _errors(self, sources: ErrorSources, count: int) -> list[Coefficients]:
         """The errors of the solution for simulated fields and noise; half as many if they are slow."""
@@ -182,7 +209,9 @@ class IterativeEquations(Incomplete):
         solve, enough = self.iteration.solver(damping), self._enough(damping, spectra.white * self._roughly)
         start = self.iteration.steps
         for _ in progress(range(count), "Estimating the errors"):
-            if 2 * len(errors) >= count and self.iteration.steps - start > MOST_STEPS / 2:
+            if 2 * len(errors) >= count and self.iteration.steps - start > MOST_STEPS / (
+                10 if self.variance else 2
+            ):
                 break
             signal = draw(np.exp(spectra.log_signal[:size]), random)
             right = self.normal(signal + draw(spectra.coloured[:size], random))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shreg.solvers.blocks import sum_orders
-from shreg.solvers.iterative import IterativeEquations
+from shreg.solvers.iterative import IterativeEquations, blocks_hold
 from shreg.solvers.normal_matrix import StoredSystem
 from shreg.solvers.series import Noises, Series
 from shreg.sphere.arrays import Array, Coefficients
@@ -34,16 +34,21 @@ def whitened_equations(
         own = response[: len(unknowns)]
         return series.right(noises, cuts, unknowns / own) * (unit / own)
 
+    def drawn(random: np.random.Generator) -> Coefficients:
+        return series.drawn(noises, cuts, random) * (np.sqrt(unit / count) / response)
+
+    dense = blocks_hold(normal, system)
     return IterativeEquations(
         name="series",
         normal=normal,
         system=system,
         right=right * (unit / response),
-        noise=system.drawn,
+        noise=system.drawn if dense else drawn,
         radius=series.radius,
         log_height_factor=np.log(response),
         points=count,
         mean_weight=1 / count,
         variance=variance,
-        blockwise=(system, blockwise * (unit / response)),
+        patchy=not dense,
+        blockwise=(system, blockwise * (unit / response)) if dense else None,
     )
