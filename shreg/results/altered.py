@@ -24,7 +24,7 @@ CUT = "some of its coefficients were selected"
 COMPUTED = "it is a sum, difference, multiple or mean of results"
 EDITED = "its coefficients were edited, or no longer give its maps"
 OF_THE_FIT = re.compile(
-    r"\w+_(std|rms|spectrum|filter|ladder)|(\w+_)?(amplification|criterion|resolution|resolved_degree)"
+    r"\w+_(std|rms|spectrum|filter|ladder|draws|omission)|(\w+_)?(amplification|criterion|resolution|resolved_degree)"
     r"|(noise|residual|survey|blunder|point)(_\w+)?|alpha|lambda|symbol|weights|signal_power|last_degree|replaced"
 )
 """The variables that hold only for the coefficients that the inversion gave."""

@@ -107,7 +107,7 @@ def average(result: xr.Dataset, quantity: str, mask: Any) -> xr.Dataset:
             continue
         filled, values[index] = one.result, np.vdot(h, from_cilm(one.disturbing)).real
         if not (altered or is_water(result)):
-            variances[index] = np.mean(one.error(quantity, window) ** 2)
+            variances[index] = one.variance_of_mean(quantity, h, window)
     if body and is_water(result) and not altered:
         variances = striped_variances(result, body, h).reshape(shape)
     elif filled is not None:

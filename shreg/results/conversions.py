@@ -15,6 +15,7 @@ from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body, NormalPart, find_body
+from shreg.sphere.coefficients import harmonic_index
 from shreg.sphere.models import Model, tide_system_in
 
 if TYPE_CHECKING:
@@ -125,16 +126,14 @@ def to_shxarray(result: xr.Dataset) -> xr.Dataset:
     """A copy of the coefficients in shxarray's layout, which takes no import of shxarray."""
     result = checked(result)
     constants, size = result["coefficients"].attrs, result.sizes["degree"]
-    n = np.repeat(np.arange(size), 2 * np.arange(size) + 1)
-    m = np.arange(size**2) - n * (n + 1)
+    sine, n, m = harmonic_index(size - 1)
     indexers = {
-        dim: xr.Variable("nm", index)
-        for dim, index in zip(COEFFICIENT_DIMS, ((m < 0).astype(int), n, abs(m)), strict=True)
+        dim: xr.Variable("nm", each) for dim, each in zip(COEFFICIENT_DIMS, (sine, n, m), strict=True)
     }
     names = {"coefficients": "cnm", "coefficients_std": "sigcnm"}
     names = {ours: theirs for ours, theirs in names.items() if ours in result}
     converted = result[list(names)].drop_vars(COEFFICIENT_DIMS).isel(indexers).rename(names)
-    index = pd.MultiIndex.from_arrays([n, m], names=["n", "m"])
+    index = pd.MultiIndex.from_arrays([n, np.where(sine, -m, m)], names=["n", "m"])
     converted = converted.assign_coords(xr.Coordinates.from_pandas_multiindex(index, "nm"))
     gravity = {}
     if "gm" in constants:

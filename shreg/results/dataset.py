@@ -10,12 +10,12 @@ from shreg.results import diagnostics
 from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, map_geometry
 from shreg.results.solution import Solution
 from shreg.results.surveys import density_variables, survey_variables
-from shreg.results.variables import COEFFICIENT_DIMS, VERSION, horizontal, variable, with_error
+from shreg.results.variables import COEFFICIENT_DIMS, DRAW_DIMS, VERSION, horizontal, variable, with_error
 from shreg.solvers.equations import MapGeometry
 from shreg.sphere import solid, transforms
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body, NormalPart
-from shreg.sphere.coefficients import to_cilm
+from shreg.sphere.coefficients import harmonic_index, to_cilm
 from shreg.surveys.normal_field import NormalContent
 from shreg.surveys.samplings import Points
 from shreg.surveys.source import Axes
@@ -23,6 +23,7 @@ from shreg.surveys.source import Axes
 CONVENTION = "real, 4-pi normalised, without the Condon-Shortley phase"
 GRID = ("lat", "lon")
 FORMAT_VERSION = 1
+LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.Dataset:
@@ -146,6 +147,7 @@ def describe(solution: Solution) -> xr.Dataset:
     result = field.assign_coords(harmonic_coordinates(solution.lmax))
     result = result.assign(_parameters(solution) | _spectra(solution) | _criterion(solution.filters))
     result = result.merge(survey_variables(solution)).merge(density_variables(solution.learned))
+    result = result.assign(_draws(solution))
     if solution.settings.amplification:
         result = result.assign(diagnostics.amplification(solution))
     if solution.settings.residuals:
@@ -156,6 +158,20 @@ def describe(solution: Solution) -> xr.Dataset:
     for name in result.coords:
         result.variables[name].encoding["_FillValue"] = None
     return result
+
+
+def _draws(solution: Solution) -> dict[str, xr.Variable]:
+    """In a row and in single precision, each takes a quarter of the room of the coefficients."""
+    if not (draws := solution.error_draws):
+        return {}
+    index = harmonic_index(len(draws[0]) - 1)
+    rows = np.array([to_cilm(each)[index] for each in draws]).clip(-LARGEST_SINGLE, LARGEST_SINGLE)
+    count, size = (np.arange(each, dtype=np.int32) for each in rows.shape)
+    return {
+        "error_draws": variable(DRAW_DIMS, rows.astype(np.float32), "simulated errors of the coefficients"),
+        "draw": variable("draw", count, "number of the simulation"),
+        "harmonic": variable("harmonic", size, "n (n + 1) + m, with m < 0 for sine terms"),
+    }
 
 
 def harmonic_coordinates(lmax: int) -> dict[str, xr.Variable]:

@@ -15,12 +15,12 @@ from shreg.results.directions import OFFERED, STD, directed, expand
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import Places, locate
 from shreg.results.slices import stack_dims
-from shreg.results.standard_errors import Errors, of_own_map
+from shreg.results.standard_errors import MAPS, Errors
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.running.limits import require_memory
 from shreg.solvers.channels import Channels
 from shreg.sphere import solid
-from shreg.sphere.arrays import Array, Spectrum
+from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.bodies import Body, NormalPart
 from shreg.sphere.coefficients import from_cilm
 from shreg.sphere.loading import water_factor
@@ -139,7 +139,7 @@ class Slice:
 
     @cached_property
     def errors(self) -> Errors:
-        assert self.body
+        """Of the quantities of gravity."""
         return Errors(self.result, self.body, self.places)
 
     @cached_property
@@ -177,19 +177,33 @@ class Slice:
             values += self._synthesise(name, self.normal.cilm)
         return values
 
-    def error(self, quantity: str, window: Spectrum | None = None) -> Array:
-        """With a `window`, that of the field whose degrees are multiplied by it."""
+    def error(self, quantity: str) -> Array:
         if self.body and (component := directed(quantity, self.frame)):
-            functional, places = component.functional, self.places
+            functional, places, lmax = component.functional, self.places, self.result.sizes["degree"] - 1
             # An error that has no direction passes to a component as the mean square of its response.
-            squares = Channels([functional], np.ones(1)).information(self.result.sizes["degree"] - 1)[0]
+            squares = Channels([functional], np.ones(1)).information(lmax)[0]
+            factor = functional.radial.by_degree(lmax) * np.sqrt(squares)
             scale = self.body.gm / places.radius ** (functional.derivative + 1)
             scale /= component.unit_in_si(places.gravity)
-            return self.errors.of(functional.radial, np.sqrt(squares)) * scale[:, None]
-        factor, _, scale = self.terms(quantity)
+            errors, like = self.errors, "sst"
+        else:
+            (factor, _, scale), (errors, like) = self.terms(quantity), self._errors_of(quantity)
+        return np.sqrt(errors.variance_at(factor, like)) * scale[:, None]
+
+    def variance_of_mean(self, quantity: str, kernel: Coefficients, window: Spectrum) -> float:
+        """Over a basin that the places sample. `window` is the filter by degree that comes nearest to it."""
+        (factor, _, scale), (errors, like) = self.terms(quantity), self._errors_of(quantity)
+        if errors.posterior.draws is None:
+            return float(np.mean(errors.variance_at(factor * window, like) * scale[:, None] ** 2))
+        return float(errors.posterior.variance(kernel) * errors.scaling(like).mean())
+
+    def _errors_of(self, quantity: str) -> tuple[Errors, str]:
+        """With the name of the most similar map."""
         if self.body is None or quantity in WATER:
-            return of_own_map(self.result, self.body, quantity, factor, self.places, window)
-        return self.errors.of(_observable(quantity), window) * scale[:, None]
+            return Errors(self.result, self.body, self.places, self.terms(quantity)[0]), quantity
+        functional = _observable(quantity)
+        nearest = "sst" if functional.derivative else "potential"
+        return self.errors, functional.name if functional.name in MAPS else nearest
 
     def _synthesise(self, quantity: str, cilm: Array) -> Array:
         if self.body and (component := directed(quantity, self.frame)):

@@ -1,6 +1,7 @@
 """From a fit at orbit height to the field at the surface, with its errors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -53,11 +54,26 @@ class Solution:
             self.learned.functional, equations.radius, equations.at_radius(self.coefficients * response)
         )
 
+    @cached_property
+    def _sources(self) -> ErrorSources:
+        log_downward = self.learned.continuation.log_downward
+        return ErrorSources(self.filters.damping, self.filters.problem.spectra, log_downward)
+
+    @cached_property
+    def _draws(self) -> list[Coefficients]:
+        return self.filters.problem.equations.error_draws(self._sources)
+
+    @property
+    def error_draws(self) -> list[Coefficients]:
+        """Of the coefficients, to the last degree that was solved for. Some back ends need none."""
+        continuation = self.learned.continuation
+        downward = np.exp(np.minimum(continuation.log_downward, 300)) * continuation.signs
+        return [resize(each, min(self.lmax, len(each) - 1)) * downward[: len(each)] for each in self._draws]
+
     def variances(self, geometry: MapGeometry) -> Variances:
         """Of the coefficients, and of the maps."""
-        problem, log_downward = self.filters.problem, self.learned.continuation.log_downward
-        sources = ErrorSources(self.filters.damping, problem.spectra, log_downward)
-        if draws := problem.equations.error_draws(sources):
+        problem, sources, log_downward = self.filters.problem, self._sources, self._sources.log_downward
+        if draws := self._draws:
             unsolved = np.arange(len(sources.damping)) >= len(draws[0])
             sources = replace(sources, damping=np.where(unsolved, 1e100, sources.damping))
             found = from_draws(draws, sources, geometry)

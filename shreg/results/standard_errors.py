@@ -1,13 +1,16 @@
-"""The standard error of a quantity at any place, in keeping with the errors of the result's maps.
+"""The standard error of a quantity at any place or over a basin, in keeping with the errors of the maps.
 
-A result holds no covariance. So at each place the error is taken to be isotropic, and a mix of three
-spectra: the noise that the filters pass, the signal that they remove, and a band of the signal that
+The result's posterior gives the variance, and the most similar map scales it, since only the maps follow the
+terrain. Where a gravity field has no draws, its error at each place is taken to be isotropic, and a mix of
+three spectra: the noise that the filters pass, the signal that they remove, and a band of the signal that
 they would keep if there were data all around. The errors of the maps set the shares and the band.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -16,11 +19,12 @@ from shreg.errors import InputError
 from shreg.results.coverage import Budget, Nodes
 from shreg.results.maps import Surface
 from shreg.results.places import Places
+from shreg.results.posterior import Posterior
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import modes
-from shreg.surveys.functionals import OBSERVABLES, Functional
+from shreg.surveys.functionals import OBSERVABLES
 
 BANDS = 96
 """Of long waves, and as many of short ones. Neighbours differ by about a twentieth in degree."""
@@ -53,7 +57,7 @@ class ErrorSpectrum:
         """From the variances, at a ratio for each ring, of the sums with the factors 1 and k + 1."""
         factors = np.ones_like(budget.passed), np.arange(1.0, len(budget.passed) + 1)
         of_t, of_g = (_sums(budget, factor, ratio) for factor in factors)
-        (noise_t, removed_t), (noise_g, removed_g) = of_t[:2, :, None], of_g[:2, :, None]
+        noise_t, removed_t, noise_g, removed_g = of_t(0), of_t(1), of_g(0), of_g(1)
 
         # The maps tell the noise from the removed signal only as far as it shows in the potential.
         slope = quotient(removed_t, removed_g)
@@ -69,16 +73,14 @@ class ErrorSpectrum:
         excess_t, excess_g = np.maximum(rest_t - usual * removed_t, 0), rest_g - usual * removed_g
         band = _nearest_band(budget, factors, quotient(excess_g, excess_t), covered)
         beyond_terrain = quotient(potential, noise * noise_t + slope * rest_g) - 1 - 2 * MISFIT
-        ring = np.arange(len(ratio))[:, None]
-        unseen = np.clip(beyond_terrain, 0, 1) * quotient(excess_t, of_t[band, ring])
-        removed = quotient(np.maximum(rest_g - unseen * of_g[band, ring], 0), removed_g)
+        unseen = np.clip(beyond_terrain, 0, 1) * quotient(excess_t, of_t(band))
+        removed = quotient(np.maximum(rest_g - unseen * of_g(band), 0), removed_g)
         return cls(budget, noise, removed, unseen, band)
 
     def variance(self, factor: Spectrum, ratio: Array) -> Array:
         """Of Σₖ factorₖ ratio⁻ᵏ Σₘ cₖₘ Yₖₘ, with a ratio for each ring."""
         sums = _sums(self.budget, factor, ratio)
-        unseen = sums[self.band, np.arange(len(ratio))[:, None]]
-        return self.noise * sums[0, :, None] + self.removed * sums[1, :, None] + self.unseen * unseen
+        return self.noise * sums(0) + self.removed * sums(1) + self.unseen * sums(self.band)
 
 
 def quotient(above: Array, below: Array) -> Array:
@@ -86,8 +88,8 @@ def quotient(above: Array, below: Array) -> Array:
     return above / np.where(below > 0, below, np.inf)
 
 
-def _sums(budget: Budget, factor: Spectrum, ratio: Array) -> Array:
-    """[spectrum, ring]: the variance from the noise, the removed signal, each band, and each under data."""
+def _sums(budget: Budget, factor: Spectrum, ratio: Array) -> Callable[[Array | int], Array]:
+    """The variance at each place, by spectrum: the noise, the removed signal, each band, each under data."""
     degree, logs = np.arange(len(factor)), np.log(ratio)
     nodes = np.unique(logs)
     if len(nodes) > RADII:
@@ -101,8 +103,15 @@ def _sums(budget: Budget, factor: Spectrum, ratio: Array) -> Array:
     observed = spectra[2:] * budget.symbol
     known = quotient((observed @ terms) ** 2, (observed @ budget.symbol)[:, None])
     table = np.log(np.maximum(np.vstack([free, free[2:] - known]), 1e-300))
-    sums = np.exp([np.interp(logs, nodes, row) for row in table])
-    return np.where(sums > 1e-290, sums, 0)
+    position = np.interp(logs, nodes, np.arange(len(nodes)))[:, None]
+    below = position.astype(int)
+    above, share = np.minimum(below + 1, len(nodes) - 1), position - below
+
+    def of_spectrum(row: Array | int) -> Array:
+        sums = np.exp((1 - share) * table[row, below] + share * table[row, above])
+        return np.where(sums > 1e-290, sums, 0)
+
+    return of_spectrum
 
 
 def _bands(budget: Budget) -> Array:
@@ -115,7 +124,8 @@ def _bands(budget: Budget) -> Array:
 
 
 def _nearest_band(budget: Budget, factors: tuple[Spectrum, ...], wanted: Array, covered: Array) -> Array:
-    of_t, of_g = (_sums(budget, factor, np.ones(1))[2:].reshape(2, -1) for factor in factors)
+    bands = np.arange(2, 2 + 4 * BANDS).reshape(2, -1)
+    of_t, of_g = (_sums(budget, factor, np.ones(1))(bands) for factor in factors)
     rows = []
     for start, offered in zip((2, 2 + 2 * BANDS), quotient(of_g, of_t), strict=True):
         order = np.argsort(offered)
@@ -126,73 +136,105 @@ def _nearest_band(budget: Budget, factors: tuple[Spectrum, ...], wanted: Array, 
 
 
 class Errors:
-    """Of one slice of a gravity field, at some places."""
+    """Of one slice at some places. Variances are those of sums of coefficients, by [ring, longitude].
 
-    def __init__(self, result: xr.Dataset, body: Body, places: Places) -> None:
-        _require(
-            Nodes.exist(result) and Budget.is_in(result) and all(name in result for name in MAPS.values())
+    `like` names the map that has the last word, so that on the surface each is met exactly. Water, and the
+    solution with `symbol=`, have maps of their own on one sphere, whose factor by degree is `own`.
+    """
+
+    def __init__(
+        self, result: xr.Dataset, body: Body | None, places: Places, own: Spectrum | None = None
+    ) -> None:
+        self.result, self.body, self.places, self.own = result, body, places, own
+        _require("coefficients_std" in result)
+        self.posterior = Posterior.of(result)
+        self.ratio = self.ground = np.ones_like(places.radius)
+        self._scalings: dict[str, Array] = {}
+        if body and own is None:
+            surface = Surface.of(body, result.attrs["surface"], np.linspace(90, -90, 1801))
+            self.ground = np.interp(places.colatitude, surface.colatitude, surface.radius) / body.radius
+            self.ratio = places.radius / body.radius
+
+    def variance_at(self, factor: Spectrum, like: str) -> Array:
+        """Of Σₖ factorₖ (R/r)ᵏ Σₘ cₖₘ Yₖₘ."""
+        return self._modelled(factor, self.ratio) * self.scaling(like)
+
+    def _modelled(self, factor: Spectrum, ratio: Array) -> Array:
+        if self._mix:
+            return self._mix.variance(factor, ratio)
+        return self.posterior.variance_at(factor, ratio, self.places)
+
+    def scaling(self, like: str) -> Array:
+        """The map's variance over the model's."""
+        if like not in self._scalings:
+            modelled = self._modelled(self._factor(like), self.ground)
+            if self._mix:
+                self._scalings[like] = quotient(self._fading(like), modelled)
+            else:
+                self._scalings[like] = np.where(self._outside, 1, quotient(self._mapped(like), modelled))
+        return self._scalings[like]
+
+    def _factor(self, like: str) -> Spectrum:
+        return OBSERVABLES[like].by_degree(self.result.sizes["degree"] - 1) if self.own is None else self.own
+
+    @cached_property
+    def _nodes(self) -> Nodes:
+        _require(Nodes.exist(self.result))
+        return Nodes(self.result, self.body)
+
+    @property
+    def _outside(self) -> Array | bool:
+        return not self._on_cubature and self._nodes.beyond(self.places) > self._nodes.step
+
+    @property
+    def _on_cubature(self) -> bool:
+        return "solution_std" in self.result and self.result["solution_std"].dims == ("point",)
+
+    def _mapped(self, like: str) -> Array:
+        """The variance that a map states, which beyond its edge is the edge's."""
+        name = MAPS.get(like, f"{like}_std")
+        _require(name in self.result)
+        if self._on_cubature:  # where the error varies with latitude alone
+            colatitude, first = np.unique(np.radians(90 - self.result["lat"].to_numpy()), return_index=True)
+            return (
+                np.interp(self.places.colatitude, colatitude, self.result[name].values[first])[:, None] ** 2
+            )
+        std = self._nodes.sample(name, self.places)
+        if self.body and self.own is None:
+            functional, radius = OBSERVABLES[like], self.ground[:, None] * self.body.radius
+            std = std * radius ** (functional.derivative + 1) * functional.unit_in_si / self.body.gm
+        return std**2
+
+    @cached_property
+    def _budget(self) -> Budget:
+        assert self.body
+        _require(Budget.is_in(self.result))
+        return Budget.of(self.result, self.body)
+
+    @cached_property
+    def _mix(self) -> ErrorSpectrum | None:
+        if self.own is not None or self.posterior.draws is not None:
+            return None
+        nodes, places = self._nodes, self.places
+        covered = nodes.sample("covered", places) if "covered" in self.result else 0
+        inside = covered * (nodes.beyond(places) == 0) > 0.5
+        return ErrorSpectrum.fit(
+            self._budget, self._fading("potential"), self._fading("sst"), inside, self.ground
         )
-        self.body, self.places = body, places
-        budget, nodes = Budget.of(result, body), Nodes(result, body)
-        surface = Surface.of(body, result.attrs["surface"], np.linspace(90, -90, 1801))
-        self.ground = np.interp(places.colatitude, surface.colatitude, surface.radius) / body.radius
-        beyond = nodes.beyond(places)
-        self.on_ground = {name: self._on_ground(OBSERVABLES[name], budget, nodes, beyond) for name in MAPS}
-        covered = (nodes.sample("covered", places) if "covered" in result else 0) * (beyond == 0) > 0.5
-        self.spectrum = ErrorSpectrum.fit(
-            budget, self.on_ground["potential"], self.on_ground["sst"], covered, self.ground
-        )
 
-    def of(self, functional: Functional, window: Spectrum | None = None) -> Array:
-        """[ring, longitude]: the standard error of Σₖ window(k) factor(k) (R/r)ᵏ Σₘ cₖₘ Yₖₘ."""
-        lmax = len(self.spectrum.budget.symbol) - 1
-        factor = functional.by_degree(lmax) * (1 if window is None else window)
-        variance = self.spectrum.variance(factor, self.places.radius / self.body.radius)
-        # The most similar map has the last word, so that on the surface each is met exactly.
-        like = functional.name if functional.name in MAPS else "sst" if functional.derivative else "potential"
-        modelled = self.spectrum.variance(OBSERVABLES[like].by_degree(lmax), self.ground)
-        return np.sqrt(quotient(variance, modelled) * self.on_ground[like])
-
-    def _on_ground(self, functional: Functional, budget: Budget, nodes: Nodes, beyond: Array) -> Array:
-        """The variance of that sum. Beyond the maps it tends to its mean there, as the errors decorrelate."""
-        radius, lmax = self.ground[:, None] * self.body.radius, len(budget.overall) - 1
-        scale = self.body.gm / radius ** (functional.derivative + 1) / functional.unit_in_si
-        variance = (nodes.sample(MAPS[functional.name], self.places) / scale) ** 2
+    def _fading(self, like: str) -> Array:
+        """A map's variance, which beyond the maps tends to its mean there, as the errors decorrelate."""
+        variance, beyond = self._mapped(like), self._nodes.beyond(self.places)
         if not beyond.any():
             return variance
-        terms = budget.within(nodes.outside) * functional.by_degree(lmax) ** 2 * modes(lmax)
+        lmax = len(self._budget.overall) - 1
+        terms = self._budget.within(self._nodes.outside) * self._factor(like) ** 2 * modes(lmax)
         angles = np.linspace(0, np.pi, 4 * lmax + 2)
         covariance = np.minimum.accumulate(transforms.zonal_sum(terms, angles).clip(0))
         shared = np.interp(beyond, angles, quotient(covariance, covariance[:1])) ** 2
         ratios = np.linspace(self.ground.min(), self.ground.max(), 64)
         far = np.interp(self.ground, ratios, ratios[:, None] ** (-2.0 * np.arange(lmax + 1)) @ terms)
         return shared * variance + (1 - shared) * far[:, None]
-
-
-def of_own_map(
-    result: xr.Dataset,
-    body: Body | None,
-    name: str,
-    factor: Spectrum,
-    places: Places,
-    window: Spectrum | None,
-) -> Array:
-    """Water, and the solution with `symbol=`, lie on one sphere, so their maps say all.
-
-    A `window` passes as much of the error at each place as it does over the globe.
-    """
-    name += "_std"
-    _require(name in result and "coefficients_std" in result)
-    terms = (result["coefficients_std"] ** 2).sum(("part", "order")).to_numpy() * factor**2
-    share = 1.0 if window is None else np.sqrt(quotient(terms @ window**2, terms.sum()))
-    if result[name].dims == ("point",):
-        # On a cubature the error varies with latitude alone.
-        colatitude, first = np.unique(np.radians(90 - result["lat"].to_numpy()), return_index=True)
-        std = np.interp(places.colatitude, colatitude, result[name].to_numpy()[first])
-        return share * std.repeat(len(places.longitude) if places.on_rings else 1)
-    _require(Nodes.exist(result))
-    nodes, far = Nodes(result, body), np.sqrt(terms.sum())
-    return share * np.where(nodes.beyond(places) > nodes.step, far, nodes.sample(name, places))
 
 
 def _require(whole: bool) -> None:

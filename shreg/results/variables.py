@@ -16,6 +16,7 @@ _SPELLED = str.maketrans(
     | {"α": "alpha", "β": "beta", "λ": "lambda", "σ": "sigma"}
 )
 COEFFICIENT_DIMS = ("part", "degree", "order")
+DRAW_DIMS = ("draw", "harmonic")
 LEVELS = {
     "altitude": {"long_name": "altitude above the reference sphere", "units": "m", "positive": "up"},
     "radius": {"long_name": "distance from the centre of mass", "units": "m"},

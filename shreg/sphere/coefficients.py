@@ -22,6 +22,13 @@ def to_cilm(coefficients: Coefficients) -> Array:
     return cilm.transpose(0, 2, 1)
 
 
+def harmonic_index(lmax: int) -> tuple[Array, Array, Array]:
+    """The part, degree and order of each harmonic in a row: by degree, from order −k to k, sines first."""
+    degree = np.repeat(np.arange(lmax + 1), 2 * np.arange(lmax + 1) + 1)
+    order = np.arange(len(degree)) - degree * (degree + 1)
+    return (order < 0).astype(int), degree, abs(order)
+
+
 def resize(coefficients: Array, lmax: int) -> Array:
     """Cut at a degree, or pad to it with zeros, along the last two axes."""
     missing = lmax + 1 - coefficients.shape[-1]

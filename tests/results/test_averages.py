@@ -145,9 +145,9 @@ def test_errors_cover_the_truth_of_destriped_months(simulation):
 def test_errors_cover_the_truth_of_an_inversion(simulation):
     model = simulation["field"](0)
     result = shreg.simulate(model, height=700e3, step=3, noise=2e-3, seed=0).shreg.invert(lmax=59)
-    basins = simulation["squares"](15, 16, (-80, 80, -180, 180), 0)
+    basins = simulation["squares"](15, 40, (-80, 80, -180, 180), 0)
     scores = np.array([simulation["scores"](result, model.cilm, "gravity_anomaly", each) for each in basins])
-    assert 0.6 < np.sqrt(np.mean(scores**2)) < 1.5  # sixteen scores leave it uncertain by 18%
+    assert 0.7 < np.sqrt(np.mean(scores**2)) < 1.3
 
 
 def test_a_replaced_coefficient_brings_its_own_sigma(simulation):
@@ -173,12 +173,13 @@ def test_a_stack_gives_a_series_with_its_gaps():
 
 
 @pytest.mark.filterwarnings("ignore:From a region")
-def test_a_region_warns_of_a_basin_beyond_it():
-    result = STACK[0].sortby("lat").sel(lat=slice(-50, 50), lon=slice(0, 120)).shreg.invert(lmax=15)
+def test_a_region_warns_of_a_basin_beyond_it(simulation):
+    grid = shreg.simulate(simulation["field"](0), height=700e3, step=3, noise=2e-3, seed=0)
+    result = simulation["cut"](grid, simulation["BOX"]).shreg.invert(lmax=59)
     with pytest.warns(shreg.ShregWarning, match="reaches beyond the data"):
         outside = result.shreg.average("gravity_anomaly", box(200, 230, 0, 30))
     inside = result.shreg.average("gravity_anomaly", box(45, 75, 0, 30))
-    assert inside.gravity_anomaly_std < outside.gravity_anomaly_std
+    assert inside.gravity_anomaly_std < outside.gravity_anomaly_std / 2
     assert inside.gravity_anomaly_std < result.shreg.evaluate("gravity_anomaly_std", 15, 60)
 
 
