@@ -5,6 +5,7 @@ from typing import Any
 
 from shreg.api.destripe import destripe
 from shreg.api.report import SUFFIXES, write_report
+from shreg.cli.flags import add_report
 from shreg.cli.terminal import say, say_written
 from shreg.io.atomic import check_output
 from shreg.io.months.sources import each_model
@@ -32,9 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="TN-13 for degree 1, and TN-14 for C20 and C30",
     )
     parser.add_argument("--love-numbers", metavar="TABLE", help="load Love numbers in place of PREM's")
-    parser.add_argument(
-        "--report", metavar="FILE.html", help="write a page with the pictures and the summary too"
-    )
+    add_report(parser)
 
 
 def run(models: list[str], output: str, history: str, report: str | None = None, **flags: Any) -> None:

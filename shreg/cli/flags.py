@@ -95,3 +95,9 @@ def add_reading(parser: argparse.ArgumentParser, several: bool = False) -> None:
     )
     data.add_argument("--columns", metavar="NAMES", help="a table's columns, such as lon,lat,height[km],gzz")
     data.add_argument("--cubature", metavar="NAME", help="the variable with the weights of your own points")
+
+
+def add_report(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--report", metavar="FILE.html", help="write a page with the pictures and the summary too"
+    )

@@ -13,7 +13,7 @@ from shreg.api.invert import invert
 from shreg.api.report import SUFFIXES, write_report
 from shreg.api.stacks import Stack, extra_dims
 from shreg.choice.settings import RULES, SURFACES
-from shreg.cli.flags import add_reading, for_each, length, one_of
+from shreg.cli.flags import add_reading, add_report, for_each, length, one_of
 from shreg.cli.terminal import say, say_written
 from shreg.errors import ShregWarning, warn
 from shreg.io.atomic import check_output
@@ -79,9 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     result = parser.add_argument_group("the result")
-    result.add_argument(
-        "--report", metavar="FILE.html", help="write a page with the pictures and the summary too"
-    )
+    add_report(result)
     result.add_argument(
         "--full", action="store_true", help="add the normal field to the coefficients, if the data lack it"
     )
@@ -156,7 +154,8 @@ def _computed_once(
             Path(cleanup.enter_context(TemporaryDirectory(prefix=".shreg-", dir=path.parent))) / "whole.nc"
         )
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ShregWarning)  # they are in the file, and are said in groups
+        # Those of single slices, as in "time=3: …", are in the file, and are said in groups.
+        warnings.filterwarnings("ignore", ".+=.*: ", ShregWarning)
         save_result(lazy, whole, inputs)
     result = cleanup.enter_context(open_result(whole))
     for message in all_warnings(result):

@@ -36,28 +36,23 @@ def check_output(output: FileName, suffixes: Collection[str], inputs: Iterable[F
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file that takes the path's place if the block succeeds, and is removed if it fails."""
-    with orderly_stop(), _replacing(path) as temporary:
-        yield temporary
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
     target = _through_links(path)
     # Beside the target, since only a rename within one file system is atomic. Not from `tempfile`,
     # whose files only their owner can read.
     temporary = target.with_name(f".shreg-{secrets.token_hex(8)}.tmp")
-    try:
-        temporary.touch(exist_ok=False)
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
-    finally:
-        temporary.unlink(missing_ok=True)
+    with orderly_stop():
+        try:
+            temporary.touch(exist_ok=False)
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror or str(error), str(path)) from error
+        finally:
+            temporary.unlink(missing_ok=True)
 
 
 def _through_links(path: Path) -> Path:

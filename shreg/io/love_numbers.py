@@ -22,6 +22,12 @@ K2 = (-0.36, -0.25)
 """Every elastic Earth has k′₂ within these. h′₂ is near −1, l′₂ near 0.02, and the tidal k₂ is positive."""
 FRAMES = {"the solid Earth's centre of mass": 0.0, "the whole Earth's centre of mass": -1.0}
 """k′₁ in each (Blewitt 2003)."""
+LARGEST_DEPARTURE = 0.1
+"""From PREM's k′. It is a third of k′₂, far more than Earth models differ by."""
+TIDAL_K3 = 0.14
+"""Between the tidal k₃, 0.09, and the size of k′₃, 0.19."""
+LARGEST_K1 = 0.05
+"""In the centre of figure k′₁ is about 0.02."""
 
 
 def read_love_numbers(source: "FileName | ArrayLike | None", lmax: int) -> tuple[Spectrum, str]:
@@ -50,7 +56,7 @@ def read_love_numbers(source: "FileName | ArrayLike | None", lmax: int) -> tuple
     said = f"{name}: k′ from column {column + 1}{how}; degree 1 has {love[1]:.3g}, {frame}"
     if len(degree[degree <= lmax]) < lmax - 1:
         said += "; interpolated between its degrees"
-    if np.abs(love - prem_love_numbers(lmax))[2:].max() > 0.1:
+    if np.abs(love - prem_love_numbers(lmax))[2:].max() > LARGEST_DEPARTURE:
         warn(f"The Love numbers of {name} are over 0.1 from PREM's. Check column {column + 1} in every row.")
     return love, said
 
@@ -62,8 +68,7 @@ def _column_of_k(table: Array) -> tuple[int, Array, str]:
         for column in range(1, len(second)):
             if K2[0] < second[column] / factor < K2[1]:
                 divisor = np.sign(factor) * np.maximum(degree, 1) ** (abs(factor) - 1)
-                # A positive 0.3 that falls to 0.09 at degree 3 is the tidal number.
-                if not (factor == -1 and (table[degree == 3, column] < 0.14).any()):
+                if not (factor == -1 and (table[degree == 3, column] < TIDAL_K3).any()):
                     return column, table[:, column] / divisor, how
     raise InputError("No column is near −0.30 at degree 2, as k′ is. Give load Love numbers, not tidal ones.")
 
@@ -73,7 +78,7 @@ def _degree_1(rows: Array, second: Array, column: int) -> tuple[float, str]:
     if len(rows):
         own = rows[0, column] * -np.sign(second[column])
         frame = next((name for name, value in FRAMES.items() if abs(own - value) < 1e-3), None)
-        if frame is None and 0 < own < 0.05:
+        if frame is None and 0 < own < LARGEST_K1:
             return own, "the table's, taken to be in the centre of figure"
         return DEGREE_1, f"that of the centre of figure, in place of the table's {own + 0:.3g}" + (
             f" in {frame}" if frame else ""

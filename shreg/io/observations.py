@@ -108,11 +108,14 @@ def refuse_folder(path: Path) -> InputError:
     return InputError("This is a folder, and no Zarr store. Name the files in it, or the top of the store.")
 
 
+def _is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(GZIP)) == GZIP
+
+
 def _refusal(path: Path, kind: str, remedy: str) -> InputError:
-    if path.is_file():
-        with path.open("rb") as file:
-            if file.read(len(GZIP)) == GZIP:
-                path, remedy = path.with_name(path.name.removesuffix(".gz")), f"Use gunzip first. {remedy}"
+    if path.is_file() and _is_gzipped(path):
+        path, remedy = path.with_name(path.name.removesuffix(".gz")), f"Use gunzip first. {remedy}"
     remedy = remedy.format(file=shlex.quote(str(path)))
     return InputError(f"This is {kind}, not NetCDF or another format that shreg reads. {remedy}")
 
@@ -156,11 +159,7 @@ def open_observations(
     >>> data = shreg.open_observations("goce.nc")  # doctest: +SKIP
     >>> result = data.shreg.invert(observable="sgg")  # doctest: +SKIP
     """
-    dataset, variable = open_group(
-        path,
-        "+".join(variable) if isinstance(variable, list | tuple) else cast(str | None, variable),
-        columns,
-    )
+    dataset, variable = open_group(path, variable, columns)
     if len(names := variable_names(variable, dataset)) > 1:
         with naming_file(str(Path(path).expanduser())):
             for name in names:
@@ -184,8 +183,7 @@ def open_inputs(
     opened = []
     for each, variable in zip(inputs, variables, strict=True):
         if is_path(each):
-            name = "+".join(variable) if isinstance(variable, list | tuple) else variable
-            opened.append(open_group(each, name, columns))
+            opened.append(open_group(each, variable, columns))
         else:
             opened.append(
                 (_read_data_frame(each) if isinstance(each, pd.DataFrame) else as_xarray(each), variable)
@@ -198,10 +196,11 @@ def is_path(data: object) -> bool:
 
 
 def open_group(
-    path: str | PathLike[str], variable: str | None, columns: str | Sequence[str] | None
+    path: str | PathLike[str], names: str | Sequence[str] | None, columns: str | Sequence[str] | None
 ) -> tuple[xr.Dataset, str | None]:
     """All that lies beside a variable, and its name there."""
     file = Path(path).expanduser()
+    variable = "+".join(names) if isinstance(names, list | tuple) else cast(str | None, names)
     with naming_file(str(file)):
         dataset = _read(file, variable, columns)
     variable = variable if variable is None or variable in dataset else variable.rpartition("/")[2]
@@ -262,9 +261,8 @@ def _from_arrays(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _read_packed_or_plain(path: Path, variable: str | None) -> xr.Dataset:
-    with path.open("rb") as file:
-        if file.read(len(GZIP)) != GZIP:
-            return read_netcdf(path, variable)
+    if not _is_gzipped(path):
+        return read_netcdf(path, variable)
     with tempfile.TemporaryDirectory() as folder:
         unpacked = Path(folder) / "unpacked.nc"
         with unpacked.open("wb") as copy:

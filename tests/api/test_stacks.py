@@ -207,6 +207,7 @@ def test_each_epoch_may_have_its_own_points(lazy):
 @pytest.mark.parametrize(
     "time", [pd.period_range("2008-01", periods=5, freq="M"), TIME - TIME[0], [*"abcde"]]
 )
+@pytest.mark.filterwarnings("ignore:The .gfc lacks the body")
 def test_other_kinds_of_coordinate_are_saved(time, tmp_path):
     result = shreg.invert(STACK.assign_coords(time=time))
     result.shreg.save("out.nc")

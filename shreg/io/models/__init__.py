@@ -43,6 +43,8 @@ ModelSource: TypeAlias = (
 )
 MEMORY_PER_BYTE = 8
 """The copies of the text that parsing makes, and the numbers in it."""
+LOG_SCATTER = 0.64
+"""Of the logarithm of a random amplitude, π/√24. A slope's error is that over the root of its weight."""
 
 
 def require_stokes(model: Model, name: str) -> None:
@@ -85,10 +87,9 @@ def _fall_as_unnormalised(cilm: Array) -> bool:
             norm -= norm.mean()
             weights.append(norm @ norm)
             slopes.append(norm @ np.log(size[degree, order]) / weights[-1])
-    # The logarithm of a random amplitude scatters by 0.64, so a slope's error is 0.64 / √weight.
-    if sum(weights) < (5 * 0.64) ** 2:  # 0 and 1 are not yet five errors apart
+    if sum(weights) < (5 * LOG_SCATTER) ** 2:  # 0 and 1 are not yet five errors apart
         return False
-    misfit = (np.array(slopes) - 1) * np.sqrt(weights) / 0.64
+    misfit = (np.array(slopes) - 1) * np.sqrt(weights) / LOG_SCATTER
     # A single mass near a pole falls with the order too, but not at this rate in every degree.
     return bool(np.average(slopes, weights=weights) > 0.7 and np.mean(misfit**2) < 4)
 

@@ -16,8 +16,7 @@ from shreg.errors import InputError, warn
 from shreg.io.atomic import FileName
 from shreg.io.models.stokes import leading_numbers, quote
 from shreg.io.months import dates
-from shreg.io.months.checks import LARGEST_CHANGE
-from shreg.io.months.sources import GRACE, Month
+from shreg.io.months.sources import GRACE, LARGEST_CHANGE, Month
 from shreg.io.text import text_blocks
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,7 +18,6 @@ from shreg.errors import InputError, recorded_warnings, warn
 from shreg.io.models import ModelSource, read_model
 from shreg.io.models.gfc import Epoch
 from shreg.io.months import dates
-from shreg.io.months.products import require_measured
 from shreg.running.threads import in_threads
 from shreg.sphere.bodies import find_body
 from shreg.sphere.models import Model
@@ -29,6 +29,22 @@ GRACE = find_body("earth", 3.986004415e14, 6378136.3)
 """The missions' constants, for a model that states none."""
 SHORTEST_MONTH = 20
 """Days between dates. Models that mostly follow each other sooner are daily, weekly or of ten days."""
+BACKGROUNDS = {
+    "GAD|ocean_?bottom_?pressure|OBP|OBA": "the pressure on the ocean floor",
+    "(?:ocean|atmosphere|earth|pole|ocean_?pole)_?tides?": "tides",
+    "GAC|de-?aliasing|AOD(?:1B)?": "the atmosphere and the ocean",
+    "GAA|GA[EFG]|atmosphere|ATM": "the atmosphere",
+    "GAB|ocean|OCN": "the ocean",
+    "glacial_?isostatic_?adjustment|GIA": "glacial isostatic adjustment",
+    "hydrology": "water on land",
+}
+"""By the names of the missions' centres and of ITSG."""
+STATIC_C20 = 1e-5
+"""The Earth's is 48 times as large, and that of any background model far smaller."""
+_STATED = re.compile(r"(?m)(?:^|^FIRST +|product_id\W+)(GA[A-G])[-_]2|^\s*product_type\s+(\S+)")
+_MEASURED = re.compile(r"(?i)GSM|(?<![a-z])(plus|minus|with|without|no|restored|corrected)(?![a-z])")
+LARGEST_CHANGE = 1e-7
+"""Of a coefficient of degree 2 or 3: metres of water over continents, yet far below the static field."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,9 +197,24 @@ def _file_name(source: Any) -> str:
 
 
 def _require_earths_field(model: Model, name: str) -> None:
-    require_measured(model, name)
+    _require_measured(model, name)
     if not GRACE.has_constants(model.gm, model.radius):
         raise InputError(
             f"{name} has GM {model.gm:.6g} m³/s² and radius {model.radius:.7g} m, which are not the Earth's. "
             "Give models of the Earth."
         )
+
+
+def _require_measured(model: Model, name: str) -> None:
+    """A product's name counts at the start of a name, and elsewhere if the model has no static field."""
+    stated = [each[1] or each[2] for each in _STATED.finditer(model.header)]
+    is_change = model.lmax >= 2 and abs(model.cilm[0, 2, 0]) < STATIC_C20
+    for text in (*stated, Path(model.name).name, name):
+        anywhere = text in stated or (is_change and not _MEASURED.search(text))
+        start = "(?<![a-z])" if anywhere else "^(?:model_|(?=GA[A-G]))"
+        for pattern, what in BACKGROUNDS.items():
+            if found := re.search(rf"(?i){start}({pattern})(?![a-z])", text):
+                raise InputError(
+                    f"{name} is {found[1]}, a model of {what}, not what GRACE measured. Give only the months "
+                    "themselves, as with GSM-2_* or ITSG-Grace*. If it is one, rename the file and the model."
+                )

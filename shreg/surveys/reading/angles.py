@@ -24,6 +24,8 @@ _DIRECTIONS = {"latitude": ("north", "south"), "longitude": ("east", "west")}
 _STATE_DEGREES = (
     "If they are degrees, set their 'units' to 'degrees', or give --columns with lon[deg],lat[deg]."
 )
+HALF_PI, PI, TWO_PI = 1.58, 3.15, 6.29
+"""Rounded up, since angles in radians may have been written with two decimals."""
 
 
 def latitude_kind(name: Hashable, variable: xr.Variable) -> str | None:
@@ -117,14 +119,14 @@ def may_be_radians(lat: np.ndarray, lon: np.ndarray, from_pole: bool = False) ->
     """As degrees they would all lie in the Gulf of Guinea, or at the pole. Round numbers are degrees."""
     rounded = all(np.allclose(each, each.round(2), 0, 1e-6) for each in (lat, lon))
     return bool(
-        not rounded and np.abs(lat).max() < (3.15 if from_pole else 1.58) and np.abs(lon).max() < 6.29
+        not rounded and np.abs(lat).max() < (PI if from_pole else HALF_PI) and np.abs(lon).max() < TWO_PI
     )
 
 
 def are_radians(lat: np.ndarray, lon: np.ndarray) -> bool:
     """Most of a globe, with room for rounding and for the polar gaps of an orbit."""
-    from_equator, from_pole = np.abs(lat).max() < 1.58, lat.min() >= 0 and lat.max() < 3.15
-    round_the_circle = np.abs(lon).max() < 6.29 and 5.5 < np.ptp(lon) < 6.29
+    from_equator, from_pole = np.abs(lat).max() < HALF_PI, lat.min() >= 0 and lat.max() < PI
+    round_the_circle = np.abs(lon).max() < TWO_PI and 5.5 < np.ptp(lon) < TWO_PI
     return bool((from_equator or from_pole) and np.ptp(lat) > 2 and round_the_circle)
 
 

@@ -29,6 +29,8 @@ EXPLAINED = np.log(3)
 STEADY = 0.9
 """The length of the vertical's mean in the instrument's axes, if it stays within about 25°."""
 MEANING = "qx, qy, qz, qw must turn the instrument's axes into the body-fixed ones"
+UNEVEN = 0.1
+"""Lengths that vary by this share are no quaternion's, whatever its rounding or its scale."""
 
 
 class Convention(NamedTuple):
@@ -60,7 +62,7 @@ def in_instrument_axes(surveys: Sequence[Survey], body: Body) -> list[Survey]:
     length = np.linalg.norm(_quaternions(surveys[0].sampling), axis=0)
     if np.abs(length - 1).max() > ROUNDED:
         found = f"The quaternions have lengths of {length.min():.5g} to {length.max():.5g}, and not 1."
-        if np.ptp(length) > 0.1 * length.max():
+        if np.ptp(length) > UNEVEN * length.max():
             raise InputError(f"{found} Check that the four are those of one quaternion, and normalise them.")
         warn(f"{found} They are normalised.")
     convention = _convention([Variation.of(each) for each in surveys], body)

@@ -20,6 +20,8 @@ SAME = 1e-8
 """Coordinates this close differ only by their arithmetic."""
 
 Index = NDArray[np.intp]
+SMALLEST_AREA = 1e12
+"""m², below that of any planet. Weights that sum to more are areas."""
 
 
 def noted(dataset: xr.Dataset, *phrases: str) -> xr.Dataset:
@@ -93,7 +95,7 @@ def _may_be_weights(name: Hashable, variable: xr.Variable) -> bool:
     if variable.dtype.kind != "f" or surface_kind(name, variable) or not variable.values.min() > 0:
         return False
     total = variable.values.sum(dtype=float)
-    is_area = total > 1e12 and str(name).lower().startswith(("w", "area"))
+    is_area = total > SMALLEST_AREA and str(name).lower().startswith(("w", "area"))
     return bool(is_area or min(abs(total - 1), abs(total / (4 * np.pi) - 1)) < SUM_TOLERANCE)
 
 
