@@ -168,6 +168,7 @@ def invert(
         data, given["variable"] = _opened(inputs, variable, isinstance(data, list | tuple))
         planet = None if symbol is not None else find_body(body or stated_body(data), gm, reference_radius)
         given["reference"] = None if reference is None else read_model(reference, planet, epoch)
+        given["restored_degree"] = given["reference"].lmax if given["reference"] and not lmax else 0
         # With the user's symbol, an altitude is by default above the unit sphere.
         given["inner_radius"] = reference_radius or (None if altitude is None else 1.0)
         reading = _from_keywords(Reading, given)

@@ -131,7 +131,8 @@ def _invert_stack(stack: Stack, job: Job, shared: bool) -> xr.Dataset:
             str(dim) for dim in stack.dims if dim in {*model.variables, *model.dims, "warning", "blunder"}
         ]:
             raise InputError(f"The dimension '{clash[0]}' has a name that the result needs. Rename it.")
-        job = replace(job, settings=replace(job.settings, lmax=int(model.attrs["lmax"])))
+        solved = int(model.attrs.get("solved_degree", model.attrs["lmax"]))
+        job = replace(job, settings=replace(job.settings, lmax=solved))
         like = _blank(model, job, shared)
         if not lazy:
             size = float(np.prod(stack.shape)) * sum(each.nbytes for each in like.values())

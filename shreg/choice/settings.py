@@ -33,6 +33,8 @@ class Settings:
     lambda_ladder: ArrayLike | None = None
     noise: float | str | ByDegree | None = None
     reference: Model | None = None
+    restored_degree: int = 0
+    """To which the result goes on with the reference alone: the reference's own, unless `lmax` was given."""
     local: bool = False
     robust: bool = False
     amplification: bool = False

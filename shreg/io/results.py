@@ -24,6 +24,7 @@ from shreg.io.netcdf_output import (
     write_netcdf,
 )
 from shreg.results.conversions import checked, is_result, is_water, require_result, to_model
+from shreg.results.dataset import require_sound
 from shreg.results.slices import all_warnings, filled_slices, labels, period, stack_dims
 from shreg.results.summary import summarise
 from shreg.sphere.bodies import NormalPart
@@ -57,6 +58,9 @@ def save_result(result: xr.Dataset, output: FileName, inputs: Iterable[FileName]
     # A lazy result would be computed twice. Whatever opens its file checks it then.
     if path.suffix.lower() == ".gfc" or not result["coefficients"].chunks:
         result = checked(result, with_maps=path.suffix.lower() != ".gfc")
+        stokes = result[[name for name in ("coefficients", "coefficients_std") if name in result]]
+        if not stokes["coefficients"].chunks and stokes["coefficients"].size:
+            require_sound(stokes.fillna(0) if stack_dims(result) else stokes)  # a slice may be missing
     if "altered" in result.attrs:
         lacking = "the maps' errors" if "coefficients_std" in result else "errors"
         warn(f"The result is saved without {lacking}, since {result.attrs['altered']}.")

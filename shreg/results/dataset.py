@@ -6,8 +6,10 @@ import numpy as np
 import xarray as xr
 
 from shreg.choice.regularisation import LARGEST_LOG, Regularisation
+from shreg.errors import InputError
 from shreg.results import diagnostics
 from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, map_geometry
+from shreg.results.omission import omission
 from shreg.results.solution import Solution
 from shreg.results.surveys import density_variables, survey_variables
 from shreg.results.variables import COEFFICIENT_DIMS, DRAW_DIMS, VERSION, horizontal, variable, with_error
@@ -23,16 +25,18 @@ from shreg.surveys.source import Axes
 CONVENTION = "real, 4-pi normalised, without the Condon-Shortley phase"
 GRID = ("lat", "lon")
 FORMAT_VERSION = 1
+LARGEST_STOKES = 1e3
+"""C₀₀ is 1 and all others are less, with room for a GM that was given in the wrong unit."""
 LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.Dataset:
     """Stokes coefficients and the four maps."""
-    axes = _axes(solution)
+    axes, stokes, last = solution.axes, solution.restored, solution.restored_degree
     surface = Surface.of(body, solution.settings.surface, axes.exact_lat)
     longitude = np.radians(axes.exact_lon)
-    variances = solution.variances(map_geometry(solution.lmax, body, surface, longitude))
-    maps = disturbing_maps(solution.coefficients, body, surface, longitude)
+    variances = solution.variances(map_geometry(last, body, surface, longitude))
+    maps = disturbing_maps(stokes, body, surface, longitude)
     errors = map_errors(variances.maps, body, surface)
     variables: dict[str, xr.Variable] = {}
     # A map that is taken from the result still says all that is needed to invert it.
@@ -40,7 +44,7 @@ def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.D
     for name, labels in QUANTITIES.items():
         variables |= with_error(name, xr.Variable(GRID, maps[name], labels | place), errors[name])
 
-    cilm, zonal = to_cilm(solution.coefficients), normal.model.cilm[0, : solution.lmax + 1, 0]
+    cilm, zonal = to_cilm(stokes), normal.model.cilm[0, : last + 1, 0]
     cilm[0, : len(zonal), 0] += zonal
     variables |= stokes_variables(cilm, variances.coefficients, "Stokes coefficients")
     constants = {"gm": body.gm, "reference_radius": body.radius}
@@ -63,6 +67,7 @@ def gravity_field(solution: Solution, body: Body, normal: NormalContent) -> xr.D
     }
     attrs["normal_field"] = NormalPart.held_by(normal.model, body).name
     variables |= _exact_axes(axes) | _covered(solution, surface.colatitude, longitude)
+    variables |= omission(solution, body)
     kind = "geodetic" if surface.name == "ellipsoid" else "geocentric"
     return xr.Dataset(variables, horizontal(axes.lat, axes.lon, f"{kind} latitude"), attrs | constants)
 
@@ -71,7 +76,7 @@ def abstract_field(solution: Solution) -> xr.Dataset:
     """The paper's x, on the input's grid or points."""
     sampling, axes, x = solution.survey.sampling, solution.survey.source.axes, solution.coefficients
     if axes is None and (solution.terrain or solution.learned.equations.name != "cubature"):
-        axes = _axes(solution)
+        axes = solution.axes
     if axes is not None:
         colatitude, longitude = np.radians(90 - axes.exact_lat), np.radians(axes.exact_lon)
         values = variable(
@@ -128,25 +133,14 @@ def _covered(solution: Solution, colatitude: Array, longitude: Array) -> dict[st
     return {"covered": variable(GRID, mask, "1 where the data lie, and 0 elsewhere")}
 
 
-def _axes(solution: Solution) -> Axes:
-    survey = solution.mapped
-    return survey.source.axes or (survey.coverage.axes if survey.coverage else default_axes(solution.lmax))
-
-
-def default_axes(lmax: int) -> Axes:
-    """Cell corners, with the largest round step that holds the degree."""
-    rows = next(rows for rows in (18, 36, 90, 180, 360, 720, 900, 1080, 1800, 2160, 3600) if rows > lmax)
-    lat, lon = np.linspace(-90, 90, rows + 1), np.linspace(-180, 180, 2 * rows + 1)
-    return Axes(lat, lon, lat, lon)
-
-
 def describe(solution: Solution) -> xr.Dataset:
     """The coefficients, the maps, the parameters, the spectra and the provenance."""
     body, normal = solution.learned.reduced.body, solution.learned.reduced.normal
     field = gravity_field(solution, body, normal) if body and normal else abstract_field(solution)
-    result = field.assign_coords(harmonic_coordinates(solution.lmax))
-    result = result.assign(_parameters(solution) | _spectra(solution) | _criterion(solution.filters))
-    result = result.merge(survey_variables(solution)).merge(density_variables(solution.learned))
+    fit = survey_variables(solution).merge(density_variables(solution.learned))
+    fit = fit.assign(_parameters(solution) | _spectra(solution) | _criterion(solution.filters))
+    result = field.assign_coords(harmonic_coordinates(solution.restored_degree))
+    result = result.merge(_padded(fit, solution.restored_degree))
     result = result.assign(_draws(solution))
     if solution.settings.amplification:
         result = result.assign(diagnostics.amplification(solution))
@@ -157,7 +151,41 @@ def describe(solution: Solution) -> xr.Dataset:
     result.attrs = _provenance(solution) | field.attrs
     for name in result.coords:
         result.variables[name].encoding["_FillValue"] = None
+    require_sound(result)
     return result
+
+
+def _padded(fit: xr.Dataset, lmax: int) -> xr.Dataset:
+    """Above the solved degree the filters keep nothing of the data, and there are no spectra."""
+    fills = {"symbol": 0, "collocation_filter": 0, "smoothing_filter": 0, "survey_share": 0}
+    fills |= {"weights": np.exp(LARGEST_LOG)}
+    missing = lmax + 1 - fit.sizes["degree"]
+    return fit.assign(
+        {
+            name: each.variable.pad(degree=(0, missing), constant_values=fills.get(str(name), np.nan))
+            for name, each in fit.items()
+            if missing and "degree" in each.dims
+        }
+    )
+
+
+def require_sound(result: xr.Dataset) -> None:
+    """Refuse a field that is not finite, or whose geoid or its error is larger than the body."""
+    limits = {"geoid_height": result.attrs.get("reference_radius", np.inf), "solution": np.inf}
+    limits["coefficients"] = (
+        LARGEST_STOKES if "gm" in result.attrs and "altered" not in result.attrs else np.inf
+    )
+    for name in (stem + end for stem in limits for end in ("", "_std") if stem + end in result):
+        values = result[name].to_numpy()
+        if not (largest := np.maximum(values.max(), -values.min())) < limits[name.removesuffix("_std")]:
+            unit = result[name].attrs.get("units", "1")
+            found = (
+                f"reaches {largest:.2g} {unit}".removesuffix(" 1") if largest < np.inf else "is not finite"
+            )
+            raise InputError(
+                f"The result's {name} {found}, so the data do not determine the field and it is refused. "
+                "Check their unit and height, lower --lmax, or leave --alpha and --lambda to be chosen."
+            )
 
 
 def _draws(solution: Solution) -> dict[str, xr.Variable]:
@@ -265,7 +293,8 @@ def _provenance(solution: Solution) -> dict[str, Any]:
             name if name not in ("source", "units") else f"input_{name}": value
             for name, value in survey.source.provenance.items()
         },
-        "lmax": np.int32(solution.lmax),
+        "lmax": np.int32(solution.restored_degree),
+        **({"solved_degree": np.int32(solution.lmax)} if solution.restored_degree > solution.lmax else {}),
         "solver": solution.learned.equations.name,
         "rule": settings.rule,
         "weights": weights if isinstance(weights, str) else "given",

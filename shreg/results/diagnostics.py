@@ -97,7 +97,7 @@ def _validity(solution: Solution, on_sphere: bool) -> str:
 def residuals(solution: Solution) -> dict[str, xr.Variable]:
     """The data minus the solution's prediction of them, in the input's unit. Later surveys get a number."""
     found: dict[str, xr.Variable] = {}
-    surveys, prediction = solution.learned.reduced.disturbing, solution.prediction
+    surveys, prediction = solution.learned.reduced.rest, solution.prediction
     limits.require_memory(
         64 * (size := sum(each.size for each in surveys)),
         f"Keeping {size:,} residuals",
@@ -116,7 +116,10 @@ def residuals(solution: Solution) -> dict[str, xr.Variable]:
         if isinstance(sampling, Rings):
             assert axes is not None
             misfit, dims = _in_users_order(prediction.residual(survey), sampling, axes), ("lat", "lon")
-            if survey.data_set != solution.mapped.data_set:
+            if (
+                survey.data_set != solution.mapped.data_set
+                or solution.axes is not solution.mapped.source.axes
+            ):
                 dims = (f"lat_{survey.data_set + 1}", f"lon_{survey.data_set + 1}")
                 found |= {
                     dims[0]: variable(dims[0], axes.lat, "latitude", "degree"),

@@ -11,8 +11,12 @@ from shreg.solvers.equations import MapGeometry
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body
+from shreg.sphere.region import Region
+from shreg.surveys.source import Axes
 
 MGAL = 1e-5
+ROWS = (18, 36, 90, 180, 360, 720, 900, 1080, 1800, 2160, 3600)
+"""From pole to pole, of the grids with a round step."""
 QUANTITIES = {
     "potential": {"long_name": "disturbing potential", "units": "m2 s-2", "observable": "potential"},
     "geoid_height": {"long_name": "geoid height", "units": "m"},
@@ -42,6 +46,29 @@ class Surface:
             return cls("sphere", np.radians(90 - latitude), radius, body.gm / radius**2)
         geocentric, radius = body.geocentric(latitude, 0.0)
         return cls("ellipsoid", np.radians(90 - geocentric), radius, body.normal_gravity(latitude))
+
+
+def default_axes(lmax: int) -> Axes:
+    """Cell corners, with the largest round step that holds the degree."""
+    rows = next((rows for rows in ROWS if rows > lmax), ROWS[-1])
+    lat, lon = np.linspace(-90, 90, rows + 1), np.linspace(-180, 180, 2 * rows + 1)
+    return Axes(lat, lon, lat, lon)
+
+
+def holding(axes: Axes, lmax: int, region: Region | None) -> Axes:
+    """These axes, or finer ones over the globe or a region if their step is too wide for the degree."""
+    steps = [np.median(np.diff(np.sort(each))) for each in (axes.exact_lat, axes.exact_lon) if len(each) > 1]
+    if max(steps, default=0) * lmax <= 180 * (1 + 1e-6):
+        return axes
+    if region is None:
+        return default_axes(lmax)
+    step = 180 / (len(default_axes(lmax).lat) - 1)
+    lat, lon = (
+        (np.arange(np.floor(low / step), np.ceil(high / step) + 1) * step).round(9)
+        for low, high in ((region.south, region.north), (region.west, region.east))
+    )
+    lon = lon[: round(360 / step)]
+    return Axes(lat, lon, lat, lon)
 
 
 def disturbing_maps(stokes: Coefficients, body: Body, surface: Surface, longitude: Array) -> dict[str, Array]:

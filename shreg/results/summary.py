@@ -35,15 +35,24 @@ def summarise(result: xr.Dataset) -> str:
         "Input": _inputs(result.attrs["input"]),
         "Stack": _stack(result),
         "Field": "{body}, {field}".format_map(result.attrs) if "field" in result.attrs else "",
-        "Reference": result.attrs.get("reference", ""),
+        "Reference": _reference(result),
         "Noise": _noise(result),
         "Blunders": _blunders(result),
         "Method": _METHOD.format_map(result.attrs),
         "Parameters": f"{_parameter(result, 'alpha', 'α')}, {_parameter(result, 'lambda', 'λ')}",
         "Resolved": _resolved(result),
         "Error": _errors(result),
+        "Omitted": _omitted(result),
     }
     return labelled(lines)
+
+
+def _reference(result: xr.Dataset) -> str:
+    if "solved_degree" not in result.attrs:
+        return str(result.attrs.get("reference", ""))
+    return "{reference}, which alone gives the degrees above {solved_degree}, to {lmax}".format_map(
+        result.attrs
+    )
 
 
 def _of_altered(result: xr.Dataset) -> dict[str, str]:
@@ -203,8 +212,16 @@ def _errors(result: xr.Dataset) -> str:
     return f"{geoid:.3g} m in the geoid and {gravity:.3g} mGal in gravity (RMS{which})"
 
 
+def _omitted(result: xr.Dataset) -> str:
+    if not holds(result, "geoid_height_omission", "gravity_anomaly_omission"):
+        return ""
+    geoid, gravity = (_span(result[f"{name}_omission"]) for name in ("geoid_height", "gravity_anomaly"))
+    return f"{geoid} m and {gravity} mGal more lie above degree {result.attrs['lmax']}, by Kaula's rule"
+
+
 def _resolved(result: xr.Dataset) -> str:
-    degree = f"to degree {_span(result['resolved_degree'], '.0f')} of {result.attrs['lmax']}"
+    solved = result.attrs.get("solved_degree", result.attrs["lmax"])
+    degree = f"to degree {_span(result['resolved_degree'], '.0f')} of {solved}"
     if "resolution" not in result:
         return degree
     kilometres = result["resolution"] / 1e3

@@ -4,8 +4,16 @@ import numpy as np
 import xarray as xr
 
 from shreg.choice.stripes import Destriping
-from shreg.results.dataset import GRID, default_axes, harmonic_coordinates, preamble, stokes_variables
-from shreg.results.maps import QUANTITIES, WATER, Surface, disturbing_maps, map_errors, map_geometry
+from shreg.results.dataset import GRID, harmonic_coordinates, preamble, stokes_variables
+from shreg.results.maps import (
+    QUANTITIES,
+    WATER,
+    Surface,
+    default_axes,
+    disturbing_maps,
+    map_errors,
+    map_geometry,
+)
 from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
 from shreg.running.progress import progress
 from shreg.solvers import uncertainty

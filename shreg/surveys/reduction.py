@@ -15,6 +15,9 @@ from shreg.surveys.functionals import Functional
 from shreg.surveys.normal_field import NormalContent, find_normal_content, fullest
 from shreg.surveys.survey import Survey, data_sets
 
+FADED = 16
+"""E-foldings with height, after which a degree is below the rounding of data in single precision."""
+
 
 @dataclass(frozen=True)
 class KaulaPrior:
@@ -24,7 +27,13 @@ class KaulaPrior:
     reference: Model | None
 
     def log_power(self, functional: Functional, lmax: int, radius: float) -> Spectrum:
-        """Of a coefficient of a functional on a sphere: the planet's law, or the reference model's error."""
+        """Of a coefficient of a functional on a sphere."""
+        return self.log_variance(lmax) + 2 * functional.log_response(
+            lmax, self.body.gm, self.body.radius, radius
+        )
+
+    def log_variance(self, lmax: int) -> Spectrum:
+        """Of a Stokes coefficient: the planet's law, or the error of what was taken out."""
         log_variance = LAWS.get(self.body.name, LAWS["earth"]).log_variance(lmax)
         if model := self.reference:
             last = min(model.lmax, lmax)
@@ -35,7 +44,7 @@ class KaulaPrior:
             if model.sigma is not None and (stated := (model.sigma**2).sum(axis=(0, 2)))[2:].all():
                 errors = np.log(np.maximum(stated, 1e-300) / modes(model.lmax))[: last + 1]
             log_variance[: last + 1] = errors
-        return log_variance + 2 * functional.log_response(lmax, self.body.gm, self.body.radius, radius)
+        return log_variance
 
 
 @dataclass(frozen=True)
@@ -50,11 +59,17 @@ class Reduced:
     body: Body | None = None
     normal: NormalContent | None = None
     """With the sign of the first data set, and the normal field of the fullest."""
-    reference: Model | None = None
+    whole_reference: Model | None = None
+    """Its disturbing part, to its own last degree."""
+
+    @property
+    def reference(self) -> Model | None:
+        """To degree M at most."""
+        return self.whole_reference and _cut(self.whole_reference, self.lmax)
 
     @property
     def prior(self) -> KaulaPrior | None:
-        return KaulaPrior(self.body, self.reference) if self.body else None
+        return KaulaPrior(self.body, self.whole_reference) if self.body else None
 
 
 def remove(surveys: Sequence[Survey], lmax: int, body: Body | None, reference: Model | None) -> Reduced:
@@ -63,8 +78,10 @@ def remove(surveys: Sequence[Survey], lmax: int, body: Body | None, reference: M
     by_set = {each[0].data_set: find_normal_content(each, body) for each in data_sets(surveys)}
     normals = [by_set[survey.data_set] for survey in surveys]
     disturbing = [survey.map(normal.removed_from) for survey, normal in zip(surveys, normals, strict=True)]
-    known = reference and disturbing_part(reference, body, lmax)
-    rest = [survey.map(partial(_less, known)) for survey in disturbing] if known else disturbing
+    known, rest = reference and disturbing_part(reference, body, reference.lmax), disturbing
+    if known:
+        seen = [_cut(known, max(lmax, _last_felt(survey, body))) for survey in disturbing]
+        rest = [survey.map(partial(_less, model)) for survey, model in zip(disturbing, seen, strict=True)]
     return Reduced(lmax, disturbing, rest, body, fullest(normals), known)
 
 
@@ -75,11 +92,17 @@ def disturbing_part(model: Model, body: Body, lmax: int) -> Model:
             f"The reference model has GM {model.gm:.6g} m³/s² and radius {model.radius:.7g} m, which are "
             f"not those of {body.name}. Check --reference and --body."
         )
-    part = with_normal_field(
-        model.to_degree(min(lmax, model.lmax)).rescaled(body.gm, body.radius), body, False
-    )
+    part = with_normal_field(_cut(model, lmax).rescaled(body.gm, body.radius), body, False)
     part.cilm[0, 0, 0] = 0  # the data state the mass better than a file that may leave it out
     return part
+
+
+def _cut(model: Model, lmax: int) -> Model:
+    return model.to_degree(min(lmax, model.lmax))
+
+
+def _last_felt(survey: Survey, body: Body) -> int:
+    return int(FADED / max(np.log(survey.radii[0] / body.radius), 1e-6))
 
 
 def _less(model: Model, survey: Survey) -> Survey:
