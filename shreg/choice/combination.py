@@ -11,14 +11,16 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from shreg.choice.continuation import Continuation
+from shreg.choice.posterior import Learned, learn_spectra, stated_noise
+from shreg.choice.settings import Settings
 from shreg.choice.spectra.likelihood import CLOSE_ENOUGH, KAULA_SLOPE, knots_up_to, slope_precision
 from shreg.choice.spectra.sample import Sample
 from shreg.errors import InputError, warn
 from shreg.solvers.back_ends import iterative_equations
 from shreg.solvers.combined import Combination, WeightedEquations, combined
+from shreg.solvers.degrees import own_degree
 from shreg.solvers.diagonal import DiagonalEquations
-from shreg.solvers.equations import FIRST, NormalEquations, Spectra
+from shreg.solvers.equations import FIRST
 from shreg.solvers.iterative import IterativeEquations
 from shreg.solvers.rings import BlockEquations
 from shreg.solvers.scoring import Derivatives, maximise_likelihood
@@ -26,6 +28,7 @@ from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.bodies import Body
 from shreg.sphere.coefficients import modes, resize
 from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.reduction import Reduced
 from shreg.surveys.samplings import Rings
 from shreg.surveys.survey import Prediction, Survey
 
@@ -172,22 +175,17 @@ class _Joint:
         return cost, self.modes[:, None] * gradient / 2, self.modes[:, None, None] * overlaps**2 / 2
 
 
-@dataclass(frozen=True)
-class SeparateSolution:
-    """What one data set shows by itself."""
-
-    surveys: Sequence[Survey]
-    equations: NormalEquations
-    continuation: Continuation
-    spectra: Spectra
-    stated: bool
-    """Whether its noise is known already."""
-
-
-def combine(sets: Sequence[SeparateSolution], lmax: int, body: Body, optimal: bool) -> Combination:
-    """The unknowns are coefficients of the potential, times the response of the data together."""
-    _require_agreement(sets)
-    weighted = _with_joint_noise([_weighted(each, lmax, body, optimal) for each in sets], sets)
+def combine(reduced: Reduced, settings: Settings, sets: Sequence[Learned]) -> Learned:
+    """From what each data set shows alone. The unknowns are the potential's, times their joint response."""
+    body, lmax = reduced.body, reduced.lmax
+    assert body
+    lead = max(
+        sets, key=lambda each: (not each.reduced.rest[0].coverage, (each.spectra.log_damping < 0).sum())
+    )
+    field = lead.equations.solve(np.exp(lead.spectra.log_damping.clip(-60, 60)))
+    require_agreement(lead, field, [each.reduced.rest for each in sets if each is not lead])
+    weighted = [_weighted(each, lmax, body, settings.is_optimal) for each in sets]
+    weighted = _with_joint_noise(weighted, sets, settings)
     noise = [float(np.sqrt(each.white + each.coloured @ modes(each.lmax))) for each in weighted]
     equations, log_response, determined = combined(
         weighted, max(noise[0], 1e-100) ** 2, weighted[0].equations.mean_weight
@@ -202,14 +200,20 @@ def combine(sets: Sequence[SeparateSolution], lmax: int, body: Body, optimal: bo
     )
     shares = np.pad(determined.clip(0), ((0, 0), (0, size - len(log_response))), "edge")
     shares /= np.maximum(shares.sum(axis=0), 1e-300)
-    return Combination(replace(equations, log_height_factor=factor, lmax=lmax), shares, noise)
+    reduced = replace(reduced, rest=[survey for each in sets for survey in each.reduced.rest])
+    equations = replace(equations, log_height_factor=factor, lmax=lmax)
+    return replace(
+        learn_spectra(reduced, settings, equations, OBSERVABLES["potential"]),
+        combination=Combination(shares, noise),
+        densities=[each.densities[0] if each.densities else None for each in sets],
+    )
 
 
-def _weighted(alone: SeparateSolution, lmax: int, body: Body, optimal: bool) -> WeightedEquations:
+def _weighted(alone: Learned, lmax: int, body: Body, optimal: bool) -> WeightedEquations:
     equations, spectra, response = alone.equations, alone.spectra, alone.continuation.log_response
-    functional, last = alone.surveys[0].functional.radial, min(len(spectra.noise) - 1, lmax + BEYOND)
+    functional, last = alone.functional, min(len(spectra.noise) - 1, lmax + BEYOND)
     if not isinstance(equations, DiagonalEquations | BlockEquations | IterativeEquations):
-        equations = iterative_equations(alone.surveys, len(alone.continuation.signs) - 1)
+        equations = iterative_equations(alone.reduced.rest, len(alone.continuation.signs) - 1)
         last = min(last, equations.system.lmax)
         own = functional.log_response(last, body.gm, body.radius, equations.radius)
         log_response = own + equations.log_heights(last)
@@ -229,14 +233,16 @@ def _weighted(alone: SeparateSolution, lmax: int, body: Body, optimal: bool) -> 
 
 
 def _with_joint_noise(
-    weighted: list[WeightedEquations], sets: Sequence[SeparateSolution]
+    weighted: list[WeightedEquations], sets: Sequence[Learned], settings: Settings
 ) -> list[WeightedEquations]:
     """Of the global sets. Only a grid can have been made from a model, and so have isotropic noise."""
-    whole = [number for number, each in enumerate(sets) if not each.surveys[0].coverage]
+    firsts = [each.reduced.rest[0] for each in sets]
+    whole = [number for number, each in enumerate(firsts) if not each.coverage]
     free = [
         number
         for number in whole
-        if isinstance(sets[number].surveys[0].sampling, Rings) and not sets[number].stated
+        if isinstance(firsts[number].sampling, Rings)
+        and stated_noise(firsts[number], settings, sets[number].equations, sets[number].reduced.lmax) is None
     ]
     if len(whole) < 2 or not free:
         return weighted
@@ -268,22 +274,19 @@ def _with_joint_noise(
     return weighted
 
 
-def _require_agreement(sets: Sequence[SeparateSolution]) -> None:
-    """Each is compared with what the global set that resolves the most predicts of it."""
-    lead = max(sets, key=lambda each: (not each.surveys[0].coverage, (each.spectra.log_damping < 0).sum()))
-    damping = np.exp(lead.spectra.log_damping.clip(-60, 60))
-    field = lead.equations.at_radius(lead.equations.solve(damping))
-    for other in sets:
-        if other is lead:
-            continue
+def require_agreement(lead: Learned, solution: Coefficients, others: Sequence[Sequence[Survey]]) -> None:
+    """Each of the other data sets is compared with what the lead's solution predicts of it."""
+    field = lead.equations.at_radius(solution)
+    resolved = np.flatnonzero(lead.spectra.log_damping < 0).max(initial=FIRST) + 1
+    for other in others:
         survey = max(
-            other.surveys, key=lambda each: float(np.abs(each.functional.parts[0]).mean()) / each.noise.level
+            other, key=lambda each: float(np.abs(each.functional.parts[0]).mean()) / each.noise.level
         )
+        last = min(resolved, own_degree(survey, resolved, None) + 1)
+        # A region holds only its share of the modes.
+        independent = last * np.sqrt(survey.coverage.area if survey.coverage else 1)
         survey = survey.subset(np.arange(min(len(survey.values), 20_000)))
-        last = min(len(field), len(other.spectra.noise), np.flatnonzero(damping < 1).max(initial=FIRST) + 1)
-        residual = Prediction(
-            lead.surveys[0].functional.radial, lead.equations.radius, field[:last, :last]
-        ).residual(survey)
+        residual = Prediction(lead.functional, lead.equations.radius, field[:last, :last]).residual(survey)
         # Differences between neighbours, which a bias and the normal field hardly enter.
         found, predicted = (
             np.nan_to_num(np.diff(each, axis=-1)).ravel()
@@ -295,10 +298,10 @@ def _require_agreement(sets: Sequence[SeparateSolution]) -> None:
         doubt = (
             np.linalg.norm(found - scale * predicted)
             / np.linalg.norm(predicted)
-            / min(np.sqrt(len(found)), last)
+            / min(np.sqrt(len(found)), independent)
         )
         names = " contradicts ".join(
-            f"data set {sets.index(each) + 1} ({each.surveys[0].name})" for each in (other, lead)
+            f"data set {each.data_set + 1} ({each.name})" for each in (other[0], lead.reduced.rest[0])
         )
         # Noise that passed for signal in the one lowers this slope. That in the other raises the reverse.
         reverse = found @ found / (found @ predicted) if scale > 0 else scale

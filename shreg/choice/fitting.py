@@ -1,52 +1,37 @@
-"""From reduced surveys to a fit at orbit height, in three steps: fit_variances, choose and solve."""
+"""The variances of signal and noise, for any data: each data set alone, and then their sum."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from shreg.choice.combination import SeparateSolution, combine
-from shreg.choice.posterior import Learned, learn_spectra, stated_noise
+from shreg.choice.combination import combine
+from shreg.choice.posterior import Learned, learn_spectra
+from shreg.choice.regions import add_regions, join_regions
 from shreg.choice.series import fit_series
 from shreg.choice.settings import Settings
-from shreg.solvers.back_ends import is_regional, normal_equations
+from shreg.solvers.back_ends import normal_equations, regions_among
 from shreg.solvers.degrees import own_degree
 from shreg.solvers.equations import NormalEquations
-from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.reduction import Reduced
 from shreg.surveys.survey import Survey, data_sets
 
 
 def fit_variances(reduced: Reduced, settings: Settings, equations: NormalEquations | None = None) -> Learned:
-    """With the solver that suits the surveys, unless one is given."""
-    sets, functional = data_sets(reduced.rest), reduced.rest[0].functional.radial
-    if not equations and len(sets) == 1 and reduced.prior and _goes_round(sets[0][0]):
-        return fit_series(reduced, settings, reduced.prior)
-    if (
-        equations
-        or len(sets) == 1
-        or (is_regional(reduced.rest, reduced.lmax) and not any(map(_goes_round, reduced.rest)))
-    ):
-        equations = equations or normal_equations(reduced.rest, reduced.lmax, reduced.prior)
-        return learn_spectra(reduced, settings, equations, functional)
-    body = reduced.body
-    assert body
-    alone, densities = [], []
-    for surveys in sets:
-        own = replace(reduced, rest=surveys, lmax=own_degree(surveys[0], reduced.lmax, body.radius))
-        found = fit_variances(own, settings)
-        stated = stated_noise(surveys[0], settings, found.equations, own.lmax) is not None
-        densities.append(found.densities[0] if found.densities else None)
-        alone.append(
-            SeparateSolution(found.reduced.rest, found.equations, found.continuation, found.spectra, stated)
-        )
-    reduced = replace(reduced, rest=[survey for each in alone for survey in each.surveys])
-    combination = combine(alone, reduced.lmax, body, settings.is_optimal)
-    return replace(
-        learn_spectra(reduced, settings, combination.equations, OBSERVABLES["potential"]),
-        combination=combination,
-        densities=densities,
-    )
+    """With the back end that suits the surveys, unless one is given."""
+    surveys, lmax, prior = reduced.rest, reduced.lmax, reduced.prior
+    if equations or len(data_sets(surveys)) == 1:
+        if not equations and prior and surveys[0].is_series:
+            return fit_series(reduced, settings, prior)
+        equations = equations or normal_equations(surveys, lmax, prior)
+        return learn_spectra(reduced, settings, equations, surveys[0].functional.radial)
 
+    def alone(some: Sequence[Survey]) -> Learned:
+        degree = max(own_degree(each, lmax, prior.body.radius if prior else None) for each in some)
+        return fit_variances(replace(reduced, rest=some, lmax=degree), settings)
 
-def _goes_round(survey: Survey) -> bool:
-    """Whether it is a series of whole revolutions. Passes over a region are too short to show a spectrum."""
-    box = survey.coverage and survey.coverage.bounds
-    return survey.is_series and (not box or (box.east - box.west > 300 and box.south < 0 < box.north))
+    regions = regions_among(surveys, lmax, prior)
+    others = [each for each in surveys if each not in regions]
+    if not others:
+        return join_regions(reduced, settings)
+    if regions:
+        return add_regions(reduced, regions, alone(others))
+    return combine(reduced, settings, [alone(each) for each in data_sets(surveys)])

@@ -97,7 +97,9 @@ def learn_spectra(
         spectra = replace(spectra, log_signal=spectra.log_signal - 20 * unseen)
     if known:
         spectra = _with_its_errors(spectra, known, continuation.log_response)
-    return Learned(reduced, equations, functional, continuation, spectra, doubt)
+    return Learned(
+        reduced, equations, functional, continuation, spectra, doubt, densities=equations.densities
+    )
 
 
 def stated_noise(

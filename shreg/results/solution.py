@@ -15,8 +15,9 @@ from shreg.solvers.equations import ErrorSources, MapGeometry, Variances
 from shreg.solvers.uncertainty import from_draws, isotropic
 from shreg.sphere.arrays import Coefficients
 from shreg.sphere.coefficients import from_cilm, modes, resize
+from shreg.surveys.coverage import union
 from shreg.surveys.source import Axes
-from shreg.surveys.survey import Prediction, Survey
+from shreg.surveys.survey import Prediction, Survey, data_sets
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,13 @@ class Solution:
 
     @property
     def mapped(self) -> Survey:
-        """The one whose grid or region the maps take: the largest grid, and a global one if there is one."""
+        """The one whose grid the maps take: the largest, and a global one if any is. Or all the regions."""
         surveys = self.learned.reduced.disturbing
-        return min(surveys, key=lambda each: (bool(each.coverage), each.source.axes is None, -each.size))
+        best = min(surveys, key=lambda each: (bool(each.coverage), each.source.axes is None, -each.size))
+        if best.coverage and len(sets := data_sets(surveys)) > 1:
+            covered = union([own[0].coverage for own in sets])
+            return replace(best, coverage=covered, source=replace(best.source, axes=None))
+        return best
 
     @cached_property
     def axes(self) -> Axes:

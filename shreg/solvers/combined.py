@@ -206,7 +206,8 @@ def combined(
 
 @dataclass(frozen=True)
 class Combination:
-    equations: IterativeEquations
+    """What each data set brings to a sum."""
+
     shares: Array
     """[data set, degree]: of the information."""
     noise: list[float]

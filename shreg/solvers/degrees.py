@@ -31,6 +31,8 @@ AFFORDABLE = 120
 """A degree to which points are solved in seconds, however low the one that was asked for."""
 HOLES_DEFAULT = 180
 """Beyond this degree a grid with holes is solved only as far as there is reason to."""
+HIGHEST_SEEN = 5400
+"""By data on the ground: a half wavelength of 3.7 km on the Earth. Shorter waves pass for white noise."""
 LARGEST_CAP = 0.3
 """Of the sphere. More rings hold enough of every degree to show its power directly."""
 

@@ -12,6 +12,7 @@ with weights ω that sum to 1 over the whole sphere. On an exact cubature that m
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
@@ -20,6 +21,7 @@ import numpy as np
 
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import resize
+from shreg.surveys.correlated import Densities
 
 FIRST = 2
 """Degrees 0 and 1 follow no law: they are the mass and the origin."""
@@ -126,6 +128,8 @@ class NormalEquations(ABC):
     """By degree, the log of the unknowns over the coefficients on that sphere."""
     density: Coefficients | None = None
     """Of the weight over the sphere, which is about 1 where there are data. None if there are no gaps."""
+    densities: Sequence[Densities | None] = ()
+    """Of the noise of each data set, where the back end has learned that it is correlated in time."""
     variance: float | None = None
     """Of the white noise at a point, where the weights have whitened the noise and it is known."""
 

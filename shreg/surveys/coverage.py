@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
@@ -88,6 +90,39 @@ def find_coverage(sampling: Sampling, present: Array, axes: Axes | None) -> Cove
     return Coverage(colatitude, longitude, mask, area, bounds, shape, axes)
 
 
+def union(coverages: Sequence[Coverage | None]) -> Coverage | None:
+    """What any of them covers, on the finest of their grids that is not too large. None is the globe."""
+    regions = [each for each in dict.fromkeys(coverages) if each]
+    if None in coverages:
+        return None
+    if len(regions) == 1:
+        return regions[0]
+    boxes = [each.bounds for each in regions]
+    lon = np.concatenate([np.linspace(each.west, each.east, 721) for each in boxes])
+    box = _bounds(np.array([(each.south, each.north) for each in boxes]), lon, 1.0)
+    finest = min(np.degrees(np.median(np.diff(each.colatitude))) for each in regions)
+    wanted = max(0.9 * finest, max(box.east - box.west, box.north - box.south) / 720)
+    step = next((each for each in STEPS if each >= wanted), STEPS[-1])
+    lat, lon = (
+        _axis(box.south, box.north, step).clip(-90, 90),
+        _axis(box.west, box.east, step)[: round(360 / step)],
+    )
+    colatitude, longitude = np.radians(90 - lat[::-1]), np.radians(lon)
+    mask = np.zeros((len(lat), len(lon)), bool)
+    for each in regions:
+        rows = np.abs(colatitude - colatitude.clip(*each.colatitude[[0, -1]])) <= np.radians(step) / 2
+        mask |= each.at(colatitude, longitude) & rows[:, None]
+    # A region may be smaller than a cell.
+    area = max(_area(colatitude, mask.sum(axis=1) * step / 360), *(each.area for each in regions))
+    return Coverage(
+        colatitude, longitude, mask, area, box, f"{len(regions)} regions", Axes(lat, lon, lat, lon)
+    )
+
+
+def _axis(low: float, high: float, step: float) -> Array:
+    return (np.arange(np.floor(low / step), np.ceil(high / step) + 1) * step).round(9)
+
+
 def _closed(present: Array) -> Array:
     """Without its holes of a cell or two."""
     modes = ("nearest", "wrap")
@@ -134,10 +169,7 @@ def _raster(points: Points, box: Region) -> tuple[Array, Array, Array, Axes]:
     radius = max(min(extent / 10, WIDEST_GAP / 2), 2 * extent / np.sqrt(len(points.radius)), STEPS[0])
     longest = max(box.east - box.west, box.north - box.south)
     step = next((each for each in STEPS if each >= max(extent / 120, longest / 720)), STEPS[-1])
-
-    def axis(low: float, high: float) -> Array:
-        return (np.arange(np.floor(low / step), np.ceil(high / step) + 1) * step).round(9)
-
+    axis = partial(_axis, step=step)
     lat, lon = axis(box.south, box.north).clip(-90, 90), axis(box.west, box.east)
     margin = 1.5 * radius + step
     wide = margin / max(np.cos(np.radians(max(-box.south, box.north))), 0.1)

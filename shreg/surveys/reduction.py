@@ -25,6 +25,10 @@ class KaulaPrior:
 
     body: Body
     reference: Model | None
+    log_error: Spectrum | None = None
+    """Of a Stokes coefficient, once a solution from other data has been taken out too."""
+    known_to: int = 0
+    """The degree up to which those data show its level, and not only its shape."""
 
     def log_power(self, functional: Functional, lmax: int, radius: float) -> Spectrum:
         """Of a coefficient of a functional on a sphere."""
@@ -34,6 +38,8 @@ class KaulaPrior:
 
     def log_variance(self, lmax: int) -> Spectrum:
         """Of a Stokes coefficient: the planet's law, or the error of what was taken out."""
+        if self.log_error is not None:
+            return np.pad(self.log_error, (0, lmax), "edge")[: lmax + 1]
         log_variance = LAWS.get(self.body.name, LAWS["earth"]).log_variance(lmax)
         if model := self.reference:
             last = min(model.lmax, lmax)

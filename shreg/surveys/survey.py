@@ -75,7 +75,12 @@ class Survey:
 
     @property
     def is_series(self) -> bool:
-        """Whether its noise is to be learned as a spectrum in time."""
+        """Whether its noise is to be learned as a spectrum. Passes over a region are too short for that."""
+        return self.is_timed and not self.coverage
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its noise is to be learned, and may be correlated in time."""
         timed = isinstance(self.sampling, Points) and self.sampling.time is not None
         return timed and not self.noise.stated and self.noise.given is None
 

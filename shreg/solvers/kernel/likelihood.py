@@ -4,6 +4,7 @@ The spectrum is the expected one times a factor that is linear between knots, so
 sum of fixed matrices. Dense patches tell the noise and the high degrees, and thinned, wider ones the low.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -12,6 +13,7 @@ from scipy.linalg import lapack
 
 from shreg.running.threads import in_threads, single_blas_thread
 from shreg.solvers.equations import FIRST
+from shreg.solvers.kernel import passes
 from shreg.solvers.kernel.covariance import Kernel, SpinKernel, kernel_of
 from shreg.solvers.kernel.sites import Sites
 from shreg.solvers.scoring import Derivatives, Maximum, maximise_likelihood
@@ -28,6 +30,8 @@ KNOT_RATIO, KNOT_OFFSET = 1.35, 10
 """Knots are geometric in the degree plus the offset: a patch cannot tell closer degrees apart."""
 LEVEL_SPREAD, SLOPE_SPREAD, BEND_SPREAD = 15.0, 0.7, 0.7
 """Of the log factor: its level is free, and against log degree it has a trend and a random walk."""
+KNOWN_SPREAD = 1.0
+"""Of the log factor where global data give the level: a region is rougher or smoother by about so much."""
 LEAST_NOISE = 1e-11
 """Over the variance of the data: what the rounding in a patch's covariance allows."""
 MISMATCH = 3.0
@@ -50,22 +54,28 @@ class Fitted:
     """The standard error of its log."""
     cost: float
     """Minus the log of the likelihood, and of the prior."""
+    correlated: Array | None = None
+    """[group, term]: the variances of the noise along the passes."""
 
 
 def fit_spectrum(
     sites: Sites,
     log_expected: Spectrum,
     groups: Array,
-    patches: list[Array] | None = None,
+    patches: list[Array],
     first: int = FIRST,
     least_noise: float = LEAST_NOISE,
+    known_to: int = 0,
+    timed: Sequence[int] = (),
 ) -> Fitted:
     """`groups` numbers the sites that share a variance. Degrees below `first` are taken to be absent.
 
-    A region cannot tell the mass and the origin from the other long waves.
+    A region cannot tell the mass and the origin from the other long waves. Up to the degree `known_to`,
+    the level of the expected spectrum counts as well as its shape. The `timed` groups have noise along their
+    passes too.
     """
     lmax, count = len(log_expected) - 1, groups.max() + 1
-    used = np.concatenate(patches) if patches else slice(None)
+    used = np.concatenate(patches)
     members = np.maximum(np.bincount(groups[used], minlength=count), 1)
     squares = np.bincount(groups[used], sites.value[used] ** 2, count) / members
     if not squares.any():
@@ -79,38 +89,47 @@ def fit_spectrum(
     hats[:, :first] = 0
     base = np.exp(np.clip(log_expected - log_expected[FIRST:].max(), -200, 0))
     base[:FIRST] = base[FIRST]
-    base /= base @ (hats.sum(axis=0) * modes(lmax))
-    patches, knot = patches or _patches(sites, log_expected), slice(len(knots))
-    logs = np.append(
-        np.zeros(len(knots)), np.log(np.maximum(squares / size, 1)) - (7.0 if count == 1 else 4.0)
-    )
+    if known_to:
+        base *= np.exp(log_expected[FIRST:].max()) / size
+    else:
+        base /= base @ (hats.sum(axis=0) * modes(lmax))
+    # The parameters are logs: of the factors at the knots, the terms along the passes, and the noise.
+    knot, white = slice(len(knots)), slice(-count, None)
+    guess = np.log(np.maximum(squares / size, 1)) - (7.0 if count == 1 else 4.0)
+    logs = np.concatenate([np.zeros(len(knots)), guess[list(timed)].repeat(passes.TERMS), guess])
     reach = max(sites.reach(each) for each in patches)
-    walk = knots - knots[0]
-    prior = (
-        LEVEL_SPREAD**2
-        + SLOPE_SPREAD**2 * np.outer(walk, walk)
-        + BEND_SPREAD**2 * np.minimum.outer(walk, walk)
-    )
     precision = np.eye(len(logs)) / LEVEL_SPREAD**2
-    precision[knot, knot] = np.linalg.inv(prior)
+    precision[knot, knot] = np.linalg.inv(_prior_covariance(knots, known_to))
     least = np.where(np.arange(len(logs)) < len(knots), -np.inf, np.log(least_noise))
 
     known = np.zeros_like(logs)
     for _ in range(3):
         bands = hats * base * np.exp(known[knot] @ hats)
         kernel = kernel_of(sites, bands, max(least_noise / 30, 1e-9), reach)
-        terms = in_threads(partial(_Patch, sites, kernel, groups, size), patches)
+        terms = in_threads(partial(_Patch, sites, kernel, groups, size, timed=timed), patches)
         with single_blas_thread():
             found = _maximised(terms, logs, known, precision, least)
         logs = found.parameters
-        change, noise = (logs - known)[knot], np.exp(logs[len(knots) :])
+        change, noise = (logs - known)[knot], np.exp(logs[white])
         signal = size * np.exp(change) @ bands
         seen = (bands * np.exp(change)[:, None] @ modes(lmax)) > 1e-3 * noise.min()
         if np.abs(np.diff(change))[seen[:-1]].max(initial=0) < MISMATCH:
             break
         known[knot] = logs[knot]
-    spread = np.sqrt(np.linalg.inv(found.information).diagonal()[len(knots) :])
-    return Fitted(signal, size * noise, spread, found.cost + sum(map(len, patches)) * np.log(size) / 2)
+    spread = np.sqrt(np.linalg.inv(found.information).diagonal()[white])
+    correlated = np.zeros((count, passes.TERMS))
+    correlated[list(timed)] = size * np.exp(logs[len(knots) : -count]).reshape(-1, passes.TERMS)
+    cost = found.cost + sum(map(len, patches)) * np.log(size) / 2
+    return Fitted(signal, size * noise, spread, cost, correlated if timed else None)
+
+
+def _prior_covariance(knots: Array, known_to: int) -> Array:
+    """Of the log factor at the knots."""
+    walk = np.maximum(knots - np.log(max(known_to, FIRST) + KNOT_OFFSET), 0)
+    free = SLOPE_SPREAD**2 * np.outer(walk, walk) + BEND_SPREAD**2 * np.minimum.outer(walk, walk)
+    if not known_to:
+        return free + LEVEL_SPREAD**2
+    return free + KNOWN_SPREAD**2 * np.exp(-np.abs(np.subtract.outer(knots, knots)) / 2)
 
 
 def costs(sites: Sites, fitted: Fitted, groups: Array, choices: list[list[Array]]) -> Array:
@@ -127,13 +146,12 @@ def costs(sites: Sites, fitted: Fitted, groups: Array, choices: list[list[Array]
     return np.array(in_threads(lambda patches: sum(map(cost, patches)), choices))
 
 
-def _patches(sites: Sites, log_expected: Spectrum) -> list[Array]:
-    """Round centres that are spread evenly, by area, over the region."""
+def patches_of(sites: Sites, log_expected: Spectrum, limit: int) -> list[Array]:
+    """Round centres that are spread evenly, by area, over the region. Half are for degrees to `limit`."""
     random, area = np.random.default_rng(0), sites.cell.sum()
     count = min(int(np.clip(area / PER_PATCH, *PATCHES)), -(-sites.size // PATCH))
     # The weakest degree that any instrument sees sets the density that a patch needs.
     last = np.flatnonzero(log_expected > log_expected[FIRST:].max() - 14).max()
-    needed = np.minimum(sites.cell * (last + 1) ** 2, 1)
     pool = sites.direction[random.choice(sites.size, 50 * count, p=sites.cell / area)]
     centres = pool[:count].copy()
     for _ in range(10):
@@ -146,6 +164,7 @@ def _patches(sites: Sites, log_expected: Spectrum) -> list[Array]:
         np.unique(sites.mixture.place, return_inverse=True)[1] if sites.mixture else np.arange(sites.size),
     )
     for number, centre in enumerate(centres):
+        needed = np.minimum(sites.cell * ((min(last, limit) if number % 2 else last) + 1) ** 2, 1)
         share = np.minimum(needed * (4, 1, 2, 0.3)[number % 4], 1)
         kept = _least(random.random(place.max() + 1)[place] / share, max(int(share.sum()), PATCH))
         patches.append(kept[_least(-sites.direction[kept] @ centre, PATCH)])
@@ -158,16 +177,26 @@ def _least(values: Array, count: int) -> Array:
 
 class _Patch:
     def __init__(
-        self, sites: Sites, kernel: Kernel | SpinKernel, groups: Array, size: float, index: Array
+        self,
+        sites: Sites,
+        kernel: Kernel | SpinKernel,
+        groups: Array,
+        size: float,
+        index: Array,
+        timed: Sequence[int] = (),
     ) -> None:
         root = np.sqrt(sites.weight[index] / sites.cell[index])
         self.values, self.groups = sites.value[index] * root / np.sqrt(size), groups[index]
-        self.terms = kernel.between(index, index) * np.outer(root, root)
+        terms = [kernel.between(index, index)]
+        terms += [
+            passes.correlations(sites.time[index]) * np.outer(*[self.groups == each] * 2) for each in timed
+        ]
+        self.terms = np.concatenate(terms) * np.outer(root, root)
 
     def scores(self, factors: Array) -> tuple[float, Array, Array, Array]:
         """Minus twice the log likelihood; uᵀKu and tr C⁻¹K for each term; their average information.
 
-        The terms are the bands of the spectrum, and then the noise of each group.
+        The terms are the bands of the spectrum, any along the passes, and then the noise of each group.
         """
         flat = self.terms.reshape(len(self.terms), -1)
         members = self.groups == np.arange(len(factors) - len(flat))[:, None]

@@ -13,9 +13,13 @@ from shreg.running.cluster import map_parts
 from shreg.solvers.rings import area_weights
 from shreg.sphere import spin, transforms
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
+from shreg.surveys.coverage import union
 from shreg.surveys.functionals import Functional
 from shreg.surveys.samplings import Rings
 from shreg.surveys.survey import Survey, data_sets
+
+APART = 1e10
+"""Seconds between the clocks of two surveys, whose noise has nothing in common."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +44,10 @@ class Mixture:
         """Of each site."""
         return np.array([each.derivative for each in self.functionals])[self.data_set]
 
-    def mean_square(self, weight: Array) -> Array:
-        """By degree: the response of the sites with these weights. A spin's two parts share its power."""
+    def mean_squares(self, weight: Array) -> Array:
+        """[data set, degree]: its part in the mean square response. A spin's two parts share its power."""
         sums = np.array([np.bincount(self.data_set, weight * abs(each) ** 2) for each in self.weights])
-        return np.einsum("sd,s,dsk->k", sums / weight.sum(), [1, 0.5, 0.5], self.responses**2)
+        return np.einsum("sd,s,dsk->dk", sums / weight.sum(), [1, 0.5, 0.5], self.responses**2)
 
 
 def by_spin(parts: Array) -> Array:
@@ -65,18 +69,24 @@ class Sites:
     colatitude: Array
     longitude: Array
     log_ratio: Array
-    """Of its radius over its data set's. The first data set's is the solver's."""
+    """Of its radius over its data set's. The lowest data set's is the solver's."""
     value: Array
     weight: Array
     """ω. Their sum is the region's share of the sphere."""
     cell: Array
     """Its own share of the sphere, so that white noise has a variance in proportion to cell / ω."""
+    time: Array
+    """In seconds, on a clock that sets the surveys far apart; 0 on that clock for those without any."""
     radius: float
     derivative: int
     rings: Rings | None
     """The grid, if they are one radial derivative on one."""
     mixture: Mixture | None = None
     """None for one radial derivative. Otherwise the values are scaled so that their noise is alike."""
+    level: Array | float = 1.0
+    """By which each value was divided."""
+    correlated: Array | None = None
+    """[data set, term]: the variances of the noise along the passes, over that of the white noise."""
 
     @classmethod
     def of(cls, surveys: Sequence[Survey], lmax: int) -> Sites:
@@ -88,15 +98,15 @@ class Sites:
         limits.require_memory((200 if plain else 400) * count, f"A region of {count:,} values", "Thin them.")
         sets = data_sets(surveys)
         surveys = [each for own in sets for each in own]
-        area = max(each.coverage.area if each.coverage else 1.0 for each in surveys)
+        area = covered.area if (covered := union([own[0].coverage for own in sets])) else 1.0
         lists = [_weighted(each, plain) for each in surveys]
-        colatitude, longitude, radius, value, weight, cell, *rest = np.hstack(lists)
+        colatitude, longitude, radius, value, weight, cell, time, *rest = np.hstack(lists)
         grids = tuple(own[0].sampling if isinstance(own[0].sampling, Rings) else None for own in sets)
         first = surveys[0].functional.radial
         if plain:
             mean, log_ratio = _about_mean(radius, weight)
             return cls(
-                colatitude, longitude, log_ratio, value, weight, cell, mean, first.derivative, grids[0]
+                colatitude, longitude, log_ratio, value, weight, cell, time, mean, first.derivative, grids[0]
             )
 
         survey = np.repeat(np.arange(len(lists)), [each.shape[1] for each in lists])
@@ -110,14 +120,25 @@ class Sites:
             own = data_set == number
             means[number], log_ratio[own] = _about_mean(radius[own], weight[own])
         functionals = tuple(own[0].functional.radial for own in sets)
-        responses = [response(*each, first, means[0], lmax) for each in zip(functionals, means, strict=True)]
+        responses = [
+            response(*each, first, means.min(), lmax) for each in zip(functionals, means, strict=True)
+        ]
         place = rest[0].astype(int) * len(sets) + data_set
         mixture = Mixture(
             survey, data_set, place, by_spin(np.array(rest[1:])), functionals, grids, np.array(responses)
         )
         shares = weight * share, cell * share
         sites = cls(
-            colatitude, longitude, log_ratio, value, *shares, means[0], first.derivative, None, mixture
+            colatitude,
+            longitude,
+            log_ratio,
+            value,
+            *shares,
+            time + APART * survey,
+            means.min(),
+            first.derivative,
+            None,
+            mixture,
         )
         return sites.over(np.array([each.noise.level for each in surveys])[survey])
 
@@ -125,12 +146,12 @@ class Sites:
         """With what each site measures divided by a number."""
         assert self.mixture
         mixture = replace(self.mixture, weights=self.mixture.weights / level)
-        return replace(self, value=self.value / level, mixture=mixture)
+        return replace(self, value=self.value / level, mixture=mixture, level=self.level * level)
 
     def normalised(self) -> tuple[Sites, Spectrum]:
         """For unknowns to which the RMS response is 1; and by degree, those over the former ones."""
         assert self.mixture
-        factor = np.sqrt(self.mixture.mean_square(self.weight))
+        factor = np.sqrt(self.mixture.mean_squares(self.weight).sum(axis=0))
         factor[factor == 0] = factor[np.argmax(factor > 0)]  # the lowest degrees may not be seen at all
         return replace(self, mixture=replace(self.mixture, responses=self.mixture.responses / factor)), factor
 
@@ -143,6 +164,14 @@ class Sites:
     @cached_property
     def axes(self) -> Array:
         return spin.local_axes(self.colatitude, self.longitude)
+
+    @cached_property
+    def data_set(self) -> Array:
+        return self.mixture.data_set if self.mixture else np.zeros(self.size, int)
+
+    @cached_property
+    def mean_weight(self) -> float:
+        return float(self.cell @ self.weight / self.weight.sum())
 
     @property
     def size(self) -> int:
@@ -171,7 +200,7 @@ def _about_mean(radius: Array, weight: Array) -> tuple[float, Array]:
 
 
 def _weighted(survey: Survey, plain: bool) -> Array:
-    """[colatitude, longitude, radius, value, ω, cell; site], and unless it is `plain`, place and parts."""
+    """[colatitude, longitude, radius, value, ω, cell, time; site]; unless `plain`, place and parts too."""
     listed = np.hstack(list(map_parts(partial(_listed, plain=plain), survey.parts, "Reading the points")))
     if not isinstance(survey.sampling, Rings):
         listed[5] *= (survey.coverage.area if survey.coverage else 1.0) / max(listed.shape[1], 1)
@@ -182,12 +211,14 @@ def _weighted(survey: Survey, plain: bool) -> Array:
 def _listed(survey: Survey, plain: bool) -> Array:
     sampling, weights = survey.sampling, survey.weights
     where = np.nonzero(weights)
-    cell = np.ones(len(weights))
+    cell, time = np.ones(len(weights)), np.zeros(len(weights))
     if isinstance(sampling, Rings):
         cell = area_weights(sampling.colatitude) / sampling.columns
+    elif sampling.time is not None:
+        time = sampling.time
     rows = where[0]
     place = sampling.colatitude[rows], sampling.longitude[where[-1]], sampling.radius[rows]
-    listed = [*place, survey.values[where], weights[where], cell[rows]]
+    listed = [*place, survey.values[where], weights[where], cell[rows], time[rows]]
     if not plain:
         parts = survey.functional.parts_at(len(weights))[:, rows]
         listed += [survey.start + np.flatnonzero(weights), *np.pad(parts, ((0, 5 - len(parts)), (0, 0)))]

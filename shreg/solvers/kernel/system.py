@@ -6,15 +6,18 @@ region is one block, for which that is exact.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
+from shreg.errors import InputError
 from shreg.running import limits
 from shreg.running.threads import in_threads, single_blas_thread
 from shreg.solvers.conjugate_gradients import Iterate, conjugate_gradients
+from shreg.solvers.kernel import passes
 from shreg.solvers.kernel.covariance import Kernel, SpinKernel, kernel_of
 from shreg.solvers.kernel.operators import operator
 from shreg.solvers.kernel.sites import Sites
@@ -33,12 +36,18 @@ TILE_MODES = 50
 """The degrees of freedom of a tile. Smaller ones are mostly edge, and larger ones cost as the cube."""
 ONE_BLOCK = 2500
 """Sites that are factorised together in a fifth of a second."""
+ONE_TILE, WIDE_TILE = 4000, 1200
+"""Sites whose omitted degrees are correlated exactly: if there are no more, in 130 MB; or else in a tile."""
+WIDER = 4
+"""The area of such a tile over that of the others."""
+JITTERS = (1e-11, 1e-9, 1e-7)
+"""Added to a diagonal in turn, in proportion. The first is more than a table's usual error."""
 NEIGHBOURS = 6
 """Earlier tiles on which each depends. With 4 there are three times as many steps."""
 
 
-def cut(sites: Sites, area: float) -> list[Array]:
-    """The indices of compact tiles of at most about this share of the sphere, by halving."""
+def cut(sites: Sites, area: float, most: float = np.inf) -> list[Array]:
+    """The indices of compact tiles of at most about this share of the sphere and `most` sites, by halving."""
     done, pending = [], [np.arange(sites.size)]
     while pending:
         index = pending.pop()
@@ -46,6 +55,7 @@ def cut(sites: Sites, area: float) -> list[Array]:
         spreads, axes = np.linalg.eigh(offsets.T @ offsets / len(index))
         # A rectangle's side is √12 standard deviations. A long one is cut whatever its area.
         size = 12 * np.sqrt(max(spreads[1], spreads[2] / 4) * spreads[2]) / (4 * np.pi)
+        size = max(size, area * len(index) / most)
         if size <= area or len(index) <= FEWEST:
             done.append(index)
             continue
@@ -53,6 +63,15 @@ def cut(sites: Sites, area: float) -> list[Array]:
         order = np.argsort(offsets @ axes[:, 2], kind="stable")
         pending += np.split(index[order], [len(index) * (pieces // 2) // pieces])
     return done
+
+
+def _pieces(sites: Sites, area: float, dense: bool) -> list[Array]:
+    """Wider where the noise is correlated, since it is so only within a tile. It may be `dense` in each."""
+    if not dense and sites.correlated is None:
+        return cut(sites, area)
+    if sites.size <= ONE_TILE:
+        return [np.arange(sites.size)]
+    return cut(sites, WIDER * area, WIDE_TILE if dense else np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,31 +84,77 @@ class Tile:
     """Their weight matrix."""
     covariance: Array
     """The inverse of that."""
-    white: Array
-    """A root of the covariance that white noise of variance 1 gives them."""
+    noise: Array
+    """A root of the covariance of their noise, with the omitted degrees, where the white has variance 1."""
 
     @classmethod
-    def of(cls, sites: Sites, index: Array, kernel: Kernel | SpinKernel) -> Tile:
-        weight = sites.weight[index]
-        pivots, basis = _pivoted(kernel, index, LEFT_OUT / weight.sum())
+    def of(
+        cls, sites: Sites, index: Array, kernel: Kernel | SpinKernel, omitted: Kernel | SpinKernel | None
+    ) -> Tile:
+        weight, cell = sites.weight[index], sites.cell[index]
+        correlated = omitted or sites.correlated is not None
+        # With fewer candidates than it needs pivots, a wide tile's basis would be nearly singular.
+        candidates = (ONE_TILE if len(index) == sites.size else WIDE_TILE) if correlated else CANDIDATES
+        pivots, basis = _pivoted(kernel, index, LEFT_OUT / weight.sum(), candidates)
         # Each site's value as a sum of those at the pivots.
-        design = solve_triangular(basis[:, pivots], basis, check_finite=False) * np.sqrt(weight)
-        normal = design @ design.T
-        covariance = cho_solve((np.linalg.cholesky(normal), True), np.eye(len(normal)))
-        values = covariance @ (design @ (np.sqrt(weight) * sites.value[index]))
-        design *= np.sqrt(sites.cell[index])
-        return cls(
-            index[pivots], values, normal, covariance, covariance @ np.linalg.cholesky(design @ design.T)
-        )
+        design = solve_triangular(basis[:, pivots], basis, check_finite=False)
+        weighted = design * weight
+        for own, noise in _correlated_noise(sites, index, omitted):
+            weighted[:, own] = cho_solve((cholesky(noise), True), design[:, own].T, check_finite=False).T
+        normal = weighted @ design.T
+        covariance = cho_solve((cholesky(normal), True), np.eye(len(normal)))
+        values = covariance @ (weighted @ sites.value[index])
+        if correlated:
+            root = cholesky(covariance) * np.sqrt(sites.mean_weight)
+        else:
+            root = covariance @ cholesky(weighted * cell @ design.T)
+        return cls(index[pivots], values, normal, covariance, root)
 
 
-def _pivoted(kernel: Kernel | SpinKernel, index: Array, tolerance: float) -> tuple[Array, Array]:
+def _correlated_noise(
+    sites: Sites, index: Array, omitted: Kernel | SpinKernel | None
+) -> Iterator[tuple[Array, Array]]:
+    """Each block of a tile's sites whose noise is not independent, with its covariance."""
+    along = []
+    if sites.correlated is not None:
+        ratios = sites.correlated[sites.data_set[index]] / sites.mean_weight
+        timed = np.flatnonzero(ratios.any(axis=1))
+        for each in passes.passes(sites.time[index[timed]], WIDE_TILE) if timed.size else []:
+            own = timed[each]
+            along.append((own, np.tensordot(ratios[own[0]], passes.correlations(sites.time[index[own]]), 1)))
+    if omitted:
+        whole = omitted.between(index, index)[0]
+        for own, noise in along:
+            whole[np.ix_(own, own)] += noise
+        along = [(np.arange(len(index)), whole)]
+    for own, noise in along:
+        noise.flat[:: len(own) + 1] += 1 / sites.weight[index[own]]
+        yield own, noise
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor, from the upper triangle."""
+    for jitter in JITTERS:
+        raised = matrix.copy()
+        raised.flat[:: len(matrix) + 1] *= 1 + jitter
+        factor, failed = lapack.dpotrf(raised.T, lower=True, overwrite_a=True)
+        if not failed and np.isfinite(factor.diagonal()).all():
+            return factor
+    raise InputError(
+        "The kernel of this region cannot be factorised: rounding outweighs the noise. "
+        "Give a larger --noise, lower --lmax, or leave --alpha and --lambda to be chosen."
+    )
+
+
+def _pivoted(
+    kernel: Kernel | SpinKernel, index: Array, tolerance: float, candidates: int
+) -> tuple[Array, Array]:
     """Cholesky's factor [pivot, site] of the kernel, as far as it leaves a variance above the tolerance."""
     left, random = kernel.diagonal(index)[0], np.random.default_rng(0)
     tolerance = min(tolerance, left.max() / 2)
     pivots, basis = np.zeros(0, int), np.zeros((0, len(index)))
     while (open_ := np.flatnonzero(left > tolerance)).size:
-        tried = random.permutation(open_)[:CANDIDATES]
+        tried = random.permutation(open_)[:candidates]
         block = kernel.between(index[tried], index[tried])[0] - basis[:, tried].T @ basis[:, tried]
         factor, order, rank, _ = lapack.dpstrf(block, tol=tolerance, lower=True)
         new = tried[order[:rank] - 1]
@@ -104,16 +169,22 @@ def _pivoted(kernel: Kernel | SpinKernel, index: Array, tolerance: float) -> tup
 class KernelSystem:
     """(K + Ω⁻¹) u = y for one spectrum, which is the inverse of the damping."""
 
-    def __init__(self, sites: Sites, variance: Spectrum) -> None:
-        self.lmax = len(variance) - 1
+    def __init__(self, sites: Sites, variance: Spectrum, lmax: int) -> None:
+        """Degrees above `lmax` are omitted: they are noise that is correlated within each tile."""
+        self.lmax = min(lmax, len(variance) - 1)
+        variance, rest = variance[: lmax + 1], variance * (np.arange(len(variance)) > lmax)
         total = float(variance @ modes(self.lmax))
         self.variance = variance = variance * min(LARGEST_KERNEL / total, 1)
         self.kernel = kernel_of(sites, variance[None], float(np.clip(3 / total, 1e-13, 1e-7)), sites.reach())
         visible = max(float(modes(self.lmax) @ (variance / (variance + 0.1))), 1.0)
         count = min(3 * visible * sites.weight.sum(), sites.size)
         limits.require_memory(8 * 5000 * count, f"This region to degree {self.lmax}", "Lower --lmax.")
-        reduce = partial(Tile.of, sites, kernel=self.kernel)
-        self.tiles = _swept(sites, in_threads(reduce, cut(sites, TILE_MODES / visible), "Reducing the tiles"))
+        pieces, omitted = _pieces(sites, TILE_MODES / visible, bool(rest.any())), None
+        if rest.any():
+            tolerance = min(1e-3 / (rest @ modes(len(rest) - 1) * sites.weight.max()), 1e-5)
+            omitted = kernel_of(sites, rest[None], max(tolerance, 1e-10), max(map(sites.reach, pieces)))
+        reduce = partial(Tile.of, sites, kernel=self.kernel, omitted=omitted)
+        self.tiles = _swept(sites, in_threads(reduce, pieces, "Reducing the tiles"))
         ends = np.cumsum([len(tile.index) for tile in self.tiles])
         self.rows = np.split(np.arange(ends[-1]), ends[:-1])
         self.values = np.concatenate([tile.values for tile in self.tiles])
@@ -121,9 +192,9 @@ class KernelSystem:
         self.operator = operator(sites, index, self.lmax, 1e-4 / np.sqrt(max(variance[self.lmax // 2], 1)))
         self._whiteners = self._factorised(sites)
 
-    def white_noise(self, count: int, random: np.random.Generator) -> Array:
-        """[draw, site], of variance 1 at a point."""
-        return np.hstack([random.normal(size=(count, len(tile.index))) @ tile.white.T for tile in self.tiles])
+    def noise(self, count: int, random: np.random.Generator) -> Array:
+        """[draw, site], where the white noise has variance 1 at a point."""
+        return np.hstack([random.normal(size=(count, len(tile.index))) @ tile.noise.T for tile in self.tiles])
 
     @single_blas_thread()
     def solve(self, values: Array, noise: float, tolerance: float) -> Array:
@@ -177,8 +248,7 @@ class KernelSystem:
             for row, one in enumerate(members):
                 for column, other in enumerate(members[row:], row):
                     matrix[ends[row] : ends[row + 1], ends[column] : ends[column + 1]] = pair(one, other)
-            matrix.flat[:: len(matrix) + 1] *= 1 + 1e-11  # more than the table's error
-            factor = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)[0]
+            factor = cholesky(matrix)
             if given := ends[len(nearest)]:
                 last = np.eye(len(factor), len(factor) - given, -given)
                 whitener = solve_triangular(factor, last, lower=True, trans=1, check_finite=False).T

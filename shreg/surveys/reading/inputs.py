@@ -86,13 +86,13 @@ def as_series(survey: Survey) -> Survey:
     points = survey.sampling
     if not isinstance(points, Points) or points.time is None:
         return survey
-    if not survey.is_series:
+    if not survey.is_timed:
         return survey.map(partial(_remarked, "the noise given is independent in time", True))
     time = np.unique(points.time)
     if len(time) < max(DISTINCT * survey.values.size, 3) or neighbours(survey)[1] > NEAR:
         return survey.map(partial(_remarked, "its times follow no track, and are not used", False))
     if survey.coverage:
-        return survey.map(partial(_remarked, "in a region the noise is taken to be independent", False))
+        return survey.map(partial(_remarked, "in passes", True))
     what, layout, where = survey.source.phrases
     phrases = (what, f"a series of {(time[-1] - time[0]) / 86400:.3g} days {layout}", where)
     return replace(survey, source=replace(survey.source, phrases=phrases))
