@@ -24,8 +24,8 @@ from shreg.io.netcdf_output import (
     write_netcdf,
 )
 from shreg.results.conversions import checked, is_result, is_water, require_result, to_model
-from shreg.results.dataset import require_sound
 from shreg.results.slices import all_warnings, filled_slices, labels, period, stack_dims
+from shreg.results.soundness import require_sound
 from shreg.results.summary import summarise
 from shreg.sphere.bodies import NormalPart
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from shreg.choice.regularisation import LARGEST_LOG, Regularisation
-from shreg.errors import InputError
 from shreg.results import diagnostics
 from shreg.results.maps import QUANTITIES, Surface, disturbing_maps, map_errors, map_geometry
 from shreg.results.omission import omission
 from shreg.results.solution import Solution
+from shreg.results.soundness import require_sound
 from shreg.results.surveys import density_variables, survey_variables
 from shreg.results.variables import COEFFICIENT_DIMS, DRAW_DIMS, VERSION, horizontal, variable, with_error
 from shreg.solvers.equations import MapGeometry
@@ -25,8 +25,6 @@ from shreg.surveys.source import Axes
 CONVENTION = "real, 4-pi normalised, without the Condon-Shortley phase"
 GRID = ("lat", "lon")
 FORMAT_VERSION = 1
-LARGEST_STOKES = 1e3
-"""C₀₀ is 1 and all others are less, with room for a GM that was given in the wrong unit."""
 LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
@@ -167,25 +165,6 @@ def _padded(fit: xr.Dataset, lmax: int) -> xr.Dataset:
             if missing and "degree" in each.dims
         }
     )
-
-
-def require_sound(result: xr.Dataset) -> None:
-    """Refuse a field that is not finite, or whose geoid or its error is larger than the body."""
-    limits = {"geoid_height": result.attrs.get("reference_radius", np.inf), "solution": np.inf}
-    limits["coefficients"] = (
-        LARGEST_STOKES if "gm" in result.attrs and "altered" not in result.attrs else np.inf
-    )
-    for name in (stem + end for stem in limits for end in ("", "_std") if stem + end in result):
-        values = result[name].to_numpy()
-        if not (largest := np.maximum(values.max(), -values.min())) < limits[name.removesuffix("_std")]:
-            unit = result[name].attrs.get("units", "1")
-            found = (
-                f"reaches {largest:.2g} {unit}".removesuffix(" 1") if largest < np.inf else "is not finite"
-            )
-            raise InputError(
-                f"The result's {name} {found}, so the data do not determine the field and it is refused. "
-                "Check their unit and height, lower --lmax, or leave --alpha and --lambda to be chosen."
-            )
 
 
 def _draws(solution: Solution) -> dict[str, xr.Variable]:

@@ -85,9 +85,13 @@ def test_maps_of_several_data_sets_are_refined_to_hold_the_degree():
     assert (fine.lon[0], fine.lon[1], fine.lon[-1], fine.lat[0], fine.lat[-1]) == (170, 170.25, 190, 42, 50)
 
 
-def test_an_absurd_field_is_refused():
+@pytest.mark.filterwarnings("ignore:The mean of the data")
+def test_an_absurd_field_is_refused_unless_both_parameters_are_held():
     far = known.noisy(known.grid(TRUTH, "sgg", LAT, LON, 4 * known.RADIUS), 1.0)
-    with pytest.raises(shreg.InputError, match=r"geoid_height reaches .* m, so the data do not determine"):
+    words = r"geoid_height reaches .* m, so the data do not determine"
+    with pytest.raises(shreg.InputError, match=words):
+        (1e9 * DATA).assign_attrs(DATA.attrs).shreg.invert()
+    with pytest.warns(shreg.ShregWarning, match=words):
         far.shreg.invert(alpha=0, lambda_=0, noise=1.0)
 
 
