@@ -1,4 +1,4 @@
-"""A series as arcs: in order of time, at the lowest rate that holds the degree, in stretches without gaps."""
+"""A series as arcs: in order of time, at the lowest rate that holds the degree, in even stretches."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import scipy  # it loads scipy.signal, which is slow to import, on first use
-from scipy import sparse
+from scipy import linalg
 
 from shreg.sphere import spin
 from shreg.sphere.arrays import Array
@@ -16,10 +16,18 @@ from shreg.surveys.noise import IndependentNoise
 from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Survey
 
-BRIDGED = 3
-"""Missing samples that are interpolated. After more, the series starts afresh with a bias of its own."""
-JITTER = 0.2
-"""How far a time may be from its place, in steps."""
+BRIDGED = 12
+"""Missing samples that a stretch spans. After more, the series starts afresh with a bias of its own."""
+MOST_MISSING = 20_000
+"""In one stretch, so that their equations take at most about 100 MB."""
+JITTER = 0.3
+"""How far the time from one sample to the next may be from a whole number of steps."""
+ALIKE_RATES = 0.1
+"""The relative difference below which two steps are one rate."""
+MOST_LOST = 0.1
+"""The share of a stretch that thinning may lose round its gaps. Beyond it, every sample is kept."""
+SMOOTHEST = 0.05
+"""Radians a sample: the lowest cut-off of the curve that fills gaps which double precision resolves."""
 MARGIN = 1.3
 """The thinned Nyquist frequency over that of the last degree: room for the filter's edge."""
 RIPPLE = 90
@@ -41,20 +49,17 @@ class Stretch:
     """Each row's number of steps from the first."""
     step: float
     """In seconds, rounded so that stretches of one rate agree."""
+    level: float = 1.0
+    """The variance of its noise, over that of its channel."""
 
     @property
     def size(self) -> int:
         return int(self.slots[-1]) + 1
 
-    def bridge(self) -> sparse.csr_array | None:
-        """[slot, row]: linear interpolation across its gaps. None if it has none."""
-        if self.size == len(self.slots):
-            return None
-        slots = np.arange(self.size)
-        place = np.interp(slots, self.slots, np.arange(len(self.slots)))
-        before = np.minimum(place.astype(int), len(self.slots) - 2)
-        entries = np.concatenate([1 + before - place, place - before])
-        return sparse.csr_array((entries, (np.tile(slots, 2), np.concatenate([before, before + 1]))))
+    @property
+    def missing(self) -> Array:
+        """The slots that have no row."""
+        return np.flatnonzero(np.bincount(self.slots) == 0)
 
 
 def stretches(time: Array, rows: Array, cuts: Array | None = None) -> list[Stretch]:
@@ -62,44 +67,51 @@ def stretches(time: Array, rows: Array, cuts: Array | None = None) -> list[Stret
     if len(rows) < 3:
         return []
     gaps = np.diff(time[rows])
-    # The rate at each place is the shortest usual step near it.
-    blocks = np.pad(gaps, (0, -len(gaps) % 16), "edge").reshape(-1, 16)
-    usual = np.quantile(blocks, 0.25, axis=1, method="lower")
-    rates, rate = _rates(usual)
-    step = rates[rate].repeat(16)[: len(gaps)]
+    step = _steps(gaps)
     counts = np.round(gaps / step)
     broken = (counts < 1) | (counts > BRIDGED + 1) | (np.abs(gaps / step - counts) > JITTER)
     broken[1:] |= step[1:] != step[:-1]
+    broken |= np.diff(np.cumsum(np.where(broken, 0, counts - 1)) // MOST_MISSING, prepend=0) > 0
     if cuts is not None:
         broken |= cuts[rows[1:]]
-    slots, bounds = (
-        np.append(0, np.cumsum(counts)).astype(int),
-        np.r_[0, np.flatnonzero(broken) + 1, len(rows)],
-    )
+    slots = np.append(0, np.cumsum(counts)).astype(int)
     return [
         Stretch(rows[start:stop], slots[start:stop] - slots[start], float(f"{step[start]:.2g}"))
-        for start, stop in pairwise(bounds)
+        for start, stop in pairwise(np.r_[0, np.flatnonzero(broken) + 1, len(rows)])
         if stop - start >= 3
     ]
 
 
-def _rates(steps: Array) -> tuple[Array, Array]:
-    """The distinct ones, and which of them each step is."""
-    order = np.argsort(steps)
-    label = np.empty(len(steps), int)
-    label[order] = np.append(0, np.cumsum(np.diff(np.log(steps[order])) > JITTER / 2))
-    return np.bincount(label, steps) / np.bincount(label), label
+def _steps(gaps: Array) -> Array:
+    """The step of the sampling at each gap between times: the shortest that is usual near it."""
+    blocks = np.sort(np.pad(gaps, (0, -len(gaps) % 16), "reflect").reshape(-1, 16), axis=1)[:, 1:]
+    usual = blocks.mean(axis=1, where=blocks <= 1.6 * blocks[:, :1])
+    around = np.pad(usual, 1, "edge")
+    usual = np.median([around[:-2], usual, around[2:]], axis=0)
+    order, rate = np.argsort(usual), np.empty(len(usual), int)
+    rate[order] = np.append(0, np.cumsum(np.diff(np.log(usual[order])) > ALIKE_RATES))
+    rough, rate = np.bincount(rate, usual) / np.bincount(rate), rate.repeat(16)[: len(gaps)]
+    # Jitter cancels in the sum of the gaps.
+    single = np.abs(gaps / rough[rate] - 1) < 0.5
+    total, count = np.bincount(rate, gaps * single), np.bincount(rate, single)
+    return np.divide(total, count, out=rough, where=count > 0)[rate]
 
 
 def jumps(values: Array, found: Sequence[Stretch], factor: float) -> Array:
     """The rows whose step from the one before is far beyond the rest."""
-    cuts = np.zeros(len(values), bool)
-    for step in {each.step for each in found}:
-        own = [each for each in found if each.step == step]
-        rows = np.concatenate([each.rows[1:] for each in own])
-        sizes = np.abs(np.concatenate([np.diff(values[each.rows]) / np.diff(each.slots) for each in own]))
-        cuts[rows] = sizes > factor * JUMP * np.median(sizes) / 0.6745 + 1e-300
-    return cuts
+    rows = np.concatenate([each.rows[1:] for each in found])
+    sizes = np.abs(
+        np.concatenate([np.diff(values[each.rows]) / np.diff(each.slots) ** 0.5 for each in found])
+    )
+    return rows[sizes > factor * JUMP * _usual(sizes)]
+
+
+def _usual(sizes: Array) -> Array:
+    """A robust standard deviation at each place: the usual one, or that of louder surroundings."""
+    medians = np.median(np.pad(sizes, (0, -len(sizes) % 64), "reflect").reshape(-1, 64), axis=1)
+    around = np.pad(medians, 1, "edge")
+    loudest = np.max([around[:-2], medians, around[2:]], axis=0).clip(np.median(medians))
+    return loudest.repeat(64)[: len(sizes)] / 0.6745 + 1e-300
 
 
 def spikes(values: Array, time: Array) -> Array:
@@ -145,51 +157,81 @@ def as_arc(surveys: Sequence[Survey], longest_step: float) -> list[Survey]:
         else np.arange(len(points.time))
     )
     rows = order[np.diff(points.time[order], prepend=-np.inf) > 0]
-    kept, thinned = [], []
-    for stretch in stretches(points.time, rows):
-        every = int(longest_step / stretch.step)
-        own, found = (
-            _thinned(values, stretch, every) if every > 1 else (stretch.rows, values[:, stretch.rows])
-        )
-        kept.append(own)
-        thinned.append(found)
-    rows, values = np.concatenate([rows[:0], *kept]), np.hstack([values[:, :0], *thinned])
+    pieces = [(rows[:0], points.time[:0], values[:, :0])] + [
+        _thinned(values, points.time, stretch, int(longest_step / stretch.step))
+        for stretch in stretches(points.time, rows)
+    ]
+    rows, time, values = (np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True))
+    points = replace(points.subset(rows), time=time)
     return [
-        replace(survey.subset(rows), values=each, noise=IndependentNoise())
+        replace(survey.subset(rows), sampling=points, values=each, noise=IndependentNoise())
         for survey, each in zip(surveys, values, strict=True)
     ]
 
 
-def _thinned(values: Array, stretch: Stretch, every: int) -> tuple[Array, Array]:
-    """Every nth row, with the low-passed values. Those whose filter reaches a gap or a jump are missing."""
+def _thinned(values: Array, time: Array, stretch: Stretch, every: int) -> tuple[Array, Array, Array]:
+    """Every nth row, its time and the low-passed values, which are missing near a long gap or a jump.
+
+    The nearest row stands in for one that is absent, with its own place and value but the other's time.
+    """
+    values = values[:, stretch.rows]
+    whole = stretch.rows, time[stretch.rows], values
+    if every < 2:
+        return whole
     width, beta = scipy.signal.kaiserord(RIPPLE, 2 * (1 - 1 / MARGIN) / every)
+    if max(np.sum(np.diff(stretch.slots[np.isfinite(own)]) > every) for own in values) * width > (
+        MOST_LOST * stretch.size
+    ):
+        return whole
     half = every * -(-width // (2 * every))
     taps = scipy.signal.firwin(2 * half + 1, 1 / every, window=("kaiser", beta))
-    centres = np.arange(half, stretch.size - half, every)
-    found = np.full((len(values), len(centres)), np.nan)
-    for own, result in zip(values[:, stretch.rows], found, strict=True):
+    wanted = np.arange(half, stretch.size - half, every)
+    at = np.interp(wanted, stretch.slots, np.arange(len(stretch.slots))).round().astype(int)
+    near = np.abs(stretch.slots[at] - wanted) <= every / 3
+    at, wanted = at[near], wanted[near]
+    centres, found = stretch.slots[at], np.full((len(values), len(at)), np.nan)
+    for own, result in zip(values, found, strict=True):
         present = np.isfinite(own)
-        if present.sum() < 3 or not len(centres):
+        if present.sum() < 5 or not len(centres):
             continue
         slots, own = stretch.slots[present], own[present]
-        steps = np.diff(own) / np.diff(slots)
-        steps = np.abs(
-            steps - np.convolve(np.pad(steps, 1, "edge"), [0.5, 0, 0.5], "valid")
-        )  # the field is smooth
-        bad = (np.diff(slots) > BRIDGED + 1) | (steps > JUMP * np.median(steps) / 0.6745 + 1e-300)
+        bad = (np.diff(slots) > every) | _kinks(slots, own)
         # How many faults begin before each filter ends, less those that end before it begins.
         reached = np.searchsorted(slots[:-1][bad], centres + half) - np.searchsorted(
             slots[1:][bad], centres - half, "right"
         )
+        usable = (reached == 0) & (centres - half >= slots[0]) & (centres + half <= slots[-1])
         level = np.median(own)  # a bias is far larger than the ripple allows
-        filled = np.interp(np.arange(stretch.size), slots, own - level)
-        smooth = scipy.signal.upfirdn(taps, filled, down=every)[(centres + half) // every] + level
-        result[:] = np.where(
-            (reached == 0) & (centres - half >= slots[0]) & (centres + half <= slots[-1]), smooth, np.nan
-        )
-    at = np.searchsorted(stretch.slots, centres)
-    exists = stretch.slots[at] == centres
-    return stretch.rows[at[exists]], found[:, exists]
+        smooth = scipy.signal.oaconvolve(_filled(slots - slots[0], own - level, every), taps, "same")
+        result[usable] = smooth[centres[usable] - slots[0]] + level
+    return stretch.rows[at], np.interp(wanted, stretch.slots, whole[1]), found
+
+
+def _kinks(slots: Array, values: Array) -> Array:
+    """Whether the slope from each value to the next is far from its neighbours'. The field's is smooth."""
+    slopes = np.pad(np.diff(values) / np.diff(slots), 1, "edge")
+    apart = np.pad((slots[2:] - slots[:-2]) / 2, 1, "edge")
+    sizes = np.abs(np.diff(np.diff(slopes) / apart))
+    return sizes > JUMP * _usual(sizes)
+
+
+def _filled(slots: Array, values: Array, every: int) -> Array:
+    """With the gaps taken from a curve that keeps the field's frequencies, as straight lines would not.
+
+    It is Whittaker's smoother, with fourth differences and a cut-off at twice the last degree.
+    """
+    filled = np.interp(np.arange(slots[-1] + 1), slots, values)
+    if len(filled) == len(values):
+        return filled
+    taps = np.array([1, -4, 6, -4, 1]) / max(2 * np.pi / MARGIN / every, SMOOTHEST) ** 4
+    band = np.zeros((5, len(filled)))
+    for lag, row in enumerate(band):
+        row[: len(filled) - lag] = np.convolve(np.ones(len(filled) - 4), taps[lag:] * taps[: 5 - lag])
+    band[0, slots] += 1
+    band[0] += 1e-14 * band[0].max()  # a long gap leaves the curve all but free
+    filled -= linalg.solveh_banded(band, np.convolve(np.convolve(filled, taps, "valid"), taps), lower=True)
+    filled[slots] = values
+    return filled
 
 
 @dataclass(frozen=True, eq=False)

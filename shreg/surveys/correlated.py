@@ -1,11 +1,12 @@
 """Noise that is correlated in time, with a bias and a drift in each stretch.
 
-The differences between neighbours, from which a bias drops out, are an autoregression.
+The differences between neighbours, from which a bias drops out, are an autoregression. A missing sample is
+an unknown like the bias, so gaps cost only what was not measured.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,39 +61,106 @@ class CorrelatedNoise:
         white = scipy.fft.irfft(terms, size, axis=0, overwrite_x=True)[self.order : len(differences)]
         return white.reshape(-1, *differences.shape[1:])
 
-    def weighted(self, values: Array, stretch: Stretch) -> Array:
-        """N⁻¹ times a stretch's values."""
-        bridge = stretch.bridge()
-        return self._unwhitened(
-            self.whitened(np.diff(values if bridge is None else bridge @ values)), stretch
-        )
+    def precision(self, slots: Array, size: int) -> Array:
+        """N⁻¹ between some slots of a stretch, as LAPACK's lower band, by Gohberg and Semencul's formula."""
+        order = min(self.order, size - 2)
+        taps = np.convolve(self.start[order, order::-1], [1, -1])
+        last = len(taps) - 1
+        # [lag, k]: the sum of the products of taps that far apart, up to the kth.
+        sums = np.cumsum(linalg.hankel(np.append(taps, 0), np.zeros(len(taps))) * taps, axis=1)
+        width = int(np.max(np.searchsorted(slots, slots + last, "right") - np.arange(len(slots))))
+        band = np.zeros((width, len(slots)), order="F")
+        before, after = np.minimum(slots, last), np.minimum(size - 1 - slots, last)
+        for offset, row in enumerate(band):
+            count = len(slots) - offset
+            lag = np.minimum(slots[offset:] - slots[:count], last + 1)
+            row[:count] = sums[lag, before[:count]] + sums[lag, after[offset:]] - sums[lag, last]
+        return band
 
-    def drawn(self, random: np.random.Generator, stretch: Stretch) -> Array:
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """W, with N⁻¹ = WᵀW for the rows of one stretch. It is blind to a bias and to a drift."""
+
+    noise: CorrelatedNoise
+    stretch: Stretch
+
+    def __call__(self, values: Array) -> Array:
+        """From the rows to the steps between slots."""
+        return self._without_drift(self.innovations(values)) / np.sqrt(self.stretch.level)
+
+    def weighted(self, values: Array) -> Array:
+        """N⁻¹ times the values."""
+        return self._adjoint(self(values))[self.stretch.slots] / np.sqrt(self.stretch.level)
+
+    def drawn(self, random: np.random.Generator) -> Array:
         """N⁻¹ times a draw of the noise."""
-        return self._unwhitened(random.standard_normal(stretch.size - 1), stretch)
+        white = self._without_drift(self._without_gaps(random.standard_normal(self.stretch.size - 1)))
+        return self._adjoint(white)[self.stretch.slots] / np.sqrt(self.stretch.level)
 
-    def _unwhitened(self, white: Array, stretch: Stretch) -> Array:
-        """The adjoint of whitening, less the drift and the slots that were not measured."""
-        bridge, size = stretch.bridge(), min(stretch.size - 1, self.order)
-        measured = np.zeros(stretch.size)
-        measured[stretch.slots] = 1
-        white = white * measured[1:]
-        drift = (
-            np.append(self.start[:size, :size].sum(axis=1), np.full(len(white) - size, self.taps.sum()))
-            * measured[1:]
-        )
-        white -= drift * (drift @ white / (drift @ drift))
-        back = scipy.signal.oaconvolve(white[size:], self.taps[::-1]) if len(white) > size else np.zeros(size)
-        back[:size] += white[:size] @ self.start[:size, :size]
-        back = -np.diff(back, prepend=0, append=0)
-        return back if bridge is None else bridge.T @ back
+    def innovations(self, values: Array) -> Array:
+        """Whitened along the first axis, with the drift left in and at a level of 1."""
+        if len(values) < self.stretch.size:
+            values = values[np.cumsum(np.bincount(self.stretch.slots)) - 1].astype(float)
+        return self._without_gaps(self.noise.whitened(np.diff(values, axis=0)))
+
+    def completed(self, values: Array, random: np.random.Generator) -> Array:
+        """Noise at every slot and at a level of 1: what is missing is drawn, given the rest."""
+        slots, size = self.stretch.slots, self.stretch.size
+        values = (values - (values[-1] - values[0]) * slots / slots[-1]) / np.sqrt(self.stretch.level)
+        if len(values) == size:
+            return values
+        values = np.interp(np.arange(size), slots, values)
+        return values - self._in_gaps(self.noise.whitened(np.diff(values)) - random.standard_normal(size - 1))
+
+    @cached_property
+    def _gaps(self) -> tuple[Array, Array]:
+        """The missing slots, and the Cholesky factor of their normal matrix."""
+        missing = self.stretch.missing
+        band = self.noise.precision(missing, self.stretch.size)
+        band[0] *= 1 + 1e-12  # rounding must not make it indefinite
+        return missing, linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+
+    def _in_gaps(self, white: Array) -> Array:
+        """The values at the missing slots that explain the most of these innovations, and 0 elsewhere."""
+        (missing, factor), right = self._gaps, self._adjoint(white)
+        found, own = np.zeros_like(right), right[missing]
+        solved = linalg.cho_solve_banded((factor, True), own.reshape(len(own), -1), check_finite=False)
+        found[missing] = solved.reshape(own.shape)
+        return found
+
+    def _without_gaps(self, white: Array) -> Array:
+        if len(self.stretch.slots) == self.stretch.size:
+            return white
+        return white - self.noise.whitened(np.diff(self._in_gaps(white), axis=0))
+
+    @cached_property
+    def _drift(self) -> Array:
+        """Whitened, and of length 1."""
+        steps, start = self.stretch.size - 1, self.noise.start
+        drift = np.full(steps, self.noise.taps.sum())
+        drift[: len(start)] = start[:steps].sum(axis=1)
+        drift = self._without_gaps(drift)
+        return drift / np.linalg.norm(drift)
+
+    def _without_drift(self, white: Array) -> Array:
+        return white - self._drift * (self._drift @ white)
+
+    def _adjoint(self, white: Array) -> Array:
+        """Of differencing and whitening, along the first axis."""
+        size, back = min(len(white), self.noise.order), np.zeros_like(white)
+        if len(white) > size:
+            taps = self.noise.taps[::-1].reshape(-1, *[1] * (white.ndim - 1))
+            back = scipy.signal.oaconvolve(white[size:], taps, axes=0)
+        back[:size] += np.tensordot(self.noise.start[:size, :size].T, white[:size], 1)
+        return -np.diff(back, axis=0, prepend=0, append=0)
 
 
-def periodogram(values: Array, found: Sequence[Stretch], length: int) -> Array:
+def periodogram(series: Iterable[Array], length: int) -> Array:
     """Welch's sum for the differences: `CorrelatedNoise.power` times a weight, and then that weight."""
     total = np.zeros(length // 2 + 2)
-    for stretch in found:
-        differences = np.diff(np.interp(np.arange(stretch.size), stretch.slots, values[stretch.rows]))
+    for values in series:
+        differences = np.diff(values)
         size = min(len(differences), length)
         starts = np.linspace(0, len(differences) - size, 2 * len(differences) // size - 1).astype(int)
         window = np.hanning(size + 2)[1:-1]

@@ -201,7 +201,7 @@ class NormalContent:
             held += centrifugal(self.spin, observable, sampling)
         values = survey.values * self.sign
         values -= sampling.by_row(held)
-        return replace(survey, values=values, sign=self.sign)
+        return replace(survey, values=values, sign=self.sign, removed=(self.held,))
 
 
 def find_normal_content(surveys: Survey | Sequence[Survey], body: Body) -> NormalContent:

@@ -113,4 +113,5 @@ def _last_felt(survey: Survey, body: Body) -> int:
 
 def _less(model: Model, survey: Survey) -> Survey:
     predicted = survey.functional.of(model, survey.sampling)
-    return replace(survey, values=np.subtract(survey.values, predicted, out=predicted))
+    values = np.subtract(survey.values, predicted, out=predicted)
+    return replace(survey, values=values, removed=(*survey.removed, model))

@@ -10,6 +10,7 @@ import numpy as np
 
 from shreg.running.cluster import Part
 from shreg.sphere.arrays import Array, Coefficients
+from shreg.sphere.models import Model
 from shreg.surveys.coverage import Coverage
 from shreg.surveys.functionals import Functional
 from shreg.surveys.noise import IndependentNoise
@@ -56,6 +57,8 @@ class Survey:
     """−1 once the values have been turned round, since the input was the negative of its functional."""
     data_set: int = 0
     """Surveys with one number are the components of one input, on one sampling. They may share errors."""
+    removed: tuple[Model, ...] = ()
+    """What has been taken from the values: the normal field, and then any reference model."""
 
     @property
     def description(self) -> str:
