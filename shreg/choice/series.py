@@ -19,7 +19,6 @@ from shreg.solvers.back_ends import normal_equations
 from shreg.solvers.degrees import solved_degree
 from shreg.solvers.equations import FIRST
 from shreg.solvers.iterative import Iteration, IterativeEquations
-from shreg.solvers.normal_matrix import StoredSystem
 from shreg.solvers.series import NO_CUTS, TINY, Key, Noises, Residuals, Revolutions, Series, memory
 from shreg.solvers.whitened import whitened_equations
 from shreg.sphere.arrays import Array, Coefficients
@@ -99,7 +98,8 @@ def series_equations(
     counts, field = {key: each.size for key, each in raw.items()}, None
     for done in progress(range(ROUNDS), "Learning the noise"):
         sample = Revolutions(series, windows, noises, counts)
-        system, right = StoredSystem(sample.normals, lmax, 1.0), series.right(noises, cuts)
+        system = sample.system()
+        right = series.right(noises, cuts)
         damping = np.append(1e6 * np.diag(system.blocks[0].normal)[:FIRST] + kaula[FIRST], kaula[FIRST:])
         solve = Iteration(partial(series.right, noises, cuts), system, False, trusted=True).solver(damping)
         field = solve(right, field, 0.05 * (lmax + 1) ** 2 if done else 0.02 * sum(counts.values()))

@@ -49,6 +49,8 @@ IMPUTATIONS = 4
 """Turns of drawing the missing samples and taking the spectrum. Each leaves their share of its error."""
 TINY = 1e-60
 """A power that stands in for none, and whose filter single precision still holds."""
+HIDDEN = 1e-11
+"""What the data hold of the mass, over what they hold of the flattening, below which it is only rounding."""
 NO_CUTS = np.zeros((0, 3))
 """Cuts list the channel, the first time and the level of stretches."""
 
@@ -132,6 +134,8 @@ class Series:
 
     def __init__(self, surveys: Sequence[Survey], lmax: int) -> None:
         self.lmax, self.radius = lmax, float(np.sqrt(np.prod(surveys[0].radii)))
+        self.sees_mass = True
+        """False where it is a constant, as on a circular orbit, so that the bias hides it."""
         parts = parts_together(surveys)
         first = parts[0]()
         assert isinstance(first[0].sampling, Points)
@@ -166,13 +170,17 @@ class Series:
 
     def right(self, noises: Noises, cuts: Array, field: Coefficients | None = None) -> Coefficients:
         """AᵀN⁻¹y, or AᵀN⁻¹A times a field."""
+        field = None if field is None else self._seen(field)
         found = self._sum(partial(_weighted, noises, cuts, field), "Passing over the arcs")["right"]
-        return resize(found, self.lmax if field is None else len(field) - 1)
+        return self._seen(resize(found, self.lmax if field is None else len(field) - 1))
 
     def drawn(self, noises: Noises, cuts: Array, random: np.random.Generator) -> Coefficients:
         """AᵀN⁻¹ times a draw of the noise."""
         job = partial(_drawn, noises, cuts, int(random.integers(2**32)))
-        return resize(self._sum(job, "Passing over the arcs")["right"], self.lmax)
+        return self._seen(resize(self._sum(job, "Passing over the arcs")["right"], self.lmax))
+
+    def _seen(self, field: Coefficients) -> Coefficients:
+        return field if self.sees_mass else field * (np.arange(len(field)) > 0)
 
     def _sum(self, job: Callable[[Arc], ArcSums], doing: str) -> ArcSums:
         return ArcSums(sum_parts(job, self.arcs, doing))
@@ -366,7 +374,16 @@ class Revolutions:
         unsampled = sum(counts.values()) / max(sum(counts.get(key, 0) for key in sizes), 1)
         self.scales = {key: each * unsampled for key, each in self.scales.items()}
 
-    def normals(self, orders: Array) -> list[Array]:
+    def system(self) -> StoredSystem:
+        """The blocks by order. They tell the series whether it sees the mass."""
+        system = StoredSystem(self._normals, self.series.lmax, 1.0)
+        zonal = system.blocks[0].normal
+        self.series.sees_mass = bool(zonal[0, 0] > HIDDEN * zonal[2, 2])
+        if not self.series.sees_mass:
+            zonal[0] = zonal[:, 0] = 0
+        return system
+
+    def _normals(self, orders: Array) -> list[Array]:
         totals = [np.zeros((self.series.lmax + 1 - order,) * 2) for order in orders]
         for window, whitenings in self.windows:
             for total, design in zip(

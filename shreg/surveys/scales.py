@@ -72,14 +72,15 @@ def fit_scales(products: list[Array], applied: Array, flattening: float) -> tupl
         return fit(patterns, WIDEST)[1] - sum(TOGETHER if each.all() else BEYOND_CHANCE for each in patterns)
 
     options = [np.ones(count), *np.eye(count)]
-    chosen = max((each for size in range(count + 1) for each in combinations(options, size)), key=merit)
+    subsets = (each for size in range(count + 1) for each in combinations(options, size))
+    chosen = max(subsets, key=merit)
     (free, most), (known, gain) = fit(chosen, WIDEST), fit(chosen, FLATTENING)
     errors = (known if most - gain < BEYOND_CHANCE else free)[:-1]
     return errors, float((errors - applied) ** 2 @ sums[:, 0, 0])
 
 
 def _dispersion(products: Array) -> float:
-    """How much more the pieces scatter than their weights say: the noise's lines are sharper than its model."""
+    """How much more the pieces scatter than their weights say, since lines are sharper than the model's."""
     products = products[products[:, 0, 0] > 0]
     if len(products) < 2:
         return 1.0

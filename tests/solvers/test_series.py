@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import shreg
-from shreg.solvers.series import Series
+from shreg.solvers.series import NO_CUTS, Series
 from shreg.sphere.bodies import find_body
 from shreg.sphere.coefficients import from_cilm, to_cilm
 from shreg.sphere.models import Model
@@ -84,7 +84,7 @@ def test_the_normal_equations_are_those_of_dense_generalised_least_squares():
         weights.append(difference.T @ precision @ difference)
     design, index = known.design_matrix("sgg", lmax, data.lat.values, data.lon.values, data.radius.values)
     design /= known.response("sgg", lmax, series.radius)[index[1]]
-    weighted, field, cuts = design.T @ linalg.block_diag(*weights), known.kaula(lmax), np.zeros((0, 2))
+    weighted, field, cuts = design.T @ linalg.block_diag(*weights), known.kaula(lmax), NO_CUTS
     for found, expected in (
         (series.right(noises, cuts), weighted @ data.values * 1e-9),
         (series.right(noises, cuts, from_cilm(field)), weighted @ design @ field[index]),
