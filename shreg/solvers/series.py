@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -49,8 +49,10 @@ IMPUTATIONS = 4
 """Turns of drawing the missing samples and taking the spectrum. Each leaves their share of its error."""
 TINY = 1e-60
 """A power that stands in for none, and whose filter single precision still holds."""
-HIDDEN = 1e-11
-"""What the data hold of the mass, over what they hold of the flattening, below which it is only rounding."""
+MOST_WINDOWS = 64
+"""Short stretches that stand for the series. Each costs a table of harmonics for every order."""
+FACTORS = 20_000_000
+"""Missing samples times the memory, up to which an arc keeps the factors of its gaps: about 60 MB."""
 NO_CUTS = np.zeros((0, 3))
 """Cuts list the channel, the first time and the level of stretches."""
 
@@ -94,6 +96,7 @@ class Arc:
     radius: float
     lmax: int
     _latest: tuple[Array, dict[Key, list[Stretch]]] | None = None
+    _kept: dict[Stretch, Whitening] = field(default_factory=dict)
 
     @property
     def time(self) -> Array:
@@ -119,7 +122,7 @@ class Arc:
         if self._latest and np.array_equal(self._latest[0], cuts):
             return self._latest[1]
         found: dict[Key, list[Stretch]] = {}
-        self._latest = cuts, found
+        self._latest, self._kept = (cuts, found), {}
         for number, survey in enumerate(self.surveys):
             levels = dict(cuts[cuts[:, 0] == number, 1:])
             own = np.isin(self.time, list(levels))
@@ -128,14 +131,25 @@ class Arc:
                 found.setdefault((number, each.step), []).append(replace(each, level=level))
         return found
 
+    def whitenings(self, noises: Noises, cuts: Array) -> Iterator[tuple[int, Whitening]]:
+        """Of each stretch, with its channel. Short ones and those with gaps are kept while there is room."""
+        room = FACTORS
+        for key, own in self.stretches(cuts).items():
+            for stretch in own if key in noises else ():
+                found = self._kept.get(stretch)
+                if found is None or found.noise is not noises[key]:
+                    found = Whitening(noises[key], stretch)
+                size = (stretch.size - len(stretch.rows)) * found.noise.order
+                if 0 < size <= room or stretch.size < found.noise.order:
+                    self._kept[stretch], room = found, room - size
+                yield key[0], found
+
 
 class Series:
     """Unknowns are the radial coefficients on the sphere of `radius`."""
 
     def __init__(self, surveys: Sequence[Survey], lmax: int) -> None:
         self.lmax, self.radius = lmax, float(np.sqrt(np.prod(surveys[0].radii)))
-        self.sees_mass = True
-        """False where it is a constant, as on a circular orbit, so that the bias hides it."""
         parts = parts_together(surveys)
         first = parts[0]()
         assert isinstance(first[0].sampling, Points)
@@ -153,7 +167,15 @@ class Series:
                 self.arcs[number] = Part(arc, _itself)
 
     def windows(self, count: int) -> list[Window]:
-        """Runs of three revolutions or the longest that there are, spread evenly over the series."""
+        """Runs of three revolutions, spread evenly over the series; or more of the longest that there are."""
+        found = self._windows(count)
+        length = sum(max(each.size * each.step for each in own.values()) for _, own in found) / self.period
+        if length >= 2 * len(found):
+            return found
+        # Parts of a revolution each see other latitudes, so it takes many to see them all evenly.
+        return self._windows(min(round(6 * count * len(found) / length), MOST_WINDOWS))
+
+    def _windows(self, count: int) -> list[Window]:
         chosen = np.unique(np.linspace(0, len(self.arcs) - 1, count).round().astype(int))
         job = partial(_windows, self.period, -(-count // len(chosen)))
         return [each for found in map_parts(job, [self.arcs[each] for each in chosen], "") for each in found]
@@ -170,20 +192,22 @@ class Series:
 
     def right(self, noises: Noises, cuts: Array, field: Coefficients | None = None) -> Coefficients:
         """AᵀN⁻¹y, or AᵀN⁻¹A times a field."""
-        field = None if field is None else self._seen(field)
+        field = None if field is None else _massless(field)
         found = self._sum(partial(_weighted, noises, cuts, field), "Passing over the arcs")["right"]
-        return self._seen(resize(found, self.lmax if field is None else len(field) - 1))
+        return _massless(resize(found, self.lmax if field is None else len(field) - 1))
 
     def drawn(self, noises: Noises, cuts: Array, random: np.random.Generator) -> Coefficients:
         """AᵀN⁻¹ times a draw of the noise."""
         job = partial(_drawn, noises, cuts, int(random.integers(2**32)))
-        return self._seen(resize(self._sum(job, "Passing over the arcs")["right"], self.lmax))
-
-    def _seen(self, field: Coefficients) -> Coefficients:
-        return field if self.sees_mass else field * (np.arange(len(field)) > 0)
+        return _massless(resize(self._sum(job, "Passing over the arcs")["right"], self.lmax))
 
     def _sum(self, job: Callable[[Arc], ArcSums], doing: str) -> ArcSums:
         return ArcSums(sum_parts(job, self.arcs, doing))
+
+
+def _massless(field: Coefficients) -> Coefficients:
+    """A series cannot tell the mass: the bias hides its mean, and the scale what varies along the orbit."""
+    return field * (np.arange(len(field)) > 0)
 
 
 def memory(period: float, step: float, count: float = np.inf) -> int:
@@ -345,9 +369,8 @@ def _drawn(noises: Noises, cuts: Array, seed: int, arc: Arc) -> ArcSums:
 
 def _adjoint(noises: Noises, cuts: Array, arc: Arc, weigh: Callable[[Whitening, int], Array]) -> ArcSums:
     weighted = np.zeros((len(arc.surveys), len(arc.time)))
-    for key, own in arc.stretches(cuts).items():
-        for stretch in own if key in noises else ():
-            weighted[key[0], stretch.rows] = weigh(Whitening(noises[key], stretch), key[0])
+    for channel, whitening in arc.whitenings(noises, cuts):
+        weighted[channel, whitening.stretch.rows] = weigh(whitening, channel)
     return ArcSums(right=arc.operator.adjoint(weighted))
 
 
@@ -375,12 +398,11 @@ class Revolutions:
         self.scales = {key: each * unsampled for key, each in self.scales.items()}
 
     def system(self) -> StoredSystem:
-        """The blocks by order. They tell the series whether it sees the mass."""
+        """The blocks by order. The mass is left as known, and as well as the flattening would be."""
         system = StoredSystem(self._normals, self.series.lmax, 1.0)
         zonal = system.blocks[0].normal
-        self.series.sees_mass = bool(zonal[0, 0] > HIDDEN * zonal[2, 2])
-        if not self.series.sees_mass:
-            zonal[0] = zonal[:, 0] = 0
+        zonal[0] = zonal[:, 0] = 0
+        zonal[0, 0] = zonal[2, 2]
         return system
 
     def _normals(self, orders: Array) -> list[Array]:
@@ -437,4 +459,5 @@ def _settled_count(whitening: Whitening) -> int:
 def _settled(whitening: Whitening, design: Array) -> Array:
     if len(design) == len(whitening.stretch.rows) == whitening.stretch.size and _unsettled(whitening):
         return whitening.noise.settled(np.diff(design, axis=0))
-    return whitening.innovations(design[whitening.stretch.rows])[_unsettled(whitening) :]
+    own, start = design[whitening.stretch.rows], _unsettled(whitening)
+    return whitening.innovations(own)[start:] if start else whitening(own)

@@ -26,6 +26,8 @@ ALIKE_RATES = 0.1
 """The relative difference below which two steps are one rate."""
 MOST_LOST = 0.1
 """The share of a stretch that thinning may lose round its gaps. Beyond it, every sample is kept."""
+ALIASED = 0.6
+"""The share of the noise beside the field's band that may come from filling gaps."""
 SMOOTHEST = 0.05
 """Radians a sample: the lowest cut-off of the curve that fills gaps which double precision resolves."""
 MARGIN = 1.3
@@ -179,9 +181,10 @@ def _thinned(values: Array, time: Array, stretch: Stretch, every: int) -> tuple[
     if every < 2:
         return whole
     width, beta = scipy.signal.kaiserord(RIPPLE, 2 * (1 - 1 / MARGIN) / every)
-    if max(np.sum(np.diff(stretch.slots[np.isfinite(own)]) > every) for own in values) * width > (
-        MOST_LOST * stretch.size
-    ):
+    channels = [(stretch.slots[present], own[present]) for own in values for present in [np.isfinite(own)]]
+    longest = [_longest_filled(*each, every) for each in channels]
+    faults = max(np.sum(np.diff(slots) > most) for (slots, _), most in zip(channels, longest, strict=True))
+    if faults * width > max(MOST_LOST * stretch.size, width):
         return whole
     half = every * -(-width // (2 * every))
     taps = scipy.signal.firwin(2 * half + 1, 1 / every, window=("kaiser", beta))
@@ -190,12 +193,10 @@ def _thinned(values: Array, time: Array, stretch: Stretch, every: int) -> tuple[
     near = np.abs(stretch.slots[at] - wanted) <= every / 3
     at, wanted = at[near], wanted[near]
     centres, found = stretch.slots[at], np.full((len(values), len(at)), np.nan)
-    for own, result in zip(values, found, strict=True):
-        present = np.isfinite(own)
-        if present.sum() < 5 or not len(centres):
+    for (slots, own), most, result in zip(channels, longest, found, strict=True):
+        if len(own) < 5 or not len(centres):
             continue
-        slots, own = stretch.slots[present], own[present]
-        bad = (np.diff(slots) > every) | _kinks(slots, own)
+        bad = (np.diff(slots) > most) | _kinks(slots, own)
         # How many faults begin before each filter ends, less those that end before it begins.
         reached = np.searchsorted(slots[:-1][bad], centres + half) - np.searchsorted(
             slots[1:][bad], centres - half, "right"
@@ -205,6 +206,23 @@ def _thinned(values: Array, time: Array, stretch: Stretch, every: int) -> tuple[
         smooth = scipy.signal.oaconvolve(_filled(slots - slots[0], own - level, every), taps, "same")
         result[usable] = smooth[centres[usable] - slots[0]] + level
     return stretch.rows[at], np.interp(wanted, stretch.slots, whole[1]), found
+
+
+def _longest_filled(slots: Array, values: Array, every: int) -> int:
+    """The step from one value to the next up to which thinning fills the gap.
+
+    A gap folds the noise of all frequencies into the field's, so none is filled where it rises steeply.
+    """
+    if len(slots) < 16 * every or slots[-1] - slots[0] < len(slots):
+        return every
+    slots, values = slots[:100_000] - slots[0], values[:100_000]
+    filled = _filled(slots, values - np.median(values), every)
+    frequency, power = scipy.signal.welch(
+        filled, window="blackmanharris", nperseg=16 * every, average="median"
+    )
+    beside = power[(frequency >= 0.5 / every) & (frequency <= 1 / every)].min()
+    share = 1 - len(slots) / len(filled)
+    return every if share * power[frequency >= 0.5 / every].mean() < ALIASED * (1 - share) * beside else 1
 
 
 def _kinks(slots: Array, values: Array) -> Array:

@@ -44,7 +44,7 @@ class CorrelatedNoise:
     def whitened(self, differences: Array) -> Array:
         """Along the first axis."""
         size = min(len(differences), self.order)
-        head = np.tensordot(self.start[:size, :size], differences[:size], 1)
+        head = _times(self.start[:size, :size], differences[:size])
         return np.concatenate([head, self.settled(differences)]) if len(differences) > size else head
 
     def settled(self, differences: Array) -> Array:
@@ -86,7 +86,7 @@ class Whitening:
     stretch: Stretch
 
     def __call__(self, values: Array) -> Array:
-        """From the rows to the steps between slots."""
+        """Along the first axis, from the rows to the steps between slots."""
         return self._without_drift(self.innovations(values)) / np.sqrt(self.stretch.level)
 
     def weighted(self, values: Array) -> Array:
@@ -144,7 +144,7 @@ class Whitening:
         return drift / np.linalg.norm(drift)
 
     def _without_drift(self, white: Array) -> Array:
-        return white - self._drift * (self._drift @ white)
+        return white - np.multiply.outer(self._drift, _times(self._drift, white))
 
     def _adjoint(self, white: Array) -> Array:
         """Of differencing and whitening, along the first axis."""
@@ -152,8 +152,13 @@ class Whitening:
         if len(white) > size:
             taps = self.noise.taps[::-1].reshape(-1, *[1] * (white.ndim - 1))
             back = scipy.signal.oaconvolve(white[size:], taps, axes=0)
-        back[:size] += np.tensordot(self.noise.start[:size, :size].T, white[:size], 1)
+        back[:size] += _times(self.noise.start[:size, :size].T, white[:size])
         return -np.diff(back, axis=0, prepend=0, append=0)
+
+
+def _times(matrix: Array, values: Array) -> Array:
+    """Along the first axis of the values. The general product is slow for many short stretches."""
+    return matrix @ values if values.ndim == 1 else np.tensordot(matrix, values, 1)
 
 
 def periodogram(series: Iterable[Array], length: int) -> Array:

@@ -23,6 +23,8 @@ WIDEST = 0.02
 """The standard deviation of a scale, and of the flattening's, before the data are seen."""
 FLATTENING = 1e-5
 """The relative error of a normal field's flattening. The permanent tide is this much of the Earth's."""
+LEAST = 3e-5
+"""A smaller error is left: other forces, which also act once a revolution, may mimic it."""
 PIECES = 6
 """Into which an arc is cut, to see how its estimates of the scale scatter."""
 
@@ -76,6 +78,7 @@ def fit_scales(products: list[Array], applied: Array, flattening: float) -> tupl
     chosen = max(subsets, key=merit)
     (free, most), (known, gain) = fit(chosen, WIDEST), fit(chosen, FLATTENING)
     errors = (known if most - gain < BEYOND_CHANCE else free)[:-1]
+    errors[np.abs(errors) < LEAST] = 0
     return errors, float((errors - applied) ** 2 @ sums[:, 0, 0])
 
 

@@ -1,5 +1,7 @@
 """Series with correlated noise, against dense generalised least squares and against the noise put in."""
 
+from unittest.mock import Mock
+
 import known
 import numpy as np
 import pytest
@@ -9,13 +11,15 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import shreg
+import shreg.choice.series
 from shreg.solvers.series import NO_CUTS, Series
 from shreg.sphere.bodies import find_body
 from shreg.sphere.coefficients import from_cilm, to_cilm
 from shreg.sphere.models import Model
-from shreg.surveys.arcs import as_arc, stretches
-from shreg.surveys.correlated import CorrelatedNoise
+from shreg.surveys.arcs import Stretch, as_arc, stretches
+from shreg.surveys.correlated import CorrelatedNoise, Whitening
 from shreg.surveys.functionals import OBSERVABLES
+from shreg.surveys.levels import changes
 from shreg.surveys.reading.preparation import prepare
 from shreg.surveys.samplings import Points
 
@@ -23,13 +27,13 @@ LMAX, PERIOD, STEP, LEVEL = 14, 5500.0, 100.0, 0.002
 TRUTH, TIME = known.kaula(LMAX), np.arange(0, 8 * 86400, STEP)
 
 
-def flown(time):
+def flown(time, truth=TRUTH, rise=5e3):
     """Radial gradients without noise, along a circular orbit inclined at 88°."""
     angle, tilt = 2 * np.pi * time / PERIOD, np.radians(88)
     lat = np.arcsin(np.sin(tilt) * np.sin(angle))
     lon = (np.arctan2(np.cos(tilt) * np.sin(angle), np.cos(angle)) - 7.29e-5 * time) % (2 * np.pi)
-    radius = known.RADIUS + 350e3 + 5e3 * np.cos(angle)
-    values = OBSERVABLES["sgg"].of(Model(TRUTH, known.GM, known.RADIUS), Points(np.pi / 2 - lat, lon, radius))
+    radius = known.RADIUS + 350e3 + rise * np.cos(angle)
+    values = OBSERVABLES["sgg"].of(Model(truth, known.GM, known.RADIUS), Points(np.pi / 2 - lat, lon, radius))
     coords = {
         "time": np.datetime64("2010-01-01", "ns") + (time * 1e9).astype("m8[ns]"),
         "lat": ("time", np.degrees(lat), {"units": "degrees_north"}),
@@ -84,12 +88,37 @@ def test_the_normal_equations_are_those_of_dense_generalised_least_squares():
         weights.append(difference.T @ precision @ difference)
     design, index = known.design_matrix("sgg", lmax, data.lat.values, data.lon.values, data.radius.values)
     design /= known.response("sgg", lmax, series.radius)[index[1]]
+    design[:, index[1] == 0] = 0  # the mass is known
     weighted, field, cuts = design.T @ linalg.block_diag(*weights), known.kaula(lmax), NO_CUTS
     for found, expected in (
         (series.right(noises, cuts), weighted @ data.values * 1e-9),
         (series.right(noises, cuts, from_cilm(field)), weighted @ design @ field[index]),
     ):
         assert to_cilm(found)[index] == pytest.approx(expected, abs=2e-4 * abs(expected).max())
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(6, 70), st.integers(2, 30), st.floats(0, 0.6), st.integers(0, 99))
+def test_a_stretch_with_gaps_has_the_weights_and_draws_of_its_rows_alone(size, order, share, seed):
+    frequency, level = np.linspace(0, np.pi, 2001), 3.0
+    noise = CorrelatedNoise(
+        np.abs(1 - 1.2 * np.exp(1j * frequency) + 0.5 * np.exp(2j * frequency)) ** -2, order
+    )
+    slots = np.union1d(np.flatnonzero(np.random.default_rng(seed).random(size) > share), [0, 2, size - 1])
+    whitening = Whitening(noise, Stretch(np.arange(len(slots)), slots, 1.0, level))
+    # The differences of the rows are sums of the autoregression's terms, and a drift goes as their lengths.
+    sums = np.diff(np.tri(size, size - 1, -1)[slots], axis=0)
+    covariance = level * sums @ linalg.toeplitz(np.fft.irfft(noise.power)[: size - 1]) @ sums.T
+    precision, difference = np.linalg.inv(covariance), np.diff(np.eye(len(slots)), axis=0)
+    drift = precision @ np.diff(slots)
+    expected = difference.T @ (precision - np.outer(drift, drift) / (drift @ np.diff(slots))) @ difference
+    assert np.array([whitening.weighted(each) for each in np.eye(len(slots))]) == pytest.approx(
+        expected, abs=1e-7
+    )
+    draws = np.array(
+        [whitening.drawn(Mock(standard_normal=Mock(return_value=each))) for each in np.eye(size - 1)]
+    )
+    assert draws.T @ draws == pytest.approx(expected, abs=1e-7)
 
 
 def test_it_is_as_good_as_least_squares_that_knows_the_noise(whole):
@@ -124,6 +153,61 @@ def test_gaps_jumps_repeats_and_disorder_do_no_harm(whole):
     assert error(result) < 1.15 * error(whole) and 0.8 < honesty(result) < 1.2
 
 
+def test_missing_samples_cost_only_their_share(whole):
+    result = invert(SERIES[np.random.default_rng(2).random(len(TIME)) > 0.3])
+    assert error(result) < 1.35 * error(whole) and 0.8 < honesty(result) < 1.2
+    assert abs(float(result["coefficients"][0, 0, 0])) < 1e-10
+
+
+def test_jitter_changes_nothing(whole):
+    late = np.random.default_rng(3).uniform(0, 0.25e9 * STEP, len(TIME)).astype("m8[ns]")
+    assert error(invert(SERIES.assign_coords(time=SERIES.time + late))) == pytest.approx(
+        error(whole), rel=0.01
+    )
+
+
+@pytest.mark.parametrize("loud", [TIME > 4 * 86400, TIME // 86400 % 2 == 0], ids=["midway", "daily"])
+def test_loud_stretches_do_not_spoil_quiet_ones(loud):
+    data = CLEAN.copy(data=CLEAN.values + drifting(TIME) * np.where(loud, 30, 1))
+    result = invert(data)
+    assert error(result) < 1.1 * error(invert(data[~loud])) and 0.8 < honesty(result) < 1.2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_level_changes_where_the_noise_does_and_not_by_chance(seed):
+    squares = np.random.default_rng(seed).normal(size=20_000) ** 2
+    assert changes(squares, 100) == []
+    squares[7000:12_000] *= 4
+    assert changes(squares, 100) == pytest.approx([7000, 12_000], abs=64)
+
+
+def test_a_wrong_scale_is_found_and_named():
+    truth = TRUTH.copy()
+    truth[0, :, 0] += (
+        find_body().normal_field().to_degree(LMAX).rescaled(known.GM, known.RADIUS).cilm[0, :, 0]
+    )
+    full = flown(TIME, truth, 30e3)
+    full = full.copy(data=full.values + drifting(TIME))
+    right = invert(full)
+    with pytest.warns(shreg.ShregWarning, match=r"divides gzz by 1\.00(499|500)"):
+        scaled = invert(full.copy(data=full.values * 1.005))
+    assert not right.attrs["warnings"]
+    assert scaled["coefficients"].values == pytest.approx(right["coefficients"].values, abs=2e-9)
+
+
+def test_a_circular_orbit_leaves_the_mass_alone(whole):
+    clean = flown(TIME, rise=0)
+    result = invert(clean.copy(data=clean.values + drifting(TIME)))
+    assert abs(float(result["coefficients"][0, 0, 0])) < 1e-10 and result["coefficients_std"].max() < 1e-7
+    assert error(result) < 1.1 * error(whole)
+
+
+def test_noise_that_does_not_settle_says_so(monkeypatch):
+    monkeypatch.setattr(shreg.choice.series, "ROUNDS", 1)
+    with pytest.warns(shreg.ShregWarning, match="does NOT settle"):
+        invert(SERIES)
+
+
 def test_a_changed_rate_and_a_fast_one_are_thinned(whole):
     fast = np.arange(4 * 86400, 8 * 86400, 10.0)
     later = flown(fast)
@@ -131,13 +215,16 @@ def test_a_changed_rate_and_a_fast_one_are_thinned(whole):
     assert error(result) < 1.25 * error(whole) and 0.8 < honesty(result) < 1.2
 
 
-def test_thinning_keeps_the_field():
-    survey = prepare(flown(np.arange(0, 20000, 5.0)), find_body())
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_thinning_keeps_the_field(missing):
+    time = np.arange(0, 20000, 5.0)
+    time = time[np.random.default_rng(4).random(len(time)) >= missing]
+    survey = prepare(known.noisy(flown(time), 1e-6), find_body())
     (arc,) = as_arc([survey], PERIOD / (LMAX + 4) / 2.6)
-    assert len(arc.values) < len(survey.values) / 20
-    assert arc.values == pytest.approx(
-        flown(arc.sampling.time - survey.sampling.time[0]).values * 1e-9, abs=3e-5 * survey.values.std()
-    )
+    assert 130 < np.isfinite(arc.values).sum() < 200
+    # A row that stands in for an absent one has that one's time, so it is found by its place.
+    rows = np.nonzero(arc.sampling.longitude[:, None] == survey.sampling.longitude)[1]
+    assert arc.values == pytest.approx(flown(time[rows]).values * 1e-9, abs=1e-4 * survey.values.std())
 
 
 def test_independent_noise_keeps_its_solver():
