@@ -26,8 +26,8 @@ ALIKE_RATES = 0.1
 """The relative difference below which two steps are one rate."""
 MOST_LOST = 0.1
 """The share of a stretch that thinning may lose round its gaps. Beyond it, every sample is kept."""
-ALIASED = 0.6
-"""The share of the noise beside the field's band that may come from filling gaps."""
+ALIASED = 0.45
+"""How much of the noise beside the field's band may come from filling gaps. Of white noise, 30% bring 0.3."""
 SMOOTHEST = 0.05
 """Radians a sample: the lowest cut-off of the curve that fills gaps which double precision resolves."""
 MARGIN = 1.3
@@ -220,7 +220,7 @@ def _longest_filled(slots: Array, values: Array, every: int) -> int:
     frequency, power = scipy.signal.welch(
         filled, window="blackmanharris", nperseg=16 * every, average="median"
     )
-    beside = power[(frequency >= 0.5 / every) & (frequency <= 1 / every)].min()
+    beside = np.median(power[(frequency >= 0.5 / every) & (frequency <= 1 / every)])
     share = 1 - len(slots) / len(filled)
     return every if share * power[frequency >= 0.5 / every].mean() < ALIASED * (1 - share) * beside else 1
 
