@@ -37,7 +37,7 @@ class Score:
 
 def score(case: Case, rules: list[str]) -> Score:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", shreg.ShregWarning)
+        warnings.filterwarnings("ignore", "The data cannot separate|.*end of its ladder", shreg.ShregWarning)
         raw = shreg.invert(case.data, alpha=0, lambda_=0, weights="inverse-symbol", surface="sphere")
         results = {rule: shreg.invert(case.data, rule=rule, surface="sphere") for rule in rules}
     yardstick = Yardstick(case, raw)

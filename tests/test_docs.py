@@ -54,9 +54,9 @@ def stand_ins(tmp_path_factory):
     header += "height_over_ell 225000 m\ngrid_format long_lat_value\nend_of_head"
     np.savetxt(folder / "egm96.gdf.gz", table[["lon", "lat", "gzz"]], header=header, comments="")
 
-    ground = np.random.default_rng(0).uniform((-20, 10), (40, 60), (1200, 2))
+    ground = np.random.default_rng(0).uniform((-20, 10), (40, 60), (300, 2))
     anomaly = model.shreg.evaluate("gravity_anomaly", *ground.T[::-1], height=500, points=True)
-    rows = np.c_[ground, np.full(1200, 500), anomaly + np.random.default_rng(1).normal(0, 1, 1200)]
+    rows = np.c_[ground, np.full(300, 500), anomaly + np.random.default_rng(1).normal(0, 1, 300)]
     header = "lon,lat,height[m],gravity_anomaly[mGal]"
     np.savetxt(folder / "ground.csv", rows, delimiter=",", header=header, comments="")
 
