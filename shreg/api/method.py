@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from shreg.choice import posterior
-from shreg.choice.advice import advise
+from shreg.choice.advice import advise, require_usable_options
 from shreg.choice.blunders import Blunders, learn_robustly
 from shreg.choice.components import settle_frames, weigh
 from shreg.choice.file_weights import fit_file_weights
@@ -37,6 +37,7 @@ class Job:
     def check(self, data: Arrays) -> tuple[list[Survey], int]:
         """The surveys, and the degree M to which they are solved."""
         surveys = read_surveys(data, self.body, self.reading)
+        require_usable_options(surveys, self.settings)
         surface = self.body.radius if self.body else None
         lmax = pick_degree(surveys, self.settings.stated_degree, surface)
         return settle_frames(surveys, lmax, self.body), lmax

@@ -1,7 +1,7 @@
 """Data with further dimensions, such as time: inverted slice by slice, or with shared filters."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,24 +9,16 @@ import numpy as np
 import xarray as xr
 
 from shreg.api.method import Job, invert_field
+from shreg.api.sharing import shared_filters
 from shreg.api.slicing import Stack, extra_dims, is_empty
-from shreg.choice.components import weigh
-from shreg.choice.fitting import fit_variances
-from shreg.choice.posterior import Learned, choose
-from shreg.choice.regularisation import MOST_RUNGS, Regularisation
-from shreg.choice.rules import Choice, Problem
-from shreg.choice.settings import Settings
+from shreg.choice.regularisation import MOST_RUNGS
 from shreg.errors import InputError, recorded_warnings, warn
 from shreg.io.netcdf_output import without_loose_ends
 from shreg.results.slices import all_warnings
 from shreg.running import limits
 from shreg.running.cluster import active_client, tell_client
 from shreg.running.remembering import remembering
-from shreg.solvers.back_ends import normal_equations
-from shreg.solvers.equations import DataSpectrum, NormalEquations
-from shreg.sphere.arrays import Array, Spectrum
 from shreg.surveys.reading.preparation import each_observed
-from shreg.surveys.reduction import Reduced, remove
 
 LISTED_BLUNDERS = 1000
 """For each slice, since a lazy result needs its shape in advance."""
@@ -37,59 +29,6 @@ STATIC = ("exact_lat", "exact_lon")
 _AXES = {"lat": "latitude", "lon": "longitude"}
 _BLUNDER_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
 __all__ = ["Stack", "extra_dims", "invert_any"]
-
-
-@dataclass(frozen=True)
-class SharedFilters:
-    """Stands in for the step that chooses the filters, and gives every slice the same."""
-
-    log_weights: Spectrum
-    alphas: Array
-    lambdas: Array
-    choice: Choice
-    damping: Spectrum
-
-    def __call__(self, learned: Learned, settings: Settings) -> Regularisation:
-        ladders, spectra = (self.log_weights, self.alphas, self.lambdas), learned.spectra
-        problem = Problem(learned.equations, learned.log_symbol, *ladders, spectra)
-        return Regularisation(problem, self.choice, self.damping[: len(spectra.noise)])
-
-
-def shared_filters(stack: Stack, first: xr.DataArray, job: Job) -> SharedFilters:
-    """This reads the whole stack once."""
-    if job.settings.local:
-        raise InputError("--local follows each slice's own terrain, so it cannot be --shared. Leave one out.")
-    reduced, equations = _solver(first, job)
-    like: dict[Hashable, xr.Variable] = {
-        name: xr.Variable(("degree",)[: np.ndim(value)], np.asarray(value, float))
-        for name, value in vars(equations.spectrum).items()
-    }
-    spectra = xr.Dataset(stack.map(partial(_spectrum, job), like)).compute().mean(stack.dims)
-    means: dict[str, Any] = {str(name): each.values[()] for name, each in spectra.items()}
-    pooled = equations.with_spectrum(DataSpectrum(**means))
-    chosen = choose(fit_variances(reduced, job.settings, pooled), job.settings)
-    if chosen.doubt:
-        warn(chosen.doubt)
-    problem = chosen.problem
-    return SharedFilters(problem.log_weights, problem.alphas, problem.lambdas, chosen.choice, chosen.damping)
-
-
-def _solver(data: xr.DataArray, job: Job) -> tuple[Reduced, NormalEquations]:
-    with recorded_warnings(quietly=True):  # each slice's own inversion will repeat them
-        reduced = weigh(remove(*job.check(data), job.body, job.settings.reference))
-        equations = (
-            job.learn(reduced)[0].equations
-            if job.settings.robust
-            else normal_equations(reduced.rest, reduced.lmax, reduced.prior)
-        )
-    return reduced, equations
-
-
-def _spectrum(job: Job, data: xr.DataArray, name: str) -> dict[Any, Any]:
-    try:
-        return {} if is_empty(data) else dict(vars(_solver(data, job)[1].spectrum))
-    except InputError:
-        return {}  # the slice's own inversion will say why
 
 
 def invert_any(data: Any, job: Job, shared: bool) -> xr.Dataset:

@@ -1,13 +1,16 @@
 """What the user should know about a fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from shreg.choice.blunders import has_heavy_tails
 from shreg.choice.posterior import Posterior
 from shreg.choice.series import correlation_of
 from shreg.choice.settings import Settings
-from shreg.errors import warn
+from shreg.errors import InputError, warn
 from shreg.surveys.samplings import Points
+from shreg.surveys.survey import Survey
 
 PLAINLY = 4.0
 """The variance of the residuals' means over that of independent ones, which doubles the errors."""
@@ -15,6 +18,17 @@ LOOKED_AT = 30_000
 """Residuals that show so much."""
 FADED = 3.0
 """Once the height has weakened the grid's last degree by e to this power, those beyond do no harm."""
+
+
+def require_usable_options(surveys: Sequence[Survey], settings: Settings) -> None:
+    """Refuse, before any work, an option that has no meaning for these data."""
+    survey = surveys[0]
+    scattered = isinstance(survey.sampling, Points) and survey.sampling.cubature is None
+    if settings.amplification and (scattered or len(surveys) > 1 or not survey.functional.is_radial):
+        raise InputError(
+            "--amplification is the norm of a cubature, and has no meaning for scattered points, series, "
+            "components or several data sets. Leave it out, and use the _std maps."
+        )
 
 
 def advise(fit: Posterior, settings: Settings) -> None:
