@@ -32,6 +32,6 @@ def fit_variances(reduced: Reduced, settings: Settings, equations: NormalEquatio
     others = [each for each in surveys if each not in regions]
     if not others:
         return join_regions(reduced, settings)
-    if regions:
-        return add_regions(reduced, regions, alone(others))
-    return combine(reduced, settings, [alone(each) for each in data_sets(surveys)])
+    separate = [alone(others)] if regions else [alone(each) for each in data_sets(surveys)]
+    total = add_regions(reduced, regions, separate[0]) if regions else combine(reduced, settings, separate)
+    return replace(total, separate=separate)

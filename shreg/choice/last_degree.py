@@ -28,6 +28,10 @@ USEFUL = 0.05
 """Signal over noise, below which a degree's posterior is its prior to 2%."""
 TOP = 0.15
 """The share of the degrees, at the end, from which the signal is carried on."""
+AFFORDABLE = 120
+"""A degree to which points are solved in seconds. Beyond it, twice the degree asked for is the most."""
+RUNG = 10
+"""Degrees are rounded up to this, so that the slices of a stack agree and share their work."""
 WORTHWHILE = 1.1
 """The least factor on the degree for which a fit is made again."""
 
@@ -36,30 +40,42 @@ def fit_past_the_signal(
     reduced: Reduced, settings: Settings, fit: Callable[[Reduced], tuple[Learned, Extra]]
 ) -> tuple[Learned, Extra]:
     """`fit` at a degree that leaves out no signal worth the name, for a result of the degree asked for."""
-    asked, highest = reduced.lmax, highest_degree(reduced, settings.stated_degree) * settings.is_optimal
-    if highest < WORTHWHILE * asked:
+    asked, stated = reduced.lmax, settings.stated_degree
+    if not settings.is_optimal or _highest(reduced) < WORTHWHILE * asked:
         return fit(reduced)
     while True:
         with recorded_warnings(quietly=True) as warnings:
             learned, extra = fit(reduced)
-        needed = min(_needed_degree(learned, highest), highest)
+        needed = (
+            min(_needed_degree(learned), max(2 * stated, AFFORDABLE)) if stated else _needed_degree(learned)
+        )
         if needed < WORTHWHILE * reduced.lmax:
             break
         reduced = replace(reduced, lmax=needed)
     for message in warnings:
         warn(message)
     useful = np.flatnonzero(learned.spectra.log_damping[: reduced.lmax + 1] < -np.log(USEFUL))
-    return _trimmed(learned, asked if settings.stated_degree else int(useful.max(initial=asked))), extra
+    return _trimmed(learned, asked if stated else max(asked, int(useful.max(initial=0)))), extra
 
 
-def _needed_degree(learned: Learned, highest: int) -> int:
-    data, lmax = learned.equations.spectrum, learned.reduced.lmax
+def _highest(reduced: Reduced) -> int:
+    return max(highest_degree(each, reduced.body.radius) for each in reduced.rest) if reduced.body else 0
+
+
+def _needed_degree(learned: Learned) -> int:
+    """From the variance of the signal above each degree, over that of the noise."""
+    if learned.separate:
+        return max(map(_needed_degree, learned.separate))
+    data, lmax, highest = learned.equations.spectrum, learned.reduced.lmax, _highest(learned.reduced)
+    if highest <= lmax:
+        return lmax
     count = data.redundancy + data.modes.sum()
     omitted = modes(2 * highest)[lmax + 1 :] * _signal_over_noise(learned, 2 * highest) / count
     above = np.cumsum(omitted[::-1])[::-1]
     if not HARMFUL < above[0] < ABSENT:
         return lmax
-    return lmax + int(np.argmax(np.append(above, 0) < HARMLESS * min(above[0], 1)))
+    needed = lmax + int(np.argmax(np.append(above, 0) < HARMLESS * min(above[0], 1)))
+    return min(RUNG * -(-needed // RUNG), highest)
 
 
 def _signal_over_noise(learned: Learned, last: int) -> Spectrum:

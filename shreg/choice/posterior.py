@@ -37,6 +37,8 @@ class Learned:
     combination: Combination | None = None
     densities: Sequence[Densities | None] = ()
     """Of the noise of each data set that is a series."""
+    separate: Sequence["Learned"] = ()
+    """What the global data sets of a sum show, each by itself."""
 
     def is_correlated(self, survey: Survey) -> bool:
         """Whether its noise was learned as a spectrum in time."""

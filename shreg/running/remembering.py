@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 Result = TypeVar("Result")
-_latest: ContextVar[dict[str, tuple[bytes, Any]] | None] = ContextVar("shreg_geometry", default=None)
+KEPT = 3
+"""Of a kind. Points are solved to two or three degrees in turn."""
+_latest: ContextVar[dict[str, dict[bytes, Any]] | None] = ContextVar("shreg_geometry", default=None)
 
 
 @contextmanager
 def remembering() -> Iterator[None]:
-    """Within this, `remembered` keeps the latest result of each kind."""
+    """Within this, `remembered` keeps the latest results of each kind."""
     token = _latest.set({} if (outer := _latest.get()) is None else outer)
     try:
         yield
@@ -31,6 +33,8 @@ def remembered(kind: str, make: Callable[[], Result], *geometry: ArrayLike) -> R
     for each in map(np.ascontiguousarray, geometry):
         digest.update(repr(each.shape).encode())
         digest.update(each.data)
-    if kind not in latest or latest[kind][0] != digest.digest():
-        latest[kind] = digest.digest(), make()
-    return latest[kind][1]
+    own, key = latest.setdefault(kind, {}), digest.digest()
+    if key not in own and len(own) == KEPT:
+        del own[next(iter(own))]
+    own[key] = own.pop(key) if key in own else make()
+    return own[key]

@@ -13,7 +13,7 @@ from shreg.sphere import grids
 from shreg.surveys.arcs import revolutions
 from shreg.surveys.coverage import FEWEST_POINTS, Coverage
 from shreg.surveys.functionals import LineOfSight
-from shreg.surveys.reduction import KaulaPrior, Reduced
+from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points, Rings, Sampling
 from shreg.surveys.survey import Survey, data_sets
 
@@ -25,10 +25,8 @@ HIGHEST_DEFAULT = 360
 """For points: beyond what any mission resolves of the Earth, and the blocks still fit in 250 MB."""
 PER_REVOLUTION = 2.5
 """Degrees that a series is solved to at most. Those above fold back evenly enough to pass for noise."""
-SERIES_UNKNOWNS, POINTS_UNKNOWNS = 1.3, 0.5
+SERIES_UNKNOWNS, POINTS_UNKNOWNS = 1.3, 0.65
 """The most for each value. Points need some to spare for their noise, which a series shows in time."""
-AFFORDABLE = 120
-"""A degree to which points are solved in seconds, however low the one that was asked for."""
 HOLES_DEFAULT = 180
 """Beyond this degree a grid with holes is solved only as far as there is reason to."""
 HIGHEST_SEEN = 5400
@@ -76,7 +74,7 @@ def own_degree(survey: Survey, lmax: int, surface: float | None) -> int:
     try:
         return _degree(survey, lmax, surface)
     except InputError:
-        return min(lmax, _degree(survey, None, surface))
+        return min(lmax, max(_degree(survey, None, surface), highest_degree(survey, surface)))
 
 
 def solved_ring_degree(held: int, lmax: int) -> int:
@@ -134,23 +132,18 @@ def ring_limit(rings: Rings, spacing: grids.Spacing | None) -> int:
     return min(along_meridians, (rings.columns - 1) // 2)
 
 
+def highest_degree(survey: Survey, surface: float | None) -> int:
+    """To which global points may be solved, so that their signal does not fold back. 0 for other data."""
+    points = survey.sampling
+    if not surface or not isinstance(points, Points) or points.cubature is not None:
+        return 0
+    if region_of(survey, HIGHEST_DEFAULT):
+        return 0
+    unknowns = survey.count * (SERIES_UNKNOWNS if survey.is_series else POINTS_UNKNOWNS)
+    tracks = PER_REVOLUTION * revolutions(survey) if survey.is_series else np.inf
+    return int(min(last_visible(points, surface), np.sqrt(unknowns) - 1, tracks, HIGHEST_DEFAULT))
+
+
 def solved_degree(surveys: Sequence[Survey], lmax: int, prior: KaulaPrior | None) -> int:
     """To which the points of one data set are solved, for a result of degree `lmax`."""
     return lmax
-
-
-def highest_degree(reduced: Reduced, stated: int | None) -> int:
-    """To which global points may be solved for the sake of a result of their degree M."""
-    count = sum(each.count for each in reduced.rest)
-    highest = [
-        min(
-            last_visible(each.sampling, reduced.body.radius),
-            PER_REVOLUTION * revolutions(each) if each.is_series else np.inf,
-            np.sqrt(count * (SERIES_UNKNOWNS if each.is_series else POINTS_UNKNOWNS)) - 1,
-        )
-        for each in reduced.rest
-        if reduced.body and isinstance(each.sampling, Points) and each.sampling.cubature is None
-        if not region_of(each, HIGHEST_DEFAULT)
-    ]
-    most = min(max(2 * stated, AFFORDABLE), HIGHEST_DEFAULT) if stated else HIGHEST_DEFAULT
-    return int(min(max(highest, default=0), most))

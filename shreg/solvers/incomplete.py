@@ -37,6 +37,8 @@ VISIBLE = 4.5
 """Spans after which the signal has lost five orders of magnitude, more than any instrument measures."""
 SHOWN = 50
 """How far the power of degree 0 or 1 must exceed what noise and gaps would give it: far beyond chance."""
+MASS_AREA = 0.3
+"""The share of the sphere below which data cannot tell the mass and the origin from other long waves."""
 ROUNDS = 10
 """Each is a whole solution, so a guess that keeps drifting is cut short."""
 SETTLED = 0.3
@@ -237,7 +239,9 @@ class Incomplete(NormalEquations):
         if freedom - damped.sum() > 0.1 * self.area:
             misfit = max(misfit - variance * damped @ over_expected, 0.01 * misfit)
             freedom -= damped.sum()
-        significant = over_expected > SHOWN * np.maximum(1 - resolved / count, 1e-12)
+        significant = (over_expected > SHOWN * np.maximum(1 - resolved / count, 1e-12)) & (
+            self.area > MASS_AREA
+        )
         return Measured(
             solution * (1 + damping), power, independent, significant, misfit / max(freedom, 1e-3 * self.area)
         )

@@ -112,9 +112,10 @@ def test_the_geometry_is_worked_out_once(kind, monkeypatch):
     )
     calls, original = [], getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *arguments: calls.append(1) or original(*arguments))
-    result = shreg.invert(data, lmax=12)
-    assert len(calls) == 1
-    assert_slice(result.isel(time=2), shreg.invert(data[2], lmax=12))
+    one = shreg.invert(data[2], lmax=12)
+    for_one = len(calls)
+    assert_slice(shreg.invert(data, lmax=12).isel(time=2), one)
+    assert len(calls) == 2 * for_one
 
 
 def test_the_command_writes_a_model_for_each_epoch(tmp_path, capsys):

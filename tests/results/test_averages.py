@@ -173,6 +173,15 @@ def test_a_stack_gives_a_series_with_its_gaps():
 
 
 @pytest.mark.filterwarnings("ignore:From a region")
+def test_a_small_region_invents_no_mass():
+    result = STACK[0].sortby("lat").sel(lat=slice(-50, 50), lon=slice(0, 120)).shreg.invert(lmax=15)
+    with pytest.warns(shreg.ShregWarning, match="reaches beyond the data"):
+        outside = result.shreg.average("gravity_anomaly", box(200, 230, 0, 30))
+    inside = result.shreg.average("gravity_anomaly", box(45, 75, 0, 30))
+    assert inside.gravity_anomaly_std < outside.gravity_anomaly_std / 2
+    assert result.coefficients_std[0, 0, 0] < 1e-6  # a milligal
+
+
 def test_a_region_warns_of_a_basin_beyond_it(simulation):
     grid = shreg.simulate(simulation["field"](0), height=700e3, step=3, noise=2e-3, seed=0)
     result = simulation["cut"](grid, simulation["BOX"]).shreg.invert(lmax=59)
