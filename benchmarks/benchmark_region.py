@@ -28,7 +28,7 @@ MARGIN = 5
 DEPTHS = (25e3, 50e3, 100e3, 150e3, 200e3, 400e3)
 """Below the surface. With the dampings, they enclose the best pair."""
 DAMPINGS = tuple(10.0**power for power in range(-6, 0))
-ALPS, SOUTH_AMERICA = (38, 54, 0, 28), (-60, 15, 275, 330)
+ALPS, EUROPE, SOUTH_AMERICA = (38, 54, 0, 28), (30, 60, 5, 45), (-60, 15, 275, 330)
 LAND = 0.29
 """Of the sphere, as on the Earth."""
 
@@ -117,6 +117,25 @@ def against_the_globe(step: float, fine_step: float, repeats: int) -> None:
         print(f"| {case} | {seconds:.1f} | {peak:.2f} | {baseline:.1f} | {seconds / baseline:.1f} |")
 
 
+def with_the_globe(step: float, repeats: int) -> None:
+    """A precise region added to a global grid, over the time of the two alone."""
+    model = kaula_earth(min(round(180 / step) - 1, 360))
+    whole, precise = (
+        shreg.simulate(model, height=ALTITUDE, step=step, noise=noise, seed=seed)
+        for seed, noise in enumerate((0.02, 0.001))
+    )
+    with tempfile.TemporaryDirectory() as name:
+        region, globe, result = (Path(name) / each for each in ("region.nc", "globe.nc", "result.nc"))
+        cut(precise, EUROPE).to_netcdf(region)
+        whole.to_netcdf(globe)
+        first, second, both = (
+            min(run_shreg("invert", *files, "-o", result)[0] for _ in range(repeats))
+            for files in ([region], [globe], [region, globe])
+        )
+    print("\n| 30° × 40°, seconds | Whole grid | Together | Over the two alone |\n|---|---|---|---|")
+    print(f"| {first:.1f} | {second:.1f} | {both:.1f} | {both / (first + second):.2f} |\n")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--step", type=float, default=1.0, help="in degrees")
@@ -129,6 +148,7 @@ def main() -> None:
     warnings.simplefilter("ignore", LinAlgWarning)  # of the least dampings
     if options.repeats:
         against_the_globe(options.step, options.fine_step, options.repeats)
+        with_the_globe(options.step, options.repeats)
     if options.size:
         against_harmonica(options.step, options.size, options.noise)
 

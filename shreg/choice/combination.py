@@ -311,7 +311,7 @@ def require_agreement(lead: Learned, solution: Coefficients, others: Sequence[Se
                 f"The {names}: its field is about {scale:.2g} times as large. Check their {cause}."
             )
         zonal = (
-            np.nanmean(residual.reshape(len(residual), -1), axis=1)
+            np.nanmean(residual[np.isfinite(residual).any(axis=1)], axis=1)
             if isinstance(survey.sampling, Rings)
             else residual[:0]
         )

@@ -8,6 +8,7 @@ from shreg.choice.posterior import Learned, learn_spectra
 from shreg.choice.regions import add_regions, join_regions
 from shreg.choice.series import fit_series
 from shreg.choice.settings import Settings
+from shreg.errors import InputError
 from shreg.solvers.back_ends import normal_equations, regions_among
 from shreg.solvers.degrees import own_degree
 from shreg.solvers.equations import NormalEquations
@@ -32,6 +33,11 @@ def fit_variances(reduced: Reduced, settings: Settings, equations: NormalEquatio
     others = [each for each in surveys if each not in regions]
     if not others:
         return join_regions(reduced, settings)
+    if regions and settings.rule == "discrepancy":
+        raise InputError(
+            "The discrepancy rule needs one level of noise, but a region with global data has one within it "
+            "and another outside. Leave --rule out, or use gcv."
+        )
     separate = [alone(others)] if regions else [alone(each) for each in data_sets(surveys)]
     total = add_regions(reduced, regions, separate[0]) if regions else combine(reduced, settings, separate)
     return replace(total, separate=separate)

@@ -29,6 +29,8 @@ from shreg import filters
 from shreg.solvers.equations import DataSpectrum, NormalEquations, Spectra
 from shreg.sphere.arrays import Array, Spectrum
 
+MOSTLY_SIGNAL = 4.0
+"""A squared residual of this many times the noise's lies well out on the flat branch of the L-curve."""
 TINY = 1e-290
 """Stands in for a divisor of zero."""
 
@@ -182,21 +184,25 @@ def l_curve_corner(problem: Problem) -> Choice:
     along_lambda = len(problem.lambdas) > 1
     fixed, varied = (collocation, smoothing) if along_lambda else (smoothing, collocation)
     bend = curvature(energy, floor, fixed, varied)
-    merit = corners(bend)
+    noise = floor + problem.data.modes @ problem.spectra.noise[: problem.lmax + 1]
+    misfit = floor + problem.removed(problem.log_energy)
+    near = misfit <= MOSTLY_SIGNAL * max(noise, misfit[problem.regularised].min())
+    merit = corners(bend, near if along_lambda else near.T)
     if not along_lambda:
         bend, merit = bend.T, merit.T
     alpha, lambda_ = problem.least(-merit)
     return Choice(alpha, lambda_, bend, "curvature of the L-curve")
 
 
-def corners(bend: Array) -> Array:
+def corners(bend: Array, near: Array) -> Array:
     """The curvature where it peaks within a row, and NaN elsewhere; all of it if it never does.
 
-    A curve ends in a curl as its parameter goes to 0, which may be tighter than its corner.
+    A curve ends in a curl as its parameter goes to 0, which may be tighter than its corner. Only the part
+    that is `near` the noise counts: where M is resolved there is no corner, only the signal's bends.
     """
     padded = np.pad(bend, [(0, 0), (1, 1)], constant_values=np.nan)
-    peaks = (bend > 0) & (bend > padded[:, :-2]) & (bend >= padded[:, 2:])
-    return np.where(peaks, bend, np.nan) if peaks.any() else bend
+    peaks = near & (bend > 0) & (bend > padded[:, :-2]) & (bend >= padded[:, 2:])
+    return np.where(peaks if peaks.any() else near, bend, np.nan)
 
 
 def curvature(energy: Spectrum, floor: float, log_fixed: Array, log_varied: Array) -> Array:

@@ -32,14 +32,6 @@ def survey_variables(solution: Solution) -> xr.Dataset:
         information = Channels.of(own).information(solution.lmax)
         if combination:
             information *= combination.shares[number, :size] / np.maximum(information.sum(axis=0), 1e-300)
-        else:
-            radius, body = learned.equations.radius, learned.reduced.body
-            assert body
-            logs = [
-                each.log_response(solution.lmax, body.gm, body.radius, at)
-                for each, at in ((own[0].functional, sum(own[0].radii) / 2), (learned.functional, radius))
-            ]
-            information *= np.exp(2 * (logs[0] - logs[1])) * own[0].count
         level = combination.noise[number] if combination else learned.spectra.noise_level
         noise += [level * each.noise.level / each.source.unit_in_si for each in own]
         shares.append(information)

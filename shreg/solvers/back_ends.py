@@ -29,7 +29,7 @@ from shreg.solvers.degrees import (
 )
 from shreg.solvers.diagonal import DiagonalEquations
 from shreg.solvers.equations import NormalEquations
-from shreg.solvers.iterative import IterativeEquations
+from shreg.solvers.iterative import SOME, IterativeEquations
 from shreg.solvers.kernel import KernelEquations
 from shreg.solvers.rings import BlockEquations
 from shreg.solvers.scattered import equations_of_components, radial_equations
@@ -39,6 +39,8 @@ from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points, Rings
 from shreg.surveys.survey import Survey, data_sets
 
+LOWEST = 60
+"""A kernel reaches as far as for this M at least. That is cheap, and the field goes on above a lower one."""
 NEAR_GROUND = 1000
 """Data that see this degree, below 70 km on the Earth, see far more than is ever solved for."""
 
@@ -62,6 +64,7 @@ def normal_equations(
 
 def regions_among(surveys: Sequence[Survey], lmax: int, prior: KaulaPrior | None) -> list[Survey]:
     """Those of a sum that go into one kernel: all if they all can, and else those that need it."""
+    lmax = max(lmax, SOME + 1)  # the dense solution of low degrees is for one data set
     able = [
         own
         for own in data_sets(surveys)
@@ -78,7 +81,7 @@ def kernel_equations(surveys: Sequence[Survey], lmax: int, prior: KaulaPrior | N
     low = [each for each in surveys if prior and last_visible(each.sampling, prior.body.radius) > NEAR_GROUND]
     if low and (last := max(map(_last_told, low))) > lmax:
         return KernelEquations(surveys, lmax, prior, last)
-    return KernelEquations(surveys, max(_reach(each, lmax, prior) for each in surveys), prior)
+    return KernelEquations(surveys, max(_reach(each, max(lmax, LOWEST), prior) for each in surveys), prior)
 
 
 def _last_told(survey: Survey) -> int:

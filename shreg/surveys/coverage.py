@@ -54,10 +54,20 @@ class Coverage:
 
     def at(self, colatitude: Array, longitude: Array) -> Array:
         """[ring, longitude]: the mask at the nearest node."""
+        return self.mask[np.ix_(*self._nearest(colatitude, longitude))]
+
+    def holds(self, colatitude: Array, longitude: Array) -> Array:
+        """Whether it covers these places, whose angles are broadcast."""
+        beyond = np.abs(colatitude - colatitude.clip(*self.colatitude[[0, -1]]))
+        return self.mask[self._nearest(colatitude, longitude)] & (
+            beyond <= np.diff(self.colatitude).min() / 2
+        )
+
+    def _nearest(self, colatitude: Array, longitude: Array) -> tuple[Array, Array]:
         step = self.longitude[1] - self.longitude[0]
         rows = np.interp(colatitude, self.colatitude, np.arange(len(self.colatitude))).round().astype(int)
         columns = ((longitude - self.longitude[0] + step / 2) % (2 * np.pi) // step).astype(int)
-        return self.mask[np.ix_(rows, columns.clip(max=len(self.longitude) - 1))]
+        return rows, columns.clip(max=len(self.longitude) - 1)
 
 
 def find_coverage(sampling: Sampling, present: Array, axes: Axes | None) -> Coverage | None:
@@ -108,10 +118,7 @@ def union(coverages: Sequence[Coverage | None]) -> Coverage | None:
         _axis(box.west, box.east, step)[: round(360 / step)],
     )
     colatitude, longitude = np.radians(90 - lat[::-1]), np.radians(lon)
-    mask = np.zeros((len(lat), len(lon)), bool)
-    for each in regions:
-        rows = np.abs(colatitude - colatitude.clip(*each.colatitude[[0, -1]])) <= np.radians(step) / 2
-        mask |= each.at(colatitude, longitude) & rows[:, None]
+    mask = np.any([each.holds(colatitude[:, None], longitude) for each in regions], axis=0)
     # A region may be smaller than a cell.
     area = max(_area(colatitude, mask.sum(axis=1) * step / 360), *(each.area for each in regions))
     return Coverage(

@@ -202,10 +202,17 @@ def unlike():
 def test_a_grid_and_points_beat_the_points(unlike, keywords):
     both = shreg.invert(list(unlike), lmax=LMAX, **keywords)
     alone = np.linalg.norm(miss(shreg.invert(unlike[1], lmax=LMAX, **keywords)))
-    # The L-curve has no corner where M is resolved.
-    assert np.linalg.norm(miss(both)) < (1.1 if keywords else 1) * alone or keywords.get("rule") == "l-curve"
+    assert np.linalg.norm(miss(both)) < (1.1 if keywords else 1) * alone
     assert 0.75 < honesty(both) < 1.25
     assert both["survey_noise"].values == pytest.approx([3, 0.01, 0.01], rel=0.25)
+
+
+def test_the_l_curve_takes_no_bend_of_the_signal_for_its_corner(unlike):
+    best, found = (
+        np.linalg.norm(miss(shreg.invert(unlike[0], lmax=LMAX, rule=each)))
+        for each in ("evidence", "l-curve")
+    )
+    assert found < 1.5 * best
 
 
 def test_blunders_and_residuals_are_told_by_survey(unlike):
