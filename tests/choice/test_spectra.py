@@ -1,6 +1,5 @@
 """The default rule against the oracle: the best factor for each degree, chosen knowing the truth."""
 
-import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -144,10 +143,10 @@ def test_a_grid_too_coarse_for_its_model_has_one_warning_and_honest_errors():
     assert 0.5 < np.linalg.norm(error[:, 3:]) / np.linalg.norm(result.coefficients_std[:, 3:]) < 2
 
 
+@pytest.mark.filterwarnings("ignore:.*states no constants")
 def test_the_laws_are_those_of_the_real_planets(shared_data):
     for body, name in {"earth": "GOCE_TIM_R6.txt.gz", "mars": "gmm3_120_sha.tab.gz"}.items():
-        with warnings.catch_warnings(action="ignore"):
-            cilm = read_model(shared_data / "models" / name).cilm[:, :81]
+        cilm = read_model(shared_data / "models" / name).cilm[:, :81]
         ratio = (cilm**2).sum(axis=(0, 2)) / (2 * np.arange(81) + 1) / np.exp(LAWS[body].log_variance(80))
         assert ratio[11:].reshape(7, 10).mean(axis=1) == pytest.approx(1, abs=0.3)
 
