@@ -220,9 +220,9 @@ def _longest_filled(slots: Array, values: Array, every: int) -> int:
     frequency, power = scipy.signal.welch(
         filled, window="blackmanharris", nperseg=16 * every, average="median"
     )
-    beside = np.median(power[(frequency >= 0.5 / every) & (frequency <= 1 / every)])
-    share = 1 - len(slots) / len(filled)
-    return every if share * power[frequency >= 0.5 / every].mean() < ALIASED * (1 - share) * beside else 1
+    above = power[frequency >= 0.75 / every]  # clear of the window's main lobe round the field
+    share, beside = 1 - len(slots) / len(filled), np.median(above[:8])
+    return every if share * above.mean() < ALIASED * (1 - share) * beside else 1
 
 
 def _kinks(slots: Array, values: Array) -> Array:

@@ -219,12 +219,13 @@ def test_a_changed_rate_and_a_fast_one_are_thinned(whole):
 def test_thinning_keeps_the_field(missing):
     time = np.arange(0, 20000, 5.0)
     time = time[np.random.default_rng(4).random(len(time)) >= missing]
-    survey = prepare(known.noisy(flown(time), 1e-6), find_body())
+    survey = prepare(known.noisy(flown(time), 1e-4 if missing else 1e-6), find_body())
     (arc,) = as_arc([survey], PERIOD / (LMAX + 4) / 2.6)
     assert 130 < np.isfinite(arc.values).sum() < 200
     # A row that stands in for an absent one has that one's time, so it is found by its place.
     rows = np.nonzero(arc.sampling.longitude[:, None] == survey.sampling.longitude)[1]
-    assert arc.values == pytest.approx(flown(time[rows]).values * 1e-9, abs=1e-4 * survey.values.std())
+    expected = flown(time[rows]).values * 1e-9
+    assert arc.values == pytest.approx(expected, abs=(5e-4 if missing else 3e-5) * survey.values.std())
 
 
 def test_independent_noise_keeps_its_solver():
