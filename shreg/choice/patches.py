@@ -133,7 +133,9 @@ def _sums(values: Array, spans: list[Array]) -> Array:
     (top, bottom), (west, east) = spans
     table = np.pad(values.cumsum(0).cumsum(1), ((1, 0), (1, 0)))
     bands = table[bottom] - table[top]
-    return bands[:, east] - bands[:, west]
+    sums = bands.take(east, axis=1)
+    sums -= bands.take(west, axis=1)
+    return sums
 
 
 def _norms(spans: list[Array]) -> Array:

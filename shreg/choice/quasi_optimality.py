@@ -92,6 +92,7 @@ class UniformNorms:
         size = np.abs(coefficients).max(axis=0)
         self.log_size, self.field = safe_log(size), coefficients / np.maximum(size, np.finfo(float).tiny)
         self.power = degree_power(self.field)
+        self._synthesise = transforms.filtered(self.field, self.colatitude, self.columns)
         self.peaks: set[int] = set()
         self.at_peaks = np.empty((0, self.lmax + 1))
 
@@ -114,7 +115,8 @@ class UniformNorms:
             values[step], exact[step] = self._evaluate(factors[step]), True
 
     def _evaluate(self, factor: Array) -> float:
-        sizes = np.abs(transforms.synthesise(self.field * factor, self.colatitude, self.columns))
+        values = self._synthesise(factor)
+        sizes = np.abs(values, out=values)
         peak = int(sizes.argmax())
         if peak not in self.peaks:
             self.peaks.add(peak)

@@ -178,18 +178,23 @@ class RingSystem:
         step = 2 if self.mirrored else 1
 
         def block(order: int, parity: int, rows: Array) -> Block:
-            design = np.ascontiguousarray(rows[parity::step])
+            design = rows[parity::step]
             normal = None if self.rows < THIN * len(design) else design @ design.T
             return Block(order, parity, slice(order + parity, lmax + 1, step), design, normal)
 
-        tables = legendre.in_turn(orders, lmax, self.colatitude, self.ratio)
+        radial = self.channels.is_radial
+        tables = legendre.in_turn(
+            orders, lmax, self.colatitude, self.ratio, self._scale[0] if radial else 1.0
+        )
         for order, table in zip(orders, tables, strict=True):
             if order > 30:
                 # Values this small carry nothing, and their products would be slow subnormal numbers.
                 table += 1e-100
                 table -= 1e-100
-            rows = table if self.channels.is_radial else self._of_channels(int(order), table)
-            rows *= self._scale.ravel()
+            rows = table
+            if not radial:
+                rows = self._of_channels(int(order), table)
+                rows *= self._scale.ravel()
             yield [block(int(order), parity, rows) for parity in range(min(step, len(table)))]
 
     def _of_channels(self, order: int, table: Array) -> Array:

@@ -48,6 +48,8 @@ Each node costs a transform of them all, and the last degree's share of the sign
 """
 SINGLE = 6e-5
 """What a radial moment loses in single precision, mostly from the rounding of the places."""
+SPARE = 3e-3
+"""The transforms' error over that of the interpolation in radius, beside which more digits are wasted."""
 TABLED_BYTES = 300e6
 """The most that a table of harmonics may take. Beyond it the radial nodes are slower, but small."""
 PATCH = 2e-4
@@ -118,7 +120,8 @@ class Sums:
         unit = float(weights.max(initial=0)) or 1.0  # single precision has a narrow range
         weights = weights / unit
         weighted = weights * values / size
-        adjoint = transforms.PairedAdjoint(points.colatitude, points.longitude, 2 * lmax)
+        accuracy = SPARE * layers.tolerance if len(layers.scales) > 1 else 0.0
+        adjoint = transforms.PairedAdjoint(points.colatitude, points.longitude, 2 * lmax, accuracy)
         density = np.empty((len(layers.scales), 2 * lmax + 1, 2 * lmax + 1), complex)
         right, to_nodes = np.zeros((lmax + 1, lmax + 1), complex), unit * layers.nodes.from_moments
         power = 2 * (lmax + survey.functional.derivative + 1)

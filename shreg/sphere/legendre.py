@@ -31,8 +31,10 @@ def by_order(orders: Array, lmax: int, colatitude: Array, ratio: Array) -> list[
     return list(in_turn(orders, lmax, colatitude, ratio))
 
 
-def in_turn(orders: Array, lmax: int, colatitude: Array, ratio: Array) -> Iterator[Array]:
-    """The same, an order at a time, so that each can be used while it is in the processor's cache."""
+def in_turn(
+    orders: Array, lmax: int, colatitude: Array, ratio: Array, scale: Array | float = 1.0
+) -> Iterator[Array]:
+    """The same times a scale by ring, an order at a time, so that each is used while it is in the cache."""
     m = np.asarray(orders, float)[:, None]
     count = lmax + 1 - int(orders[0])
     table = np.empty((count, len(orders), len(colatitude)))
@@ -56,6 +58,7 @@ def in_turn(orders: Array, lmax: int, colatitude: Array, ratio: Array) -> Iterat
         if step > 1:
             row -= table[step - 2]
     radial = np.exp(np.outer(np.arange(orders[0], lmax + 1), -np.log(ratio)))
+    radial *= scale
     for index, order in enumerate(orders):
         functions = table[: lmax + 1 - order, index] * (size[: lmax + 1 - order, index] / SCALE)
         functions *= radial[order - orders[0] :]

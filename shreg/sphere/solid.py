@@ -14,6 +14,9 @@ from scipy.special import ive
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array, Coefficients
 
+EXACT = 1e-14
+"""The relative error of an interpolation that is as good as the transforms."""
+
 
 @dataclass(frozen=True)
 class RadialNodes:
@@ -22,12 +25,14 @@ class RadialNodes:
     logs: Array
 
     @classmethod
-    def spanning(cls, lowest: float, highest: float, power: int, tolerance: float = 1e-14) -> RadialNodes:
-        """As many as interpolate every power of the ratio up to `power` within a tolerance."""
+    def spanning(
+        cls, lowest: float, highest: float, power: int | Array, tolerance: float | Array = EXACT
+    ) -> RadialNodes:
+        """As many as interpolate every power of the ratio up to `power` within its tolerance."""
         centre, half = np.log(lowest * highest) / 2, np.log(highest / lowest) / 2
         count = 1
         # The Chebyshev coefficients of exp(zt) are the Bessel functions 2 Iₙ(z).
-        while 4 * ive(count, power * half) > tolerance:
+        while np.any(4 * ive(count, power * half) > tolerance):
             count += 1
         return cls(centre + half * np.cos(np.pi * (np.arange(count) + 0.5) / count))
 
@@ -82,7 +87,11 @@ def at_points(coefficients: Coefficients, colatitude: Array, ratio: Array, longi
 def _by_node(coefficients: Coefficients, ratio: Array) -> Iterator[tuple[Coefficients, Array]]:
     lmax = int(np.flatnonzero(coefficients.any(axis=0)).max(initial=0))
     used, degree = coefficients[: lmax + 1, : lmax + 1], np.arange(lmax + 1)
-    for log, share in RadialNodes.spanning(ratio.min(), ratio.max(), lmax).shares(ratio):
+    # A weak degree needs fewer digits. It is weighed at its strongest against the field at its weakest.
+    sizes = np.log(np.abs(used).max(axis=0) + 1e-300)
+    lowest, highest = sizes - np.outer(np.log([ratio.min(), ratio.max()]), degree)
+    tolerance = EXACT * np.exp(np.clip(highest.max() - lowest - np.log1p(degree), 0, 100))
+    for log, share in RadialNodes.spanning(ratio.min(), ratio.max(), degree, tolerance).shares(ratio):
         yield (used * np.exp(-degree * log) if log else used), share
 
 

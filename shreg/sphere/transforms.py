@@ -7,6 +7,7 @@ fast transform at points. On those two grids it calls ducc0 too, and converting 
 ducc0's harmonics are orthonormal and carry the Condon–Shortley phase; that does not leave this file.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import ducc0
@@ -40,6 +41,22 @@ def from_fourier(fourier: Array, columns: int, first_longitude: float = 0.0) -> 
     return ducc0.sht.leg2map(leg=fourier[None], nthreads=_threads_for(len(fourier)), **rings).reshape(
         -1, columns
     )
+
+
+def filtered(coefficients: Coefficients, colatitude: Array, columns: int) -> Callable[[Spectrum], Array]:
+    """`synthesise` for one field under many factors by degree. Each call overwrites the last one's values."""
+    size, rings = len(coefficients), _rings(len(colatitude), columns, 0.0)
+    field, values = _to_ducc(coefficients).view(float).reshape(size, -1), np.empty((len(colatitude), columns))
+    scaled, fourier = np.empty_like(field), np.empty((1, len(colatitude), size), complex)
+    options = _layout(size - 1) | {"theta": _angles(colatitude), "mval": np.arange(size, dtype=np.uint64)}
+
+    def under(factor: Spectrum) -> Array:
+        np.multiply(field, factor.repeat(2), out=scaled)
+        ducc0.sht.alm2leg(alm=scaled.view(complex).reshape(1, -1), leg=fourier, **options)
+        ducc0.sht.leg2map(leg=fourier, map=values.reshape(1, -1), nthreads=options["nthreads"], **rings)
+        return values
+
+    return under
 
 
 def adjoint(values: Array, colatitude: Array, lmax: int, first_longitude: float = 0.0) -> Coefficients:
@@ -109,8 +126,10 @@ class PairedAdjoint:
     for them exactly.
     """
 
-    def __init__(self, colatitude: Array, longitude: Array, lmax: int) -> None:
-        self.half = int(scipy.fft.next_fast_len(lmax + 1))
+    def __init__(
+        self, colatitude: Array, longitude: Array, lmax: int, accuracy: float = POINT_ACCURACY
+    ) -> None:
+        self.half, self.accuracy = int(scipy.fft.next_fast_len(lmax + 1)), max(accuracy, POINT_ACCURACY)
         self.places = _points(colatitude, longitude)["loc"]
         self._plans: dict[bool, Any] = {}
 
@@ -120,7 +139,7 @@ class PairedAdjoint:
                 nu2u=True,
                 coord=self.places.astype(np.float32) if rough else self.places,
                 grid_shape=(2 * self.half,) * 2,
-                epsilon=ROUGH_ACCURACY if rough else POINT_ACCURACY,
+                epsilon=ROUGH_ACCURACY if rough else self.accuracy,
                 nthreads=threads(),
                 fft_order=True,
             )

@@ -66,3 +66,22 @@ def test_zonal_sums_use_legendre_polynomials():
     table = eval_legendre(np.arange(4), np.cos(colatitude)[:, None])
     np.testing.assert_allclose(transforms.zonal_sum(series, colatitude), table @ series)
     np.testing.assert_allclose(transforms.zonal_moments(series[:3], colatitude, 3), series[:3] @ table)
+
+
+def test_one_field_under_many_filters_is_each_ones_synthesis():
+    coefficients, colatitude = field(20), grids.Spacing("GL", 21).colatitude
+    under = transforms.filtered(coefficients, colatitude, 42)
+    for factor in np.random.default_rng(1).normal(size=(3, 21)):
+        expected = transforms.synthesise(coefficients * factor, colatitude, 42)
+        np.testing.assert_allclose(under(factor), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("fall", [0.0, 0.1, 0.5])
+@pytest.mark.parametrize("ratios", [(0.996, 1.0), (1.0, 1.1), (0.9, 1.0)])
+def test_a_spectrum_that_falls_loses_no_digits_off_the_sphere(fall, ratios):
+    degree, colatitude, ratio = np.arange(61), np.linspace(0.1, 3, 9), np.linspace(*ratios, 9)
+    coefficients, longitude = field(60) * np.exp(-fall * degree), np.arange(122) * np.pi / 61
+    rings = zip(colatitude[:, None], ratio, strict=True)
+    expected = np.vstack([transforms.synthesise(coefficients / own**degree, at, 122) for at, own in rings])
+    found = solid.on_rings(coefficients, colatitude, ratio, longitude)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=5e-14 * np.abs(expected).max())

@@ -110,7 +110,9 @@ def _days(
 
 
 def _are_days(seconds: Array) -> bool:
-    return not np.any((seconds - np.nanmin(seconds)) % DAY > 0)
+    first = np.nanmin(seconds)
+    # The remainder is slow, and the first few times usually tell.
+    return not any(np.any((some - first) % DAY > 0) for some in (np.ravel(seconds)[:100], seconds))
 
 
 def _joined(day: Array, clock: Array, period: float) -> Array:
