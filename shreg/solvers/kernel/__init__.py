@@ -65,7 +65,9 @@ class KernelEquations(NormalEquations):
         size = min(self._system(sources.damping).lmax + 1, len(sources.damping))
         fields, coloured = drawn(np.exp(spectra.log_signal[:size]), random), spectra.coloured[:size]
         noise = drawn(coloured, random) if coloured.any() else 0
-        return self.errors(sources.damping, fields + noise, spectra.white, random, noise)
+        return self.errors(
+            sources.damping, fields + noise if coloured.any() else fields, spectra.white, random, noise
+        )
 
     def errors(
         self,
@@ -78,14 +80,14 @@ class KernelEquations(NormalEquations):
         """The solutions for `fields` [order, degree, draw] with white noise, less all of them but `noise`."""
         system, count = self._system(damping), fields.shape[2]
         size = min(system.lmax + 1, len(fields))
-        seen = np.zeros((system.lmax + 1, system.lmax + 1, count), complex)
-        if system.lmax > self.limit:
-            seen += drawn(np.append(np.zeros(self.limit + 1), self._omitted)[: len(seen)], random, count)
-        seen[:size, :size] += fields[:size, :size]
+        seen = fields[:size, :size]
+        if system.lmax >= size:  # degrees that only keep the rest from leaking in
+            seen = drawn(np.append(np.zeros(self.limit + 1), self._omitted)[: system.lmax + 1], random, count)
+            seen[:size, :size] += fields[:size, :size]
         values = system.operator(seen) + np.sqrt(white) * system.noise(count, random)
-        del seen
+        found = system.solve(values, self.white * self.mean_weight, ROUGHLY)
         errors = noise - fields
-        errors[:size, :size] += system.solve(values, self.white * self.mean_weight, ROUGHLY)[:size, :size]
+        errors[:size, :size] += found[:size, :size]
         return list(np.moveaxis(errors, 2, 0).copy())
 
     def variances(self, sources: ErrorSources, geometry: MapGeometry) -> Variances:

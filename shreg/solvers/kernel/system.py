@@ -98,16 +98,21 @@ class Tile:
         pivots, basis = _pivoted(kernel, index, LEFT_OUT / weight.sum(), candidates)
         # Each site's value as a sum of those at the pivots.
         design = solve_triangular(basis[:, pivots], basis, check_finite=False)
-        weighted = design * weight
+        rows = np.vstack([design, sites.value[index]])
+        white = rows * np.sqrt(weight)
         for own, noise in _correlated_noise(sites, index, omitted):
-            weighted[:, own] = cho_solve((cholesky(noise), True), design[:, own].T, check_finite=False).T
-        normal = weighted @ design.T
-        covariance = cho_solve((cholesky(normal), True), np.eye(len(normal)))
-        values = covariance @ (weighted @ sites.value[index])
+            white[:, own] = solve_triangular(
+                cholesky(noise), rows[:, own].T, lower=True, check_finite=False
+            ).T
+        design = white[:-1]
+        normal = design @ design.T
+        covariance = cho_solve((cholesky(normal), True), np.eye(len(normal)), check_finite=False)
+        values = covariance @ (design @ white[-1])
         if correlated:
             root = cholesky(covariance) * np.sqrt(sites.mean_weight)
         else:
-            root = covariance @ cholesky(weighted * cell @ design.T)
+            design *= np.sqrt(cell)
+            root = covariance @ cholesky(design @ design.T)
         return cls(index[pivots], values, normal, covariance, root)
 
 
