@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # it loads scipy.spatial, which is slow to import, on first use
 import xarray as xr
-from scipy.spatial import KDTree
 
 from shreg.errors import warn
 from shreg.results.maps import Surface
@@ -161,7 +161,7 @@ class Nodes:
         rows, columns = np.nonzero(self.values("covered") > 0)
         far = ~inside
         if far.any():
-            tree = KDTree(_vectors(self.colatitude[rows], self.longitude[columns]))
+            tree = scipy.spatial.KDTree(_vectors(self.colatitude[rows], self.longitude[columns]))
             asked = _vectors(*(each[far] for each in np.broadcast_arrays(*self._angles(places))))
             far[~inside] = np.isinf(tree.query(asked, distance_upper_bound=reach + self.step / 2)[0])
         return far

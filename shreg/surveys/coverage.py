@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy  # it loads scipy.spatial, which is slow to import, on first use
 from scipy.ndimage import maximum_filter, minimum_filter
-from scipy.spatial import KDTree
 
 from shreg.sphere.arrays import Array
 from shreg.sphere.region import Region
@@ -187,10 +187,12 @@ def _raster(points: Points, box: Region) -> tuple[Array, Array, Array, Axes]:
         2 * np.sin(np.radians(radius) / 2),
     )
     thinned = slice(None, None, len(points.radius) // 50_000 + 1)
-    tree = KDTree(unit_vectors(points.colatitude[thinned], points.longitude[thinned]))
+    tree = scipy.spatial.KDTree(unit_vectors(points.colatitude[thinned], points.longitude[thinned]))
     empty = nodes[np.isinf(tree.query(nodes, distance_upper_bound=chord)[0])]
-    mask = np.isinf(KDTree(empty).query(nodes, distance_upper_bound=max(chord - np.radians(step) / 2, 0))[0])
-    mask.flat[KDTree(nodes.reshape(-1, 3)).query(tree.data)[1]] = True
+    mask = np.isinf(
+        scipy.spatial.KDTree(empty).query(nodes, distance_upper_bound=max(chord - np.radians(step) / 2, 0))[0]
+    )
+    mask.flat[scipy.spatial.KDTree(nodes.reshape(-1, 3)).query(tree.data)[1]] = True
     return colatitude, longitude, mask, Axes(lat, lon, lat, lon)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # it loads scipy.spatial, which is slow to import, on first use
 
 from shreg.solvers import uncertainty
 from shreg.solvers.equations import (
@@ -115,7 +115,7 @@ def _nearness(sites: Sites, grid: Grid) -> Array:
     """[ring, longitude]: 1 as far as the sites see, and falling smoothly to 0 beyond."""
     longitude, width = 2 * np.pi * np.arange(grid.columns) / grid.columns, SEEN / grid.lmax
     nodes = unit_vectors(*np.meshgrid(grid.colatitude, longitude, indexing="ij"))
-    tree = KDTree(sites.direction[:: sites.size // 20_000 + 1])
+    tree = scipy.spatial.KDTree(sites.direction[:: sites.size // 20_000 + 1])
     distance = tree.query(nodes, distance_upper_bound=2 * width)[0]
     return np.sin(np.pi / 2 * np.clip(2 - distance / width, 0, 1)) ** 2
 
