@@ -16,7 +16,6 @@ from shreg.errors import InputError, recorded_warnings, warn
 from shreg.running.cluster import map_parts
 from shreg.running.progress import progress
 from shreg.solvers.back_ends import normal_equations
-from shreg.solvers.degrees import solved_degree
 from shreg.solvers.equations import FIRST
 from shreg.solvers.iterative import Iteration, IterativeEquations
 from shreg.solvers.series import NO_CUTS, TINY, Key, Noises, Residuals, Revolutions, Series, memory
@@ -208,7 +207,8 @@ def _densities(noises: Noises, counts: dict[Key, int], channels: int) -> Densiti
 def fit_series(reduced: Reduced, settings: Settings, prior: KaulaPrior) -> Learned:
     """Radial data whose noise proves to be independent keep their one pass."""
     survey, functional = reduced.rest[0], reduced.rest[0].functional.radial
-    if len(reduced.rest) == 1 and survey.functional.is_radial:
+    redundant = survey.count > 2 * (reduced.lmax + 1) ** 2
+    if len(reduced.rest) == 1 and survey.functional.is_radial and redundant:
         with recorded_warnings(quietly=True):
             found = learn_spectra(
                 reduced, settings, normal_equations(reduced.rest, reduced.lmax, prior), functional
@@ -216,8 +216,7 @@ def fit_series(reduced: Reduced, settings: Settings, prior: KaulaPrior) -> Learn
             prediction = solve(found, choose(found, Settings())).prediction
         if is_independent(prediction, survey, prior.body):
             return found
-    lmax = solved_degree(reduced.rest, reduced.lmax, prior)
-    equations, densities, surveys = series_equations(reduced.rest, lmax, prior)
+    equations, densities, surveys = series_equations(reduced.rest, reduced.lmax, prior)
     pairs = zip(surveys, densities.levels, strict=True)
     rest = [replace(each, noise=replace(each.noise, level=level), coverage=None) for each, level in pairs]
     return replace(

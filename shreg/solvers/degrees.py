@@ -13,7 +13,6 @@ from shreg.sphere import grids
 from shreg.surveys.arcs import revolutions
 from shreg.surveys.coverage import FEWEST_POINTS, Coverage
 from shreg.surveys.functionals import LineOfSight
-from shreg.surveys.reduction import KaulaPrior
 from shreg.surveys.samplings import Points, Rings, Sampling
 from shreg.surveys.survey import Survey, data_sets
 
@@ -142,8 +141,3 @@ def highest_degree(survey: Survey, surface: float | None) -> int:
     unknowns = survey.count * (SERIES_UNKNOWNS if survey.is_series else POINTS_UNKNOWNS)
     tracks = PER_REVOLUTION * revolutions(survey) if survey.is_series else np.inf
     return int(min(last_visible(points, surface), np.sqrt(unknowns) - 1, tracks, HIGHEST_DEFAULT))
-
-
-def solved_degree(surveys: Sequence[Survey], lmax: int, prior: KaulaPrior | None) -> int:
-    """To which the points of one data set are solved, for a result of degree `lmax`."""
-    return lmax

@@ -195,7 +195,8 @@ class IterativeEquations(Incomplete):
         return uncertainty.rescaled(averaged, self._errors(sources, 2), sources, geometry)
 
     def error_draws(self, sources: ErrorSources) -> list[Coefficients]:
-        return self._errors(self._as_solved(sources), uncertainty.DRAWS) if self.patchy else []
+        count = uncertainty.DRAWS // (2 if self.name == "series" else 1)  # each step is a pass over its arcs
+        return self._errors(self._as_solved(sources), count) if self.patchy else []
 
     def _as_solved(self, sources: ErrorSources) -> ErrorSources:
         beyond = np.arange(len(sources.damping)) > self.system.lmax
