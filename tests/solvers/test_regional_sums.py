@@ -132,4 +132,4 @@ def test_the_field_above_the_last_degree_is_neither_noise_nor_aliased(globe, one
 
 def test_a_matrix_that_cannot_be_factorised_is_an_error():
     with pytest.raises(shreg.InputError, match="cannot be factorised"):
-        system.cholesky(np.array([[1.0, 2.0], [2.0, 1.0]]))
+        system.cholesky(np.array([[1.0, 2.0], [2.0, 1.0]]).copy)

@@ -245,7 +245,8 @@ class Kernel:
         found = known.take(keys)
         if (new := np.flatnonzero(found == 0)).size:
             # From the key alone, so that the rounding does not depend on which thread comes first.
-            fresh = np.unique(keys.take(new))
+            fresh = np.sort(keys.take(new))  # np.unique hashes, which is several times slower
+            fresh = fresh[np.diff(fresh, prepend=-1) > 0]
             steps, *rings = np.unravel_index(fresh, known.shape)
             ends = self._first_of_ring[np.array(rings)]
             angles = sites.colatitude[ends]

@@ -6,7 +6,7 @@ region is one block, for which that is exact.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -102,17 +102,17 @@ class Tile:
         white = rows * np.sqrt(weight)
         for own, noise in _correlated_noise(sites, index, omitted):
             white[:, own] = solve_triangular(
-                cholesky(noise), rows[:, own].T, lower=True, check_finite=False
+                cholesky(noise.copy), rows[:, own].T, lower=True, check_finite=False
             ).T
         design = white[:-1]
         normal = design @ design.T
-        covariance = cho_solve((cholesky(normal), True), np.eye(len(normal)), check_finite=False)
+        covariance = cho_solve((cholesky(normal.copy), True), np.eye(len(normal)), check_finite=False)
         values = covariance @ (design @ white[-1])
         if correlated:
-            root = cholesky(covariance) * np.sqrt(sites.mean_weight)
+            root = cholesky(covariance.copy) * np.sqrt(sites.mean_weight)
         else:
             design *= np.sqrt(cell)
-            root = covariance @ cholesky(design @ design.T)
+            root = covariance @ cholesky(lambda: design @ design.T)
         return cls(index[pivots], values, normal, covariance, root)
 
 
@@ -137,11 +137,11 @@ def _correlated_noise(
         yield own, noise
 
 
-def cholesky(matrix: Array) -> Array:
-    """The lower factor, from the upper triangle."""
+def cholesky(assemble: Callable[[], Array]) -> Array:
+    """The lower factor, from the upper triangle of a matrix that is made for each try, and overwritten."""
     for jitter in JITTERS:
-        raised = matrix.copy()
-        raised.flat[:: len(matrix) + 1] *= 1 + jitter
+        raised = assemble()
+        raised.flat[:: len(raised) + 1] *= 1 + jitter
         factor, failed = lapack.dpotrf(raised.T, lower=True, overwrite_a=True)
         if not failed and np.isfinite(factor.diagonal()).all():
             return factor
@@ -242,19 +242,22 @@ class KernelSystem:
             block = self.kernel.between(tiles[one].index, tiles[other].index)[0]
             return block + tiles[one].covariance if one == other else block
 
+        def assembled(members: list[int]) -> Array:
+            ends = np.cumsum([0, *(len(tiles[each].index) for each in members)])
+            matrix = np.zeros((ends[-1], ends[-1]))
+            for row, one in enumerate(members):
+                for column, other in enumerate(members[row:], row):
+                    matrix[ends[row] : ends[row + 1], ends[column] : ends[column + 1]] = pair(one, other)
+            return matrix
+
         def whiten(own: range) -> tuple[Array, Array]:
             near = np.argsort(-centres[: own.start] @ centres[own.start])[: 3 * NEIGHBOURS]
             here = sites.direction[tiles[own.start].index]
             closeness = [(sites.direction[tiles[each].index] @ here.T).max() for each in near]
             nearest = near[np.argsort(closeness)[::-1][:NEIGHBOURS]]
             members = [*sorted(nearest.tolist()), *own]
-            ends = np.cumsum([0, *(len(tiles[each].index) for each in members)])
-            matrix = np.zeros((ends[-1], ends[-1]))
-            for row, one in enumerate(members):
-                for column, other in enumerate(members[row:], row):
-                    matrix[ends[row] : ends[row + 1], ends[column] : ends[column + 1]] = pair(one, other)
-            factor = cholesky(matrix)
-            if given := ends[len(nearest)]:
+            factor = cholesky(partial(assembled, members))
+            if given := sum(len(tiles[each].index) for each in nearest):
                 last = np.eye(len(factor), len(factor) - given, -given)
                 whitener = solve_triangular(factor, last, lower=True, trans=1, check_finite=False).T
             else:
