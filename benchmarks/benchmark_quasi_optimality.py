@@ -17,7 +17,7 @@ from shreg.choice.quasi_optimality import PAPER_LADDER
 from shreg.running.threads import threads
 from shreg.sphere.arrays import Array
 
-TARGET = 15
+TARGET = 60
 """At M = 300."""
 
 
