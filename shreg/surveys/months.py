@@ -26,6 +26,16 @@ class Months:
     """In words, for the summary."""
     provenance: dict[str, str] = field(default_factory=dict)
     """Attributes of the result, such as `input_source`, `tide_system`, `reference` and `replaced`."""
+    gia_rate: Array | None = None
+    """[cosine or sine, degree, order], a year: the glacial isostatic adjustment that `change` is less of."""
+    restored: Array | None = None
+    """What is added after the filter, in the shape of `change`: the change of a model of the ocean."""
+    baseline: Array | None = None
+    """True for the months whose mean is to be zero."""
+
+    @property
+    def middle(self) -> Array:
+        return self.start + (self.end - self.start) / 2
 
     @property
     def lmax(self) -> int:
@@ -35,3 +45,8 @@ class Months:
     def last_degrees(self) -> Array:
         """Of each month."""
         return np.isfinite(self.change[:, 0, :, 0]).sum(axis=1) - 1
+
+
+def in_years(time: Array) -> Array:
+    """Julian years, with 2000.0 at the start of that year."""
+    return 2000 + (np.asarray(time, "M8[s]") - np.datetime64("2000-01-01")) / np.timedelta64(31557600, "s")

@@ -61,13 +61,13 @@ def test_ctrl_c_during_the_imports(tmp_path, start):
 STOPPED = """
 import os, sys
 from shreg.cli import main
-from shreg.io import stack_output
+from shreg.io import netcdf_output
 
 def stop(*_):
     os.killpg(0, {number})  # this process and its workers, as a batch system does
 
 if __name__ == "__main__":
-    stack_output.progress = stack_output.require_disk = stop
+    netcdf_output.progress = netcdf_output.require_disk = stop
     sys.exit(main())
 """
 
