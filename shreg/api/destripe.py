@@ -26,6 +26,7 @@ def destripe(
     *,
     reference: ModelSource | None = None,
     replace: FileName | Iterable[FileName] | None = None,
+    gia: ModelSource | None = None,
     love_numbers: FileName | ArrayLike | None = None,
     report: FileName | None = None,
 ) -> xr.Dataset:
@@ -42,6 +43,9 @@ def destripe(
         The model that the change is taken from. By default it is the mean of the months.
     replace
         The technical notes TN-13 (degree 1) and TN-14 (C20 and C30), whose values pass unfiltered.
+    gia
+        A model of glacial isostatic adjustment to remove before filtering: the yearly rates of Stokes
+        coefficients, as rows of ``n m C S``, GravIS's GRDOTA file or any other model.
     love_numbers
         Load Love numbers in place of PREM's: a table's file, or an array of k′ from degree 0.
     report
@@ -51,7 +55,7 @@ def destripe(
     -------
     xarray.Dataset
         A result over ``time``: the filtered change of the coefficients, and ``water_height`` in metres
-        with its standard error. Glacial isostatic adjustment stays in.
+        with its standard error. Its attributes record each correction.
 
     Raises
     ------
@@ -72,7 +76,7 @@ def destripe(
     if report is not None:
         check_output(report, SUFFIXES)
     with recorded_warnings() as warnings:
-        months = open_months(models, reference, notes)
+        months = open_months(models, reference, notes, gia)
         love, origin = read_love_numbers(love_numbers, months.lmax)
         result = destripe_months(months, love)
     result = result.assign_attrs(love_numbers=origin, history=history, warnings="\n".join(warnings))

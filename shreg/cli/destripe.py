@@ -32,12 +32,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NOTE",
         help="TN-13 for degree 1, and TN-14 for C20 and C30",
     )
+    parser.add_argument(
+        "--gia", metavar="MODEL", help="yearly rates of glacial isostatic adjustment to remove"
+    )
     parser.add_argument("--love-numbers", metavar="TABLE", help="load Love numbers in place of PREM's")
     add_report(parser)
 
 
 def run(models: list[str], output: str, history: str, report: str | None = None, **flags: Any) -> None:
-    others = [flags[name] for name in ("reference", "love_numbers") if name in flags]
+    others = [flags[name] for name in ("reference", "gia", "love_numbers") if name in flags]
     inputs = [*each_model(models), *flags.get("replace", ()), *others]
     path = check_result_name(output, inputs)
     if report:

@@ -94,17 +94,20 @@ def _fall_as_unnormalised(cilm: Array) -> bool:
     return bool(np.average(slopes, weights=weights) > 0.7 and np.mean(misfit**2) < 4)
 
 
-def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | None = None) -> Model:
+def read_model(
+    source: ModelSource, body: Body | None = None, epoch: Epoch | None = None, rates: bool = False
+) -> Model:
     """The model in a file or an object.
 
     `body`, by default the Earth, lends its constants to a model that states none. `epoch` is the date
-    at which a time-variable .gfc file is evaluated; other models are the same at any date.
+    at which a time-variable .gfc file is evaluated; other models are the same at any date. With `rates`,
+    a file of nothing but GRDOTA rows is read too.
     """
     body, moment = body or find_body(), None if epoch is None else to_datetime(epoch)
     if isinstance(source, Model):
         return source
     with recorded_warnings(quietly=True) as remarks:  # a refusal makes them pointless
-        model = _read(source, body, moment)
+        model = _read(source, body, moment, rates)
     name = Path(source).name if isinstance(source, str | os.PathLike) else model.name
     model = stokes.checked(model, name)
     require_stokes(model, name)
@@ -113,7 +116,7 @@ def read_model(source: ModelSource, body: Body | None = None, epoch: Epoch | Non
     return model
 
 
-def _read(source: ModelSource, body: Body, moment: datetime | None) -> Model:
+def _read(source: ModelSource, body: Body, moment: datetime | None, rates: bool) -> Model:
     if isinstance(source, xr.Dataset | xr.DataArray):
         return objects.from_xarray(source, body, f"the {type(source).__name__}")
     if is_pyshtools(source, "SHGravCoeffs", "SHCoeffs"):
@@ -137,6 +140,10 @@ def _read(source: ModelSource, body: Body, moment: datetime | None) -> Model:
         return gfc.parse_gfc(text, path.name, moment)
     if tables.is_gsm(text):
         return tables.parse_gsm(text, path.name)
+    if tables.is_gsm(text, tables.RATE):
+        if not rates:
+            raise InputError(f"{path.name} has only rates, in GRDOTA rows. Give it to destripe as --gia.")
+        return tables.parse_gsm(text, path.name, tables.RATE)
     if tables.is_shadr(text):
         return tables.parse_shadr(text, path.name)
     if objects.is_dov(text):

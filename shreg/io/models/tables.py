@@ -17,9 +17,10 @@ from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body, find_body
 from shreg.sphere.models import Model, tide_system_in
 
-_GSM_ROW = re.compile(rb"^GRCOF2((?:[ \t]+\S+){0,6}).*", re.MULTILINE)
+COEFFICIENT, RATE = b"GRCOF2", b"GRDOTA"
+_GSM_ROW = rb"(?m)^%b((?:[ \t]+\S+){0,6}).*"
 """The dates and flags after the sigmas are left out."""
-_FIRST_ROW = re.compile(rb"^GRCOF2[ \t]+\d", re.MULTILINE)
+_FIRST_ROW = rb"(?m)^%b[ \t]+\d"
 _VALUE = rb"\s*:(?:.*\n){1,4}?\s*value\s*:\s*(\S+)"
 _STATED = {
     "earth_gravity_param": rb"earth_gravity_param" + _VALUE + rb"|^EARTH +(\S+)",
@@ -43,26 +44,26 @@ LONGEST_HEAD = 100_000
 _TIDE = re.compile(rb"tide[-_ ]?system\W+(.*)", re.IGNORECASE)
 
 
-def is_gsm(text: bytes) -> bool:
-    return b"GRCOF2" in text and _FIRST_ROW.search(text) is not None
+def is_gsm(text: bytes, key: bytes = COEFFICIENT) -> bool:
+    return key in text and re.search(_FIRST_ROW % key, text) is not None
 
 
-def parse_gsm(text: bytes, name: str) -> Model:
+def parse_gsm(text: bytes, name: str, key: bytes = COEFFICIENT) -> Model:
     """The model in a file's bytes. `name` is the file's, for messages."""
-    start = first.start() if (first := _FIRST_ROW.search(text)) else 0
+    start = first.start() if (first := re.search(_FIRST_ROW % key, text)) else 0
     head = text[:start]
-    if b"\nGRDOTA" in text:
+    if key != RATE and b"\n" + RATE in text:
         raise InputError(
             f"{name} has rates, in GRDOTA rows, which shreg does not read. Use ICGEM's .gfc of it."
         )
-    gm, radius, degree = (_number(head, key, name) for key in _STATED)
+    gm, radius, degree = (_number(head, each, name) for each in _STATED)
     stokes.require_room(lmax := int(degree), f"{name}: the degree")
-    rows = stokes.read_rows(_GSM_ROW.sub(rb"\1", text[start:]), lmax, name, head.count(b"\n") + 1)
+    rows = stokes.read_rows(re.sub(_GSM_ROW % key, rb"\1", text[start:]), lmax, name, head.count(b"\n") + 1)
     unnormalised = re.search(rb"^(?: *normalization|SHM ).*un-?normali", head, re.MULTILINE)
     cilm, sigma = stokes.tabulate(rows, lmax, name, normalised=not unnormalised)
     tide = _TIDES[found[1]] if (found := _GSM_TIDE.search(head)) else ""
     # Older releases have their dates in the rows alone, so one goes with the header.
-    last_row = text[text.rfind(b"GRCOF2") :]
+    last_row = text[text.rfind(key) :]
     return Model(cilm, gm, radius, sigma, name, tide, (head + last_row).decode("latin-1"))
 
 

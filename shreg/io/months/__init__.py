@@ -16,6 +16,7 @@ from shreg.errors import InputError, warn
 from shreg.io.atomic import FileName
 from shreg.io.models import ModelSource
 from shreg.io.months import dates
+from shreg.io.months.gia import read_gia, remove_gia
 from shreg.io.months.notes import put_notes
 from shreg.io.months.sources import LARGEST_CHANGE, Month, Sources, read_months, read_reference
 from shreg.sphere.arrays import Array
@@ -42,7 +43,10 @@ _FILTER_IN_HEADER = re.compile(
 
 
 def open_months(
-    sources: Sources, reference: "ModelSource | None" = None, notes: Sequence[FileName] = ()
+    sources: Sources,
+    reference: "ModelSource | None" = None,
+    notes: Sequence[FileName] = (),
+    gia: "ModelSource | None" = None,
 ) -> Months:
     """In order of time, with the constants that most of them have."""
     months = read_months(sources)
@@ -64,6 +68,11 @@ def open_months(
         provenance["reference"] = base.name
     values, sigma = _stacked(months, body, _last_degree(months, base))
     replaced, provenance["replaced"] = put_notes(notes, months, values, sigma, body, tide)
+    rate = None
+    if gia is not None:
+        adjustment = read_gia(gia, body, values.shape[2] - 1)
+        remove_gia(values, months, adjustment, base)
+        rate, provenance["gia"] = adjustment.cilm, adjustment.name
     # A month with no degree 1 stays at the others' mean, since a note's zero is arbitrary.
     absent = ~values[:, :, 1].any(axis=(1, 2))
     if base is None:
@@ -79,7 +88,9 @@ def open_months(
         degree_1 = "is absent" if absent.all() else "is the models' own"
         warn(f"Degree 1 {degree_1} and C20 is GRACE's own. --replace takes them from TN-13 and TN-14.")
     provenance = {key: text for key, text in provenance.items() if text}
-    return Months(values, sigma, replaced, start, end, body, _description(months, len(constants)), provenance)
+    return Months(
+        values, sigma, replaced, start, end, body, _description(months, len(constants)), provenance, rate
+    )
 
 
 def _in_tide_system(reference: Model, tide: str) -> Model:

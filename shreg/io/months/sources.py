@@ -105,7 +105,7 @@ def read_reference(source: ModelSource, span: dates.Span) -> Model:
     """One that varies is taken at a single date, or it would take the trend and the seasons with it."""
     epoch = dates.middle(span).astype("M8[D]")
     model = _model(source, epoch, f"It does not hold on {epoch}, the middle of the months. Give another.")
-    name = _file_name(source) or model.name or "the reference"
+    name = file_name(source) or model.name or "the reference"
     _require_earths_field(model, name)
     if model.name.endswith(f" at {epoch} 00:00"):
         warn(f"{name} varies with time. It is taken at {epoch}, the middle of the months, for all of them.")
@@ -146,7 +146,7 @@ def _read(number: int, source: Any) -> Month:
         epoch = source["time"].values[()] if "time" in source.coords else None
         units = "" if epoch is None else attribute(source["time"], "units")
         remedy = "Give it a coordinate 'time' of dates."
-    elif name := _file_name(source):
+    elif name := file_name(source):
         epoch, remedy = None, "Put one in its name, such as 2008-04 or 2008092-2008121."
     else:
         name, epoch = (
@@ -179,7 +179,7 @@ def _model(source: Any, epoch: Epoch | None, if_varying: str) -> Model:
     except InputError as error:
         if "--epoch" not in str(error):  # a flag that destripe has no use for
             raise
-        raise InputError(f"{_file_name(source)}: {if_varying}") from None
+        raise InputError(f"{file_name(source)}: {if_varying}") from None
 
 
 def _without_padding(source: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
@@ -192,12 +192,16 @@ def _without_padding(source: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataA
     return month.drop_vars("sigcnm") if "sigcnm" in month and month["sigcnm"].isnull().all() else month
 
 
-def _file_name(source: Any) -> str:
+def file_name(source: Any) -> str:
     return Path(source).name if isinstance(source, str | os.PathLike) else ""
 
 
 def _require_earths_field(model: Model, name: str) -> None:
     _require_measured(model, name)
+    require_earths_constants(model, name)
+
+
+def require_earths_constants(model: Model, name: str) -> None:
     if not GRACE.has_constants(model.gm, model.radius):
         raise InputError(
             f"{name} has GM {model.gm:.6g} m³/s² and radius {model.radius:.7g} m, which are not the Earth's. "
