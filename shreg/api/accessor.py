@@ -135,7 +135,8 @@ class DatasetAccessor(DataAccessor):
             A map ("potential", "geoid_height", "gravity_disturbance", "gravity_anomaly") or an
             observable such as "sst" or "sgg". A derivative along the axes of `frame`, such as "Vx" in mGal
             or "Txz" in eötvös; "deflection_north" or "deflection_east" in arcseconds; or all of a
-            "vector", "tensor" or "deflection". For destriped months, also "water_height".
+            "vector", "tensor" or "deflection". For destriped months, also "water_height", and the
+            ground's elastic "displacement" in metres, or its "displacement_up", "_north" or "_east".
             For a result made with `symbol=`, "solution". With
             "_std" after it, as in "geoid_height_std", its standard error. Or a list of these.
         lat, lon

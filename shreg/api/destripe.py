@@ -77,8 +77,9 @@ def destripe(
         check_output(report, SUFFIXES)
     with recorded_warnings() as warnings:
         months = open_months(models, reference, notes, gia)
-        love, origin = read_love_numbers(love_numbers, months.lmax)
+        love, origin, elastic = read_love_numbers(love_numbers, months.lmax)
         result = destripe_months(months, love)
+    result["coefficients"].attrs |= elastic
     result = result.assign_attrs(love_numbers=origin, history=history, warnings="\n".join(warnings))
     if report is not None:
         write_report(result, report)

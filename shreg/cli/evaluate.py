@@ -18,7 +18,7 @@ from shreg.io.results import open_result, save_netcdf
 from shreg.io.stations import read_stations, write_stations
 from shreg.results.conversions import body_of, is_water, require_result
 from shreg.results.directions import FRAME, GROUPS, OFFERED, STD, expand, spell_frame
-from shreg.results.evaluation import evaluate
+from shreg.results.evaluation import OF_LOADS, evaluate
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import own_level
 from shreg.results.stations import place_stations
@@ -52,7 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help=f"any of {one_of(QUANTITIES | OBSERVABLES | WATER)}, {OFFERED}; each comes with its _std "
+        help=f"any of {one_of(QUANTITIES | OBSERVABLES)}, {OFFERED}; of destriped months also water_height, "
+        "and displacement or its _up, _north or _east; each comes with its _std "
         "(default: the first four, or the water of destriped months)",
     )
     add_frame(parser)
@@ -172,7 +173,9 @@ def _described(values: xr.Dataset, levels: dict[str, Any], source: str = "") -> 
             lines["Frame"] = f"{each.frame}: {spell_frame(each.frame)}, with the vertical along the radius"
         elif name in GROUPS["deflection"]:
             lines["Deflection"] = "positive where the zenith lies north or east of the normal one"
-    if {str(name).removesuffix(STD) for name in values} <= WATER.keys():  # which no height changes
+        elif name in GROUPS["displacement"]:
+            lines["Loading"] = each.comment
+    if {str(name).removesuffix(STD) for name in values} <= set(OF_LOADS):  # which no height changes
         return lines | {"Latitudes": f"taken as {values['lat'].long_name.split()[0]}"}
     for kind in LEVELS.keys() & values.coords.keys():
         metres = " to ".join(f"{each:.10g}" for each in np.unique([values[kind].min(), values[kind].max()]))

@@ -2,9 +2,11 @@
 
 k′ is the column that is near −0.30 at degree 2; n·k′ and −n·k′ are recognised too. Skipped degrees are
 interpolated. Its k′₁ is used only if it is in the centre of figure: not the 0 or −1 of a centre of mass.
+h′ and l′ are told in the same way, and serve if the table has both.
 """
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +16,17 @@ from shreg.errors import InputError, warn
 from shreg.io.atomic import FileName
 from shreg.io.models.stokes import leading_numbers
 from shreg.io.text import text_blocks
+from shreg.results.displacement import DISPLACEMENT_NUMBERS
 from shreg.sphere.arrays import Array, Spectrum
-from shreg.sphere.loading import DEGREE_1, between_degrees, prem_love_numbers
+from shreg.sphere.loading import DEGREE_1, H_LESS_L, between_degrees, displacement_numbers, prem_love_numbers
 from shreg.surveys.reading.naming import naming_file
 
 K2 = (-0.36, -0.25)
 """Every elastic Earth has k′₂ within these. h′₂ is near −1, l′₂ near 0.02, and the tidal k₂ is positive."""
+H2, L2 = (-1.2, -0.8), (0.015, 0.04)
+"""The same for h′₂ and l′₂. Twice any Earth's l′₂ lies outside, so n·l′ is not taken for it."""
+FORMS = {1: "", 2: ", as n·k′", -2: ", as −n·k′", -1: ", as −k′"}
+"""By their factor at degree 2. Farrell's tables hold −h′, n·l′ and −n·k′."""
 FRAMES = {"the solid Earth's centre of mass": 0.0, "the whole Earth's centre of mass": -1.0}
 """k′₁ in each (Blewitt 2003)."""
 LARGEST_DEPARTURE = 0.1
@@ -30,10 +37,12 @@ LARGEST_K1 = 0.05
 """In the centre of figure k′₁ is about 0.02."""
 
 
-def read_love_numbers(source: "FileName | ArrayLike | None", lmax: int) -> tuple[Spectrum, str]:
-    """k′ for each degree, and in words where it came from."""
+def read_love_numbers(
+    source: "FileName | ArrayLike | None", lmax: int
+) -> tuple[Spectrum, str, dict[str, Spectrum]]:
+    """k′ for each degree, its origin in words, and a table's h′ and l′ as attributes of the coefficients."""
     if source is None:
-        return prem_love_numbers(lmax), "PREM (Han and Wahr 1995); degree 1 in the centre of figure"
+        return prem_love_numbers(lmax), "PREM (Han and Wahr 1995); degree 1 in the centre of figure", {}
     is_file = isinstance(source, str) or hasattr(source, "__fspath__")
     name = Path(str(source)).name if is_file else "love_numbers"
     with naming_file(name):
@@ -58,18 +67,39 @@ def read_love_numbers(source: "FileName | ArrayLike | None", lmax: int) -> tuple
         said += "; interpolated between its degrees"
     if np.abs(love - prem_love_numbers(lmax))[2:].max() > LARGEST_DEPARTURE:
         warn(f"The Love numbers of {name} are over 0.1 from PREM's. Check column {column + 1} in every row.")
-    return love, said
+    numbers, columns = _displacement_numbers(table, lmax)
+    return love, f"{said}; {columns}", numbers
+
+
+def _displacement_numbers(table: Array, lmax: int) -> tuple[dict[str, Spectrum], str]:
+    found = [next(_columns_within(table, limits), None) for limits in (H2, L2)]
+    if not (found[0] and found[1]):
+        return {}, "h′ and l′ are PREM's, since it does not have both"
+    (_, vertical, _), (_, horizontal, _) = found[0], found[1]
+    degree = table[:, 0]
+    if not np.isfinite(vertical + horizontal)[degree >= 1].all():
+        return {}, "h′ and l′ are PREM's, since its own have gaps"
+    h_less_l = (vertical - horizontal)[degree == 1].sum() or H_LESS_L
+    upper = degree >= 2
+    numbers = displacement_numbers(degree[upper], vertical[upper], horizontal[upper], h_less_l, lmax)
+    said = f"h′ and l′ from columns {found[0][0] + 1} and {found[1][0] + 1}"
+    return dict(zip(DISPLACEMENT_NUMBERS, numbers, strict=True)), said
+
+
+def _columns_within(table: Array, limits: tuple[float, float]) -> Iterator[tuple[int, Array, int]]:
+    """Told by the value at degree 2, since titles and their order vary. With its key in `FORMS`."""
+    degree, second = table[:, 0], table[table[:, 0] == 2][0]
+    for factor in FORMS:
+        for column in range(1, len(second)):
+            if limits[0] < second[column] / factor < limits[1]:
+                divisor = np.sign(factor) * np.maximum(degree, 1) ** (abs(factor) - 1)
+                yield column, table[:, column] / divisor, factor
 
 
 def _column_of_k(table: Array) -> tuple[int, Array, str]:
-    """Told by its value at degree 2, since titles and their order vary. Farrell's tables hold ∓n·k′."""
-    degree, second = table[:, 0], table[table[:, 0] == 2][0]
-    for factor, how in ((1, ""), (2, ", as n·k′"), (-2, ", as −n·k′"), (-1, ", as −k′")):
-        for column in range(1, len(second)):
-            if K2[0] < second[column] / factor < K2[1]:
-                divisor = np.sign(factor) * np.maximum(degree, 1) ** (abs(factor) - 1)
-                if not (factor == -1 and (table[degree == 3, column] < TIDAL_K3).any()):
-                    return column, table[:, column] / divisor, how
+    for column, values, factor in _columns_within(table, K2):
+        if not (factor == -1 and (table[table[:, 0] == 3, column] < TIDAL_K3).any()):
+            return column, values, FORMS[factor]
     raise InputError("No column is near −0.30 at degree 2, as k′ is. Give load Love numbers, not tidal ones.")
 
 

@@ -19,8 +19,10 @@ GROUPS = {
     "vector": ("Vx", "Vy", "Vz"),
     "tensor": ("Vxx", "Vxy", "Vxz", "Vyy", "Vyz", "Vzz"),
     "deflection": ("deflection_north", "deflection_east"),
+    "displacement": ("displacement_up", "displacement_north", "displacement_east"),
 }
-OFFERED = f"a component such as Vx or Txz, {', '.join([*GROUPS['deflection'], *GROUPS])}"
+OFFERED = "a component such as Vx or Txz, deflection_north, deflection_east, vector, tensor, deflection"
+"""Of every gravity field. Only a load has a displacement."""
 ARCSECOND = np.pi / 648_000
 _WORDS = {"n": "north", "s": "south", "e": "east", "w": "west", "u": "up", "d": "down"}
 

@@ -12,6 +12,7 @@ from shreg.errors import InputError
 from shreg.results.conversions import body_of, checked, is_water
 from shreg.results.coverage import warn_if_far
 from shreg.results.directions import OFFERED, STD, directed, expand
+from shreg.results.displacement import DISPLACEMENTS, Displacement
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import Places, locate
 from shreg.results.slices import stack_dims
@@ -27,6 +28,8 @@ from shreg.sphere.loading import water_factor
 from shreg.sphere.models import Model
 from shreg.surveys.functionals import OBSERVABLES, Functional
 
+OF_LOADS = (*WATER, *DISPLACEMENTS)
+"""They lie on the ground, whatever the height of the place."""
 WORKING_ARRAYS = 24
 """Of one number for each place, that the errors of a slice take."""
 
@@ -77,13 +80,13 @@ def quantities(result: xr.Dataset) -> list[str]:
     """Each has a twin that ends in _std."""
     if body_of(result) is None:
         return ["solution"]
-    return [*(WATER if "love_number" in result else ()), *(QUANTITIES | OBSERVABLES)]
+    return [*(OF_LOADS if "love_number" in result else ()), *(QUANTITIES | OBSERVABLES)]
 
 
 def describe(name: str, result: xr.Dataset, full: bool, frame: str | None = None) -> dict[str, str]:
     """Its attributes, if the result has such a quantity."""
     quantity, body = str(name).removesuffix(STD), body_of(result)
-    if quantity in WATER and "love_number" not in result:
+    if quantity in OF_LOADS and "love_number" not in result:
         remedy = (
             "Evaluate before any arithmetic or drop_vars" if is_water(result) else "Run destripe on those"
         )
@@ -112,6 +115,8 @@ def describe(name: str, result: xr.Dataset, full: bool, frame: str | None = None
         raise InputError(f"{quantity} never holds the normal field. Leave full out.")
     if body is None:
         return {"long_name": "solution", "units": "1"}
+    if quantity in DISPLACEMENTS:
+        return Displacement(result, quantity, body.radius).attrs | {"body": body.name}
     if quantity not in OBSERVABLES:
         return (QUANTITIES | WATER)[quantity] | {"body": body.name}
     long_name = QUANTITIES.get(quantity, {}).get("long_name", f"{quantity} of the disturbing field")
@@ -143,6 +148,11 @@ class Slice:
         return Errors(self.result, self.body, self.places)
 
     @cached_property
+    def load_errors(self) -> Errors:
+        """Of water and of displacements, or of the solution with `symbol=`."""
+        return Errors(self.result, self.body, self.places, self.terms("water_height")[0])
+
+    @cached_property
     def normal(self) -> Model:
         assert self.body
         return NormalPart.named(self.result.attrs["normal_field"]).field(self.body)
@@ -161,7 +171,11 @@ class Slice:
         lmax = self.result.sizes["degree"] - 1 if lmax is None else lmax
         if body is None:
             return np.ones(lmax + 1), one, one
-        if quantity in WATER:  # a layer on the ground, whatever the height of the place
+        if quantity in DISPLACEMENTS:
+            if quantity != "displacement_up":
+                raise InputError(f"{quantity} has a direction that turns from place to place. Use evaluate.")
+            return Displacement(self.result, quantity, body.radius).factor, one, one
+        if quantity in WATER:
             return water_factor(self.result["love_number"].to_numpy(), body.radius), one, one
         observable = _observable(quantity)
         scale = body.gm / places.radius ** (observable.derivative + 1)
@@ -178,6 +192,11 @@ class Slice:
         return values
 
     def error(self, quantity: str) -> Array:
+        if self.body and quantity in DISPLACEMENTS:
+            factor = Displacement(self.result, quantity, self.body.radius).rms_factor
+            return np.sqrt(
+                self.load_errors.posterior.variance_at(factor, self.load_errors.ratio, self.places)
+            )
         if self.body and (component := directed(quantity, self.frame)):
             functional, places, lmax = component.functional, self.places, self.result.sizes["degree"] - 1
             # An error that has no direction passes to a component as the mean square of its response.
@@ -199,13 +218,15 @@ class Slice:
 
     def _errors_of(self, quantity: str) -> tuple[Errors, str]:
         """With the name of the most similar map."""
-        if self.body is None or quantity in WATER:
-            return Errors(self.result, self.body, self.places, self.terms(quantity)[0]), quantity
+        if self.body is None or quantity in OF_LOADS:
+            return self.load_errors, "water_height" if self.body else quantity
         functional = _observable(quantity)
         nearest = "sst" if functional.derivative else "potential"
         return self.errors, functional.name if functional.name in MAPS else nearest
 
     def _synthesise(self, quantity: str, cilm: Array) -> Array:
+        if self.body and quantity in DISPLACEMENTS:
+            return Displacement(self.result, quantity, self.body.radius).at(self.places, cilm)
         if self.body and (component := directed(quantity, self.frame)):
             values = self.places.observe(component.functional, Model(cilm, self.body.gm, self.body.radius))
             return values / component.unit_in_si(self.places.gravity[:, None])
