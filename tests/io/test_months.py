@@ -1,5 +1,6 @@
 """Monthly models, references and technical notes become the change that was put in."""
 
+import gzip
 from datetime import date
 from itertools import pairwise
 
@@ -154,12 +155,61 @@ def test_notes_go_in_before_the_mean_with_their_sigmas(tmp_path):
     assert not said and months.provenance["replaced"] == "degree 1 from TN-13.txt; C20 from TN-14.txt"
 
 
-def test_c30_is_replaced_where_the_note_has_it(tmp_path):
-    paths, (_, note) = write_year(tmp_path)
-    note.write_text(note.read_text().replace("NaN NaN NaN", f"{FIELDS[0, 0, 3, 0] + 1e-10:.13E} 0 0.3", 1))
+def test_c30_is_replaced_only_since_an_accelerometer_was_lost(tmp_path):
+    spans = [(date(2016, i, 1), date(2016, i + 1, 1)) for i in (6, 7, 8, 9)]
+    paths = [write_gsm(tmp_path, *each) for each in zip(FIELDS, spans, strict=True)]
+    _, note = write_notes(tmp_path, spans)
+    note.write_text(note.read_text().replace("NaN NaN NaN", f"{FIELDS[2, 0, 3, 0] + 1e-10:.13E} 0 0.3", 3))
     months, said = opened(paths, STATIC, [note])
-    same(months.change[:, 0, 3, 0], FIELDS[:, 0, 3, 0] - STATIC.cilm[0, 3, 0] + [1e-10, 0, 0, 0])
+    same(months.change[:, 0, 3, 0], FIELDS[:, 0, 3, 0] - STATIC.cilm[0, 3, 0] + [0, 0, 1e-10, 0])
     assert not said and "C30 (in 1 of the months)" in months.provenance["replaced"]
+
+
+@pytest.mark.parametrize("has_end", [True, False], ids=["TN-11", "TN-07"])
+def test_the_older_notes(tmp_path, has_end):
+    paths, _ = write_year(tmp_path)
+    geocentre, ranging = ["TITLE: degree 1", "  2) No solutions exist for 201101"], ["PRODUCT:"]
+    for i, (start, end) in enumerate(SPANS, 1):
+        days = f"0.3621E-10 0.3621E-10 {start:%Y%m%d}.0000 {end:%Y%m%d}.0000"
+        geocentre += [
+            f"{start:%Y%m}    1    0-0.{i}00E-09 0.000E+00 {days}",
+            f"{start:%Y%m}    1    1 0.{2 * i}00E-09-0.{i}00E-10 {days}",
+        ]
+        first, last = (f"{(each - date(1858, 11, 17)).days}.0 2008.1234" for each in (start, end))
+        ranging.append(f"{first}  -0.48416950{i}E-03 -1.1088  0.3789" + f" {last}" * has_end)
+    for name, lines in (("deg1_coef.txt", geocentre), ("C20.txt", ranging)):
+        (tmp_path / name).write_text("\n".join(lines))
+    months, said = opened(paths, notes=[tmp_path / "deg1_coef.txt", tmp_path / "C20.txt"])
+    found = months.change[:, [0, 0, 1, 0], [1, 1, 1, 2], [0, 1, 1, 0]]
+    same(found, np.outer(np.arange(4) - 1.5, [-1e-10, 2e-10, -1e-11, -1e-12]))
+    same(months.sigma[:, 0, 1:3, 0], [[3.621e-11, 3.789e-11]] * 4)
+    assert not said
+
+
+def test_calendar_months_find_the_rows_of_periods_that_they_only_half_share(tmp_path):
+    ends = [((2011, 10, 1), (2011, 11, 1)), ((2011, 10, 16), (2011, 11, 16)), ((2011, 12, 17), (2012, 1, 16))]
+    spans = [(date(*start), date(*end)) for start, end in [*ends, ((2012, 1, 1), (2012, 2, 1))]]
+    models = [named(*each) for each in zip(FIELDS, ["2011-10", "2011-11", "2011-12", "2012-01"], strict=True)]
+    months, said = opened(models, notes=write_notes(tmp_path, spans))
+    same(months.change[:, 0, 1, 0], 1e-10 * (np.arange(4) - 1.5))
+    assert not said
+
+
+def test_a_row_that_a_note_lacks_is_named_and_spoils_no_other_month(tmp_path):
+    paths, (note, _) = write_year(tmp_path)
+    note.write_text("\n".join(note.read_text().splitlines()[:-1]))
+    months, said = opened(paths, notes=[note])
+    same(months.change[:, 0, 1, 1], [-2e-10, 0, 2e-10, 0])
+    assert "TN-13.txt lacks 2008-04" in said
+
+
+def test_a_row_that_one_model_lacks_is_refused_by_name(tmp_path):
+    paths, _ = write_year(tmp_path)
+    lines = gzip.decompress(paths[2].read_bytes()).splitlines(keepends=True)
+    (cut := tmp_path / "cut").write_bytes(b"".join(x for x in lines if not x.startswith(b"GRCOF2    9    4")))
+    for arguments in [([*paths[:2], cut],), (paths[:2], cut), (cut, STATIC)]:
+        with pytest.raises(InputError, match="cut lacks the row of degree 9 and order 4, which"):
+            opened(*arguments)
 
 
 def test_a_month_that_the_notes_lack_is_named_and_keeps_its_own_tide_system(tmp_path):

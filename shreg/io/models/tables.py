@@ -58,7 +58,9 @@ def parse_gsm(text: bytes, name: str, key: bytes = COEFFICIENT) -> Model:
         )
     gm, radius, degree = (_number(head, each, name) for each in _STATED)
     stokes.require_room(lmax := int(degree), f"{name}: the degree")
-    rows = stokes.read_rows(re.sub(_GSM_ROW % key, rb"\1", text[start:]), lmax, name, head.count(b"\n") + 1)
+    rows = stokes.read_rows(
+        b"".join(re.split(_GSM_ROW % key, text[start:])), lmax, name, head.count(b"\n") + 1
+    )
     unnormalised = re.search(rb"^(?: *normalization|SHM ).*un-?normali", head, re.MULTILINE)
     cilm, sigma = stokes.tabulate(rows, lmax, name, normalised=not unnormalised)
     tide = _TIDES[found[1]] if (found := _GSM_TIDE.search(head)) else ""

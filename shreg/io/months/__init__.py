@@ -18,7 +18,7 @@ from shreg.io.models import ModelSource
 from shreg.io.months import dates
 from shreg.io.months.gia import read_gia, remove_gia
 from shreg.io.months.notes import put_notes
-from shreg.io.months.sources import LARGEST_CHANGE, Month, Sources, read_months, read_reference
+from shreg.io.months.sources import LARGEST_CHANGE, STATIC_C20, Month, Sources, read_months, read_reference
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body, find_body
 from shreg.sphere.models import Model
@@ -68,20 +68,21 @@ def open_months(
         provenance["reference"] = base.name
     values, sigma = _stacked(months, body, _last_degree(months, base))
     replaced, provenance["replaced"] = put_notes(notes, months, values, sigma, body, tide)
+    _require_whole(months, values, base)
     rate = None
     if gia is not None:
         adjustment = read_gia(gia, body, values.shape[2] - 1)
         remove_gia(values, months, adjustment, base)
         rate, provenance["gia"] = adjustment.cilm, adjustment.name
     # A month with no degree 1 stays at the others' mean, since a note's zero is arbitrary.
-    absent = ~values[:, :, 1].any(axis=(1, 2))
+    absent = values[:, :, 1] == 0
     if base is None:
         held = np.isfinite(values)
-        held[absent, :, 1] = False
+        held[:, :, 1] &= ~absent
         values -= values.sum(axis=0, where=held) / np.maximum(held.sum(axis=0), 1)
     else:
         values -= base.to_degree(values.shape[2] - 1).rescaled(body.gm, body.radius).cilm
-    values[:, :, 0] = values[absent, :, 1] = 0
+    values[:, :, 0] = values[:, :, 1][absent] = 0
     _require_change(months, values, base)
     _warn_if_filtered(months, values)
     if not notes:
@@ -168,6 +169,22 @@ def _common_tide_system(months: list[Month]) -> str:
         )
         raise InputError(f"The months mix tide systems: {found}. Give months of one centre and release.")
     return next(iter(examples), "")
+
+
+def _require_whole(months: list[Month], values: Array, reference: Model | None) -> None:
+    """A missing row would put the static field into its month, and through the mean into every other."""
+    fields = [(each.name, own) for each, own in zip(months, values, strict=True)]
+    if reference is not None:
+        fields.append((reference.name, reference.to_degree(values.shape[2] - 1).cilm))
+    static = [(name, own[:, 2:]) for name, own in fields if abs(own[0, 2, 0]) > STATIC_C20]
+    expected = np.any([(abs(own) > 0).any(axis=0) for _, own in static], axis=0)
+    for name, own in static:
+        if len(lacking := np.argwhere(expected & ~own.any(axis=0))):
+            more = f" and {len(lacking) - 1} more" * (len(lacking) > 1)
+            raise InputError(
+                f"{name} lacks the row of degree {lacking[0, 0] + 2} and order {lacking[0, 1]}{more}, which "
+                "the other models have. Get the file again, or leave it out."
+            )
 
 
 def _require_change(months: list[Month], change: Array, reference: Model | None) -> None:

@@ -18,6 +18,8 @@ Span: TypeAlias = tuple[np.datetime64, np.datetime64]
 DAY = np.timedelta64(86400, "s")
 LONGEST = 100
 """Days. A model of more is a mean: the missions' months have up to about 40."""
+MATCHED = 0.4
+"""Of the shorter one's days. ITSG's 2011-11 and 2011-12 share only half with the periods of their data."""
 
 _YEAR = r"(?:19|20)\d\d"
 _DATE = rf"{_YEAR}-?\d\d-?\d\d"
@@ -108,6 +110,15 @@ def shared(one: Span, other: Span) -> float:
     """The share of the shorter that lies within the other."""
     both = min(one[1], other[1]) - max(one[0], other[0])
     return float(both / min(one[1] - one[0], other[1] - other[0]))
+
+
+def matches(spans: Sequence[Span], offered: Sequence[Span]) -> dict[int, int]:
+    """For each that has one, the index of the offered period that overlaps it and whose ends lie nearest."""
+    own, other = np.array(spans, "M8[s]")[:, None], np.array(offered, "M8[s]").reshape(1, -1, 2)
+    both = np.minimum(own, other)[..., 1] - np.maximum(own, other)[..., 0]
+    overlaps = both / np.minimum(np.diff(own), np.diff(other))[..., 0] > MATCHED
+    apart = np.where(overlaps, np.abs(own - other).sum(axis=2) / DAY, np.inf)
+    return {index: int(row.argmin()) for index, row in enumerate(apart) if overlaps[index].any()}
 
 
 def missing(spans: Sequence[Span]) -> list[Span]:

@@ -18,7 +18,7 @@ from shreg.sphere.models import Model
 from shreg.surveys.months import in_years
 
 RATES = (1e-12, 3e-10)
-"""Root of the summed squares of degrees 2 to 20, a year. ICE-6G has 5e-11, and one ice sheet a tenth."""
+"""Root of the summed squares of degrees 2 to 20, a year. ICE-6G has 3e-11, and one ice sheet a tenth."""
 _CORRECTED = re.compile(r"(?i)GRAVIS-2B|GIA[-_ ]?(?:corrected|removed)")
 
 
@@ -31,7 +31,7 @@ def read_gia(source: ModelSource, body: Body, lmax: int) -> Model:
     if not RATES[0] < (size := float(np.linalg.norm(model.cilm[:, 2:21]))) < RATES[1]:
         raise InputError(
             f"{name} has a size of {size:.2g} in degrees 2 to 20, but glacial isostatic adjustment has about "
-            "5e-11 a year. Give --gia the yearly rates of Stokes coefficients, not of water, geoid or uplift."
+            "3e-11 a year. Give --gia the yearly rates of Stokes coefficients, not of water, geoid or uplift."
         )
     if re.search(r"(?i)isostatic\D*(?:19|20)\d\d-\d\d", name):
         raise InputError(f"{name} is the adjustment of one month. Give --gia its yearly rates.")

@@ -1,7 +1,7 @@
-"""The missions' technical notes: degree 1 in TN-13, and C20 and C30 from laser ranging in TN-14.
+"""The missions' technical notes: degree 1, and C20 and C30 from laser ranging.
 
-Each month takes the row whose dates lie nearest, if the two share over half of the shorter one's days. A
-month without one keeps its own values. Replacement comes before the mean is taken.
+Degree 1 is in TN-13 and the older deg1_coef.txt, C20 in TN-14, TN-11 and TN-07, and C30 in TN-14. Each month
+takes the row that `dates.matches` it, and without one keeps its own values. The mean is taken afterwards.
 """
 
 import re
@@ -27,12 +27,17 @@ from shreg.surveys.reading.naming import naming_file
 Place: TypeAlias = tuple[int, int, int]
 """Cosine or sine, degree and order."""
 C20, C30 = (0, 2, 0), (0, 3, 0)
-MATCHED = 0.5
-"""A note's row is a month's if they share more than this of the shorter one's days."""
+ONE_ACCELEROMETER = np.datetime64("2016-08-01")
+"""Since then one satellite's accelerometer stands in for both, which spoils C30. Before, GRACE's is good."""
 SIGMA_UNIT = 1e-10
-"""Of TN-14."""
+"""Of the notes of laser ranging."""
+UNSTATED_DAYS = 30
+"""TN-07 gives only the day on which a month starts."""
+_GEOCENTRE = re.compile(r"(?:GRCOF2|\s*(?:19|20)\d{4})(?=\s+\d)")
 _RANGING = re.compile(r"\s*[4-7]\d{4}\.\d*\s+(?:19|20)\d\d\.\d+\s")
-_NEITHER = "--replace takes TN-13 (GRCOF2 rows of degree 1) and TN-14 (C20 and C30, in ten columns)."
+_TOUCHING = re.compile(r"(?<=\d)(?=-)")
+"""Fortran leaves no blank before a sign that fills its column."""
+_NEITHER = "--replace takes TN-13 or deg1_coef.txt for degree 1, and TN-14, TN-11 or TN-07 for C20."
 
 
 class Entry(NamedTuple):
@@ -55,8 +60,8 @@ def put_notes(
                     f"{origin[place]} and {path.name} both give {_name(place)}. Give one of them."
                 )
             origin[place], scale = path.name, GRACE.gm / body.gm * (GRACE.radius / body.radius) ** place[1]
-            for index, entry in _matches(months, entries):
-                where = (index, *place)
+            for index, row in dates.matches([m.span for m in months], [e.span for e in entries]).items():
+                where, entry = (index, *place), entries[row]
                 value = entry.value * scale + c20_shift("zero_tide", tide) * (place == C20)
                 if abs(value - values[where]) > LARGEST_CHANGE:
                     raise InputError(
@@ -65,12 +70,13 @@ def put_notes(
                     )
                 values[where], sigma[where], replaced[where] = value, entry.sigma * scale, True
             taken[_name(place)] = int(replaced[:, *place].sum())
-        first = next(iter(note))  # C30 starts only in 2012, so its absence is no news
+        first = next(iter(note))
+        whole = np.all([replaced[:, *place] for place in note if place != C30], axis=0)
         _name_lacking(
             path.name,
             first,
             note[first],
-            [m for i, m in enumerate(months) if not replaced[i, *first]],
+            [m for i, m in enumerate(months) if not whole[i]],
             months,
         )
         parts = [name + f" (in {n} of the months)" * (n < len(months)) for name, n in taken.items() if n]
@@ -83,11 +89,12 @@ def read_note(path: Path) -> dict[Place, list[Entry]]:
     if not path.exists():
         raise InputError(f"{path}: No such file. Check the name after --replace.")
     note: dict[Place, list[Entry]] = defaultdict(list)
+    widths: set[int] = set()
     with naming_file(path.name):
         for block in text_blocks(path):
             for number, line in enumerate(block.text.splitlines(), block.line):
                 try:
-                    for place, entry in _entries(line):
+                    for place, entry in _entries(line, widths):
                         if not (np.isfinite(entry.value) and 0 <= entry.sigma < np.inf):
                             raise ValueError
                         note[place].append(entry)
@@ -99,30 +106,26 @@ def read_note(path: Path) -> dict[Place, list[Entry]]:
     return note
 
 
-def _entries(line: str) -> Iterator[tuple[Place, Entry]]:
-    if re.match(r"GRCOF2\s+\d", line):
-        degree, order, cosine, sine, *sigmas = leading_numbers(line[6:].encode())[:6]
-        if degree != 1 or order not in (0, 1) or not (span := dates.in_header(" ".join(line.split()))):
+def _entries(line: str, widths: set[int]) -> Iterator[tuple[Place, Entry]]:
+    """`widths` collects the rows' numbers of columns, since a row that is cut off looks like an older one."""
+    if found := _GEOCENTRE.match(line):
+        row = _TOUCHING.sub(" ", line[found.end() :])
+        degree, order, cosine, sine, *sigmas = leading_numbers(row.encode())[:6]
+        span = dates.in_header(" ".join(["GRCOF2", *row.split()]))
+        if degree != 1 or order not in (0, 1) or not span:
             raise ValueError
         for part, value in enumerate([cosine, sine][: int(order) + 1]):
             yield (part, 1, int(order)), Entry(span, value, sigmas[part])
     elif _RANGING.match(line):
-        start, _, c20, _, sigma20, c30, _, sigma30, end, _ = leading_numbers(line.encode())
-        if not 0 < end - start < 366:
+        start, _, c20, _, sigma20, *rest = leading_numbers(_TOUCHING.sub(" ", line).encode())
+        widths.add(len(rest))
+        end = rest[-2] if len(rest) > 1 else start + UNSTATED_DAYS
+        if len(widths) > 1 or len(rest) not in (0, 2, 5) or not 0 < end - start < 366:
             raise ValueError
         span = moment(start, MJD), moment(end, MJD)
         yield C20, Entry(span, c20, sigma20 * SIGMA_UNIT)
-        if not np.isnan(c30):
-            yield C30, Entry(span, c30, sigma30 * SIGMA_UNIT)
-
-
-def _matches(months: list[Month], entries: list[Entry]) -> Iterator[tuple[int, Entry]]:
-    """Each month with the entry whose ends lie nearest its own."""
-    spans = np.array([each.span for each in entries])
-    for index, month in enumerate(months):
-        entry = entries[np.abs(spans - np.array(month.span)).sum(axis=1).argmin()]
-        if dates.shared(month.span, entry.span) > MATCHED:
-            yield index, entry
+        if len(rest) == 5 and not np.isnan(rest[0]) and dates.middle(span) >= ONE_ACCELEROMETER:
+            yield C30, Entry(span, rest[0], rest[2] * SIGMA_UNIT)
 
 
 def _name_lacking(

@@ -156,10 +156,12 @@ def _read(number: int, source: Any) -> Month:
         remedy = "Set its epoch, such as 2008.29, or give it a name with one, such as '2008-04'."
     model = _model(source, None, "It varies with time, so it is no month. Give it as --reference.")
     _require_earths_field(model, name)
-    span, day = dates.around(epoch, units), None
+    span, day = None, None
+    if epoch is not None:
+        span = dates.around(epoch, units)
+        with suppress(ValueError):
+            day = moment(epoch, units)
     stamped = span is not None
-    with suppress(ValueError):
-        day = moment(epoch, units)
     span = span or dates.in_header(model.header)
     for text in (Path(model.name).name, name):
         if not span and not (span := dates.period_in(text)) and (named := dates.date_in(text)) is not None:

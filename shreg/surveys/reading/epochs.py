@@ -10,7 +10,7 @@ settles the order, or else a track that runs on over midnight.
 import math
 import re
 from collections.abc import Callable, Iterable
-from datetime import date
+from datetime import date, datetime
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -196,6 +196,8 @@ def of_calendar(year: Any, month: Any, day: Any) -> Array:
 def moment(epoch: Any, units: str = "") -> np.datetime64:
     """One date, to the second: an object, a text, or a count such as a decimal year. Else a ValueError."""
     text = str(epoch).strip()
+    if re.fullmatch(r"[12]\d{3}(-\d\d-\d\d(T[01]\d:[0-5]\d)?|\d{4}T[01]\d[0-5]\d)", text):
+        return np.datetime64(datetime.fromisoformat(text), "s")  # pandas takes milliseconds for each
     if re.fullmatch(r"-?\d+(\.\d*)?", text):
         values = np.array([float(text)])
         units = units or likely_unit(values, is_date=True)
