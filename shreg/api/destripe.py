@@ -27,6 +27,8 @@ def destripe(
     reference: ModelSource | None = None,
     replace: FileName | Iterable[FileName] | None = None,
     gia: ModelSource | None = None,
+    restore: ModelSource | Iterable[ModelSource] | None = None,
+    baseline: str | tuple[int | str, int | str] | None = None,
     love_numbers: FileName | ArrayLike | None = None,
     report: FileName | None = None,
 ) -> xr.Dataset:
@@ -42,10 +44,15 @@ def destripe(
     reference
         The model that the change is taken from. By default it is the mean of the months.
     replace
-        The technical notes TN-13 (degree 1) and TN-14 (C20 and C30), whose values pass unfiltered.
+        Technical notes, whose values pass unfiltered: TN-13 or deg1_coef.txt for degree 1, and TN-14, TN-11
+        or TN-07 for C20. TN-14 also gives C30 from August 2016.
     gia
         A model of glacial isostatic adjustment to remove before filtering: the yearly rates of Stokes
         coefficients, as rows of ``n m C S``, GravIS's GRDOTA file or any other model.
+    restore
+        GAD (bottom pressure) or GAB (the ocean's mass) for each month, added back after the filter.
+    baseline
+        The first and the last year, month or day of the period whose mean is zero, such as ``"2004:2009"``.
     love_numbers
         Load Love numbers in place of PREM's: a table's file, or an array of k′ from degree 0.
     report
@@ -76,7 +83,7 @@ def destripe(
     if report is not None:
         check_output(report, SUFFIXES)
     with recorded_warnings() as warnings:
-        months = open_months(models, reference, notes, gia)
+        months = open_months(models, reference, notes, gia, restore, baseline)
         love, origin, elastic = read_love_numbers(love_numbers, months.lmax)
         result = destripe_months(months, love)
     result["coefficients"].attrs |= elastic

@@ -30,10 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         nargs="+",
         metavar="NOTE",
-        help="TN-13 for degree 1, and TN-14 for C20 and C30",
+        help="TN-13 for degree 1, and TN-14 for C20 and C30, or their forerunners",
     )
     parser.add_argument(
         "--gia", metavar="MODEL", help="yearly rates of glacial isostatic adjustment to remove"
+    )
+    parser.add_argument(
+        "--restore", action="extend", nargs="+", metavar="GAD", help="GAD or GAB of each month, to add back"
+    )
+    parser.add_argument(
+        "--baseline", metavar="FIRST:LAST", help="the period whose mean is zero, as in 2004:2009"
     )
     parser.add_argument("--love-numbers", metavar="TABLE", help="load Love numbers in place of PREM's")
     add_report(parser)
@@ -41,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(models: list[str], output: str, history: str, report: str | None = None, **flags: Any) -> None:
     others = [flags[name] for name in ("reference", "gia", "love_numbers") if name in flags]
-    inputs = [*each_model(models), *flags.get("replace", ()), *others]
+    inputs = [*each_model([models, flags.get("restore", ())]), *flags.get("replace", ()), *others]
     path = check_result_name(output, inputs)
     if report:
         check_output(report, SUFFIXES, inputs)

@@ -8,7 +8,6 @@ system, and is taken once, at their middle, if it varies with time.
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,9 +15,19 @@ from shreg.errors import InputError, warn
 from shreg.io.atomic import FileName
 from shreg.io.models import ModelSource
 from shreg.io.months import dates
+from shreg.io.months.baseline import Period, read_baseline, within
 from shreg.io.months.gia import read_gia, remove_gia
 from shreg.io.months.notes import put_notes
-from shreg.io.months.sources import LARGEST_CHANGE, STATIC_C20, Month, Sources, read_months, read_reference
+from shreg.io.months.ocean import read_ocean
+from shreg.io.months.sources import (
+    LARGEST_CHANGE,
+    STATIC_C20,
+    Month,
+    Sources,
+    read_months,
+    read_reference,
+    require_distinct,
+)
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body, find_body
 from shreg.sphere.models import Model
@@ -29,8 +38,6 @@ LOWEST_DEGREE = 10
 """Below it there are too few coefficients to tell noise from signal, and no stripes."""
 LONGEST_SUBMONTH = 12
 """Days. The shortest of the missions' months has 13."""
-SAME_MONTH = 0.8
-"""Of the shorter one's days. Real neighbours share up to two thirds, in April 2015."""
 MIDDLE_DEGREES, LOWEST_TESTED = slice(25, 36), 50
 """Where the change of an unfiltered month is least, and the last degree by which its noise has risen."""
 FALLEN = 0.1
@@ -47,10 +54,13 @@ def open_months(
     reference: "ModelSource | None" = None,
     notes: Sequence[FileName] = (),
     gia: "ModelSource | None" = None,
+    restore: "Sources | None" = None,
+    baseline: "Period | None" = None,
 ) -> Months:
     """In order of time, with the constants that most of them have."""
+    period = None if baseline is None else read_baseline(baseline)
     months = read_months(sources)
-    _require_distinct(months)
+    require_distinct(months)
     if len(months) == 1 and reference is None:
         raise InputError(
             f"{months[0].name} is a single month, so there is no mean to take from it. Give more months, or "
@@ -88,10 +98,16 @@ def open_months(
     if not notes:
         degree_1 = "is absent" if absent.all() else "is the models' own"
         warn(f"Degree 1 {degree_1} and C20 is GRACE's own. --replace takes them from TN-13 and TN-14.")
+    restored = zero = None
+    if restore is not None:
+        restored, provenance["restored"] = read_ocean(
+            restore, months, body, values.shape[2] - 1, base is None
+        )
+    if period is not None:
+        zero, provenance["baseline"] = within(period, [each.span for each in months])
+    description = _description(months, len(constants))
     provenance = {key: text for key, text in provenance.items() if text}
-    return Months(
-        values, sigma, replaced, start, end, body, _description(months, len(constants)), provenance, rate
-    )
+    return Months(values, sigma, replaced, start, end, body, description, provenance, rate, restored, zero)
 
 
 def _in_tide_system(reference: Model, tide: str) -> Model:
@@ -148,15 +164,6 @@ def _description(months: list[Month], constants: int) -> str:
     if gaps := dates.missing([each.span for each in months]):
         parts.append(f"missing: {dates.listed(gaps)}")
     return "; ".join(parts + ["rescaled to one GM and radius"] * (constants > 1))
-
-
-def _require_distinct(months: list[Month]) -> None:
-    for one, other in pairwise(months):
-        if dates.shared(one.span, other.span) > SAME_MONTH:
-            raise InputError(
-                f"{one.name} and {other.name} are both of {dates.label(one.span)}. Give one model for each "
-                "month: of one centre, release and degree."
-            )
 
 
 def _common_tide_system(months: list[Month]) -> str:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,6 +27,8 @@ from shreg.surveys.reading.epochs import moment
 from shreg.surveys.reading.naming import attribute
 
 Sources: TypeAlias = "ModelSource | Iterable[ModelSource]"
+Requirement: TypeAlias = Callable[[Model, str], None]
+"""Refuses a model, by its name, that is of the wrong kind."""
 GRACE = find_body("earth", 3.986004415e14, 6378136.3)
 """The missions' constants, for a model that states none."""
 SHORTEST_MONTH = 20
@@ -45,6 +49,8 @@ _STATED = re.compile(r"(?m)(?:^|^FIRST +|product_id\W+)(GA[A-G])[-_]2|^\s*produc
 _MEASURED = re.compile(r"(?i)GSM|(?<![a-z])(plus|minus|with|without|no|restored|corrected)(?![a-z])")
 LARGEST_CHANGE = 1e-7
 """Of a coefficient of degree 2 or 3: metres of water over continents, yet far below the static field."""
+SAME_MONTH = 0.8
+"""Of the shorter one's days. Real neighbours share up to two thirds, in April 2015."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +64,14 @@ class Month:
     """The one date that it has, where it has no period."""
 
 
-def read_months(sources: Sources) -> list[Month]:
+def read_months(
+    sources: Sources, require: Requirement | None = None, kind: str = "monthly model"
+) -> list[Month]:
     """In order of time."""
-    read = in_threads(_quietly, enumerate(each_model(sources), 1), "Reading the months")
+    job = partial(_quietly, require or _require_earths_field)
+    read = in_threads(job, enumerate(each_model(sources), 1), "Reading the months")
     if not read:
-        raise InputError("No monthly model was given. Check the pattern or the folder of their names.")
+        raise InputError(f"No {kind} was given. Check the pattern or the folder of their names.")
     for _, remarks in read:
         for message in remarks:
             warn(message)
@@ -76,6 +85,15 @@ def read_months(sources: Sources) -> list[Month]:
             replace(m, span=dates.calendar_month(dates.middle(m.span))) if m.stamped else m for m in months
         ]
     return months
+
+
+def require_distinct(months: list[Month]) -> None:
+    for one, other in pairwise(months):
+        if dates.shared(one.span, other.span) > SAME_MONTH:
+            raise InputError(
+                f"{one.name} and {other.name} are both of {dates.label(one.span)}. Give one model for each "
+                "month: of one centre, release and degree."
+            )
 
 
 def _as_shorter(months: list[Month]) -> list[Month]:
@@ -133,13 +151,13 @@ def each_model(sources: Any) -> Iterator[Any]:
         yield sources
 
 
-def _quietly(numbered: tuple[int, Any]) -> tuple[Month, list[str]]:
+def _quietly(require: Requirement, numbered: tuple[int, Any]) -> tuple[Month, list[str]]:
     """Warnings are recorded by thread, so they go back with the month."""
     with recorded_warnings(quietly=True) as remarks:
-        return _read(*numbered), remarks
+        return _read(*numbered, require), remarks
 
 
-def _read(number: int, source: Any) -> Month:
+def _read(number: int, source: Any, require: Requirement) -> Month:
     units = ""
     if isinstance(source, xr.Dataset | xr.DataArray):
         source, name = _without_padding(source), f"model {number}"
@@ -155,7 +173,7 @@ def _read(number: int, source: Any) -> Month:
         )
         remedy = "Set its epoch, such as 2008.29, or give it a name with one, such as '2008-04'."
     model = _model(source, None, "It varies with time, so it is no month. Give it as --reference.")
-    _require_earths_field(model, name)
+    require(model, name)
     span, day = None, None
     if epoch is not None:
         span = dates.around(epoch, units)
@@ -199,7 +217,11 @@ def file_name(source: Any) -> str:
 
 
 def _require_earths_field(model: Model, name: str) -> None:
-    _require_measured(model, name)
+    if found := background_of(model, name):
+        raise InputError(
+            f"{name} is {found[0]}, a model of {found[1]}, not what GRACE measured. Give only the months "
+            "themselves, as with GSM-2_* or ITSG-Grace*. If it is one, rename the file and the model."
+        )
     require_earths_constants(model, name)
 
 
@@ -211,8 +233,8 @@ def require_earths_constants(model: Model, name: str) -> None:
         )
 
 
-def _require_measured(model: Model, name: str) -> None:
-    """A product's name counts at the start of a name, and elsewhere if the model has no static field."""
+def background_of(model: Model, name: str) -> tuple[str, str] | None:
+    """The product and what it is of. It counts at the start of a name, and elsewhere in that of a change."""
     stated = [each[1] or each[2] for each in _STATED.finditer(model.header)]
     is_change = model.lmax >= 2 and abs(model.cilm[0, 2, 0]) < STATIC_C20
     for text in (*stated, Path(model.name).name, name):
@@ -220,7 +242,5 @@ def _require_measured(model: Model, name: str) -> None:
         start = "(?<![a-z])" if anywhere else "^(?:model_|(?=GA[A-G]))"
         for pattern, what in BACKGROUNDS.items():
             if found := re.search(rf"(?i){start}({pattern})(?![a-z])", text):
-                raise InputError(
-                    f"{name} is {found[1]}, a model of {what}, not what GRACE measured. Give only the months "
-                    "themselves, as with GSM-2_* or ITSG-Grace*. If it is one, rename the file and the model."
-                )
+                return found[1], what
+    return None
