@@ -122,9 +122,9 @@ def _pictures(result: xr.Dataset) -> Iterator[str]:
             "The months",
             "The stripes before filtering, and the degree that each month resolves.",
         )
-        shown = (
-            "All but the RMS show the first month" if "water_height_rms" in result else "These show the month"
-        )
+        shown = "These show the month"
+        if "water_height_rms" in result:
+            shown = "The trend, the season and the RMS are of all the months. The others show the first"
     if place and holds(result, *FIT) and not (is_water(result) and result["noise"].size == 1):
         picture = _figure(render(stack_sheet(result), "png", _DPI), caption, "Two curves along the stack")
         yield f'<h2>{heading}</h2>\n<div class="pictures">{picture}</div>'

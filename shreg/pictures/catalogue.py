@@ -102,11 +102,27 @@ PICTURES = {
     ),
 }
 """In the order in which to show them."""
+_YEAR = "It takes destriped months from all round the year."
+_YEARS = "It takes destriped months that span two years."
 OF_MONTHS = {
     "water_height": Picture("The month's change of mass, as the height of a layer of water."),
     "water_height_std": Picture(
         "The water's standard error at a point. It counts the stripes that are left and the detail that is "
         "smoothed away, so it is larger where the water varies most. A basin's average has less."
+    ),
+    "water_height_trend": Picture(
+        "The water's trend over all the months. The scale is logarithmic away from zero. Glacial isostatic "
+        "adjustment is part of it, unless a model of that was removed.",
+        remedy=_YEARS,
+    ),
+    "water_height_trend_std": Picture("The trend's standard error at a point.", remedy=_YEARS),
+    "water_height_amplitude": Picture(
+        "The amplitude of the annual wave. It is half the range from the dry season to the wet.", remedy=_YEAR
+    ),
+    "water_height_phase": Picture(
+        "When in the year the annual wave is highest. It is grey where the amplitude is within two standard "
+        "errors.",
+        remedy=_YEAR,
     ),
     "water_height_rms": Picture(
         "How much the water varies over all the months. Seasons and trends both count.",

@@ -19,7 +19,17 @@ from shreg.errors import InputError, recorded_warnings
 from shreg.pictures import projection
 from shreg.pictures.graticule import NO_VALUE, draw_coastlines, draw_graticule
 from shreg.pictures.projection import Frame, about
-from shreg.pictures.style import LITERAL, colour_style, draw_colour_bar, plain, title_of, unit_of
+from shreg.pictures.style import (
+    LITERAL,
+    SEASONS,
+    YEAR,
+    colour_style,
+    draw_colour_bar,
+    plain,
+    title_of,
+    trend_scale,
+    unit_of,
+)
 from shreg.results.conversions import is_result
 from shreg.results.evaluation import evaluate, quantities
 from shreg.sphere.arrays import Array
@@ -29,6 +39,9 @@ MOST_ROWS, MOST_COLUMNS = 451, 901
 """A map is some 900 pixels wide, so more cells would not show."""
 MOST_POINTS, MOST_BLUNDERS = 60_000, 500
 """More marks would hide each other."""
+PHASE = "water_height_phase"
+SIGNIFICANT = 2
+"""Standard errors that an amplitude must exceed for its phase to be shown. Noise alone exceeds one at 61%."""
 
 
 @dataclass(frozen=True)
@@ -52,12 +65,15 @@ def mesh_of(data: xr.Dataset, name: str, frame: Frame, signed: bool) -> Mesh:
     lat = np.linspace(frame.south, frame.north, MOST_ROWS)
     lon = np.linspace(-0.5, 0.5, MOST_COLUMNS) * frame.width
     north, east = _middles(lat), _middles(lon) + frame.centre
-    if _follows_coefficients(data, field):
+    if name == PHASE:
+        values = _phase(data, north, east)
+    elif _follows_coefficients(data, field):
         values = _evaluated(data, name, north, east)
         if "covered" in data:  # which says where to trust them
             return Mesh(lat, lon, values)
     else:
-        values = _interpolated(field, north, east, signed)
+        # A trend steps at the coast, where a spline would ring.
+        values = _interpolated(field, north, east, signed and not name.endswith("_trend"))
     return Mesh(lat, lon, np.where(np.isnan(nearest(field, north, east)), np.nan, values))
 
 
@@ -93,6 +109,19 @@ def _evaluated(result: xr.Dataset, name: str, lat: Array, lon: Array) -> Array:
         return evaluate(result, [name], lat, lon, {}, False, False)[name].values
 
 
+def _phase(data: xr.Dataset, lat: Array, lon: Array) -> Array:
+    """Interpolated as a wave, so that June does not lie between December and January."""
+    angle = data[PHASE].transpose("lat", "lon") * (2 * np.pi / YEAR)
+    sine, cosine = (
+        _interpolated(angle.copy(data=wave(angle.values)), lat, lon, False) for wave in (np.sin, np.cos)
+    )
+    days = np.arctan2(sine, cosine) * YEAR / (2 * np.pi) % YEAR
+    if {"water_height_amplitude", "water_height_amplitude_std"} <= data.keys():
+        excess = data["water_height_amplitude"] - SIGNIFICANT * data["water_height_amplitude_std"]
+        days[_interpolated(excess.transpose("lat", "lon").fillna(0), lat, lon, False) <= 0] = np.nan
+    return days
+
+
 def _interpolated(field: xr.DataArray, lat: Array, lon: Array, signed: bool) -> Array:
     """Errors take a monotone cubic, which cannot swing below zero beside a gap."""
     centre = projection.middle_of_region(field["lon"].values)
@@ -123,8 +152,9 @@ def is_map(field: xr.DataArray) -> bool:
 
 
 def is_signed(name: str) -> bool:
-    """Whether the map is of a field, and not of an error or a resolution."""
-    return not name.endswith(("_std", "_rms")) and not name.startswith("local_") and name != "covered"
+    """Whether the map is of a field, and not of an error, a size or a date."""
+    sizes = ("_std", "_rms", "_amplitude", "_phase")
+    return not name.endswith(sizes) and not name.startswith("local_") and name != "covered"
 
 
 def own_frame(data: xr.Dataset) -> Frame:
@@ -164,17 +194,17 @@ def draw_map(
     else:
         lat, lon, values, count = _points(field, frame)
         title += f" ({values.size:,} of {count:,} points)" if values.size < count else ""
-    if region is not None and not (np.isfinite(values) & covered).any():
+    if region is not None and name != PHASE and not (np.isfinite(values) & covered).any():
         raise InputError(f"No data lie in the region {region}. Give W/E/S/N around them, or leave it out.")
     if name == "local_resolution":
         values, unit = values / 1e3, "km"
-    elif name.startswith("water_height") and unit == "m":
-        values, unit = values * 100, "cm"
-    if name.endswith("_rms") and "norm" not in style:  # a log scale would be spent on the quiet oceans
-        style = {"vmin": 0} | style
+    elif name.startswith("water_height") and re.match(r"m\b", unit):
+        values, unit = values * 100, "cm" if unit == "m" else "cm a year"
+    elif name.startswith("displacement") and unit == "m":
+        values, unit = values * 1e3, "mm"
 
     trusted = np.where(covered, values, np.nan)
-    style = colour_style(trusted, is_signed(name), style)
+    style = colour_style(trusted, is_signed(name), _own_style(name, trusted, style) | style)
     x, y = frame.project(lat, lon)
     drawn: ScalarMappable
     if _gridded(field):
@@ -194,6 +224,19 @@ def draw_map(
     ax.set_title(plain(title), **LITERAL)
     if colorbar:
         draw_colour_bar(ax, drawn, trusted, unit)
+
+
+def _own_style(name: str, values: Array, given: dict[str, Any]) -> dict[str, Any]:
+    """What suits a kind of map. The user's scale comes first."""
+    if "norm" in given:
+        return {}
+    if name == PHASE:
+        return {"cmap": SEASONS, "vmin": 0, "vmax": YEAR}
+    if name.endswith(("_rms", "_amplitude")):  # a log scale would be spent on the quiet oceans
+        return {"vmin": 0}
+    if name.endswith("_trend") and not given.keys() & {"vmin", "vmax"}:
+        return {"norm": trend_scale(values)}
+    return {}
 
 
 def _gridded(field: xr.DataArray) -> bool:

@@ -1,9 +1,11 @@
 """The words and the colour scales of pictures.
 
 Scales follow what is shown and not veiled. Signed ones leave out the largest 0.2%, a field far from zero
-spans its own range, and errors that vary twentyfold are logarithmic.
+spans its own range, and errors that vary twentyfold are logarithmic. A trend's scale is logarithmic
+away from zero, and the days of the year go round a circle of colours.
 """
 
+import calendar
 import textwrap
 from typing import Any
 
@@ -12,8 +14,15 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter, StrMethodFormatter
+from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.ticker import (
+    FixedLocator,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    ScalarFormatter,
+    StrMethodFormatter,
+)
 
 from shreg.errors import InputError
 from shreg.sphere.arrays import Array
@@ -23,6 +32,13 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For any text that may come from a file, where a dollar sign is not mathematics."""
 SATURATED = 0.2
 """The percentage of values beyond the colour scale, so that a few peaks do not bleach the rest."""
+YEAR = 365.25
+SEASONS = LinearSegmentedColormap.from_list(
+    "seasons", ["#0072b2", "#009e73", "#f0e442", "#d55e00", "#aa4499", "#0072b2"]
+)
+"""It ends as it starts. Matplotlib's cyclic maps pass through the grey that means no value, or have bands."""
+TREND_RANGE = 50
+"""The end of a trend's scale over its linear part: glaciers lose a metre a year, and aquifers 2 cm."""
 
 
 def plain(text: object, width: int = 60) -> str:
@@ -58,6 +74,12 @@ def colour_style(values: Array, signed: bool, given: dict[str, Any]) -> dict[str
             raise InputError(f"vmax must be a number above {low or 0:g}, in the map's unit, not {high:g}.")
         style["norm"] = colour_scale(values, signed, low, high)
     return style
+
+
+def trend_scale(values: Array) -> Normalize:
+    """Centred on zero, and showing the rivers' basins beside the ice sheets."""
+    limit = colour_scale(values, True, None, None).vmax or 1.0
+    return AsinhNorm(limit / TREND_RANGE, -limit, limit)
 
 
 def _avoids_zero(values: Array) -> bool:
@@ -97,7 +119,18 @@ def draw_colour_bar(ax: Axes, drawn: ScalarMappable, values: Array, unit: str) -
     extend = beyond(values, drawn)
     bar = ax.figure.colorbar(drawn, ax=ax, location="bottom", shrink=0.7, aspect=30, pad=0.04, extend=extend)
     bar.set_label(plain(unit), **LITERAL)
-    if isinstance(drawn.norm, LogNorm):
+    if drawn.cmap is SEASONS:
+        bar.set_ticks(
+            list((np.arange(12) + 0.5) * YEAR / 12), labels=calendar.month_abbr[1:], fontsize="small"
+        )
+        bar.set_label("")
+        bar.ax.set_xlim(low, high)
+    elif isinstance(drawn.norm, AsinhNorm):
+        steps = np.outer(10.0 ** (np.floor(np.log10(high)) + np.arange(-2, 1)), [1, 3]).ravel()
+        steps = steps[steps <= high][-4:]
+        bar.locator, bar.formatter = FixedLocator([*-steps, 0, *steps]), StrMethodFormatter("{x:g}")
+        bar.minorticks_off()
+    elif isinstance(drawn.norm, LogNorm):
         bar.locator = LogLocator(subs=(1, 3) if high < 1e3 * low else (1,), numticks=6)
         bar.formatter, bar.minorformatter = StrMethodFormatter("{x:g}"), NullFormatter()
     elif type(drawn.norm) is Normalize:
