@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from shreg.api.invert import invert
+from shreg.errors import InputError
 from shreg.io.atomic import FileName
+from shreg.io.outlines import read_outlines
 from shreg.io.results import save_result
 from shreg.results.averages import average
 from shreg.results.conversions import as_full, to_pyshtools, to_shxarray
@@ -171,30 +175,44 @@ class DatasetAccessor(DataAccessor):
             return values.get(quantity, values)
         return evaluate(self._data, list(quantity), lat, lon, levels, points, full, frame)
 
-    def average(self, quantity: str, mask: Any) -> xr.Dataset:
-        """A quantity's mean over a basin, on the surface of the result's maps, with its standard error.
+    def average(self, quantity: str, mask: Any, *, by: str | None = None) -> xr.Dataset:
+        """A quantity's mean over basins, on the surface of the result's maps, with its standard error.
 
         Parameters
         ----------
         quantity
             One that `evaluate` knows and that has no axes, such as "water_height" or "geoid_height".
         mask
-            A DataArray over any grid of `lat` and `lon`, or an array on the result's grid: True in the
-            basin, or each cell's share from 0 to 1. Or a polygon: (lon, lat) vertices in degrees, a GeoJSON
-            object, or anything with `__geo_interface__`. Edges are straight in longitude and latitude, and go
-            the short way round. A box from −180 to 180 is a band, and a ring holds the nearer pole.
+            A file of outlines: GeoJSON, a shapefile, a GeoPackage, a .bln or a NetCDF mask. Or a GeoJSON
+            object or anything with `__geo_interface__`, whose edges are straight in longitude and latitude.
+            Or (lon, lat) vertices in degrees, whose edges go the short way round. Or a DataArray over any
+            grid of `lat` and `lon`, or an array on the result's grid: True in the basin, each cell's share
+            from 0 to 1, or the basins' numbers.
+        by
+            The attribute that labels an outline. In a file the default is "name", or else the outline's
+            number. Without it, the features of an object are one basin.
 
         Returns
         -------
         xarray.Dataset
-            The quantity and its `_std` over the stack's dimensions, and the basin's `area` in m². The error
-            counts the correlations, and the signal that the filters leak into the basin or out of it.
+            The quantity over the stack's dimensions, and the `area` in m² on the ellipsoid. A file, `by` or
+            a mask of several basins adds the dimension `basin`. Water comes as `mass` too, in Gt. Over
+            enough `time` there are the `_trend` a year, the annual `_amplitude`, and its `_phase` in days
+            from 1 January. Each has a `_std`, which counts the correlations and the signal that leaks.
 
         Examples
         --------
         >>> result.shreg.average("water_height", [(-75, -15), (-50, -5), (-70, 3)])  # doctest: +SKIP
+        >>> result.shreg.average("water_height", "rivers.geojson", by="name")["mass_trend"]  # doctest: +SKIP
         """
-        return average(self._data, quantity, mask)
+        if not isinstance(mask, str | os.PathLike):
+            return average(self._data, quantity, mask, by)
+        path = Path(mask).expanduser()
+        try:
+            outlines = read_outlines(path)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return average(self._data, quantity, outlines, by, path.stem)
 
     def save(self, path: FileName, *, full: bool = False) -> None:
         """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all.

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from shreg.cli import destripe, evaluate, info, invert, plot, simulate
+from shreg.cli import average, destripe, evaluate, info, invert, plot, simulate
 from shreg.cli.flags import with_negative_values_joined
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
@@ -20,6 +20,7 @@ COMMANDS = {
     "destripe": destripe,
     "info": info,
     "evaluate": evaluate,
+    "average": average,
     "plot": plot,
     "simulate": simulate,
 }

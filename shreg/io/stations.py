@@ -271,10 +271,10 @@ def write_stations(path: Path, table: Stations, values: xr.Dataset) -> list[str]
     # Where commas mark decimals, spreadsheets expect semicolons.
     separator = ";" if decimal == "," or table.dialect.separator == ";" else ","
     header, rows = (
-        [*map(_as_text, table.header + names)],
-        [[*map(_as_text, row)] for row in table.rows.values()],
+        [*map(as_text, table.header + names)],
+        [[*map(as_text, row)] for row in table.rows.values()],
     )
-    slices = [[*map(_as_text, labels(values, dim))] for dim in dims]
+    slices = [[*map(as_text, labels(values, dim))] for dim in dims]
     # Without the byte order mark, Excel reads UTF-8 as the local code page.
     encoding = "ascii" if all("".join(row).isascii() for row in (header, *rows, *slices)) else "utf-8-sig"
     with replacing(path) as temporary, temporary.open("w", encoding=encoding, newline="") as file:
@@ -289,6 +289,6 @@ def write_stations(path: Path, table: Stations, values: xr.Dataset) -> list[str]
     return names
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """An apostrophe keeps a spreadsheet from running the cell. Signed numbers need none."""
     return f"'{cell}" if _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell) else cell

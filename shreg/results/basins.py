@@ -1,6 +1,7 @@
-"""A basin, from a mask or an outline, as cells and as the coefficients that average it."""
+"""Basins, from masks or outlines, as cells and as the coefficients that average them."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,11 +11,13 @@ import xarray as xr
 from numpy.polynomial.legendre import leggauss
 
 from shreg.errors import InputError, warn
+from shreg.results.slices import NAMED, labels
 from shreg.sphere import solid, transforms
 from shreg.sphere.arrays import Array, Coefficients
+from shreg.sphere.bodies import Body
 from shreg.surveys.reading.angles import are_radians, may_be_radians
 from shreg.surveys.reading.coordinates import in_degrees
-from shreg.surveys.reading.grid_mappings import departure, require_plain_degrees
+from shreg.surveys.reading.grid_mappings import require_plain_degrees
 from shreg.surveys.reading.naming import attribute
 
 
@@ -31,6 +34,16 @@ class Cells:
     def areas(self) -> Array:
         """Of those parts, on the unit sphere."""
         return self.share * np.outer(np.diff(np.sin(np.radians(self.lat))), np.diff(np.radians(self.lon)))
+
+    def area(self, body: Body) -> float:
+        """In m² on the body's ellipsoid, with geodetic latitudes, or on its sphere if it has none."""
+        if body.ellipsoid is None:
+            return float(self.areas.sum() * body.radius**2)
+        e, sine = body.ellipsoid.first_eccentricity, np.sin(np.radians(self.lat))
+        zones = sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e
+        return float(
+            np.diff(zones) @ self.share @ np.diff(np.radians(self.lon)) * body.ellipsoid.semiminor_axis**2 / 2
+        )
 
     def spread(self, count: int) -> tuple[Array, Array]:
         """Latitudes and longitudes of points that each stand for as much of the basin."""
@@ -68,136 +81,97 @@ def kernel(weights: Array, colatitude: Array, ratio: Array, lmax: int) -> Coeffi
     return np.asarray(sum(terms))
 
 
-Polygon = Sequence[Any]
-"""The outer ring, and then the holes."""
 FEWEST, MOST = 200, 4000
 """Cells along an axis. Between these, sixteen span the shortest wave."""
 
 
-def polygons_in(shape: Any) -> list[Polygon]:
-    """Of a GeoJSON object, or of one with `__geo_interface__`."""
-    if (crs := getattr(shape, "crs", None)) is not None and not getattr(crs, "is_geographic", True):
-        raise InputError("The outline is in projected coordinates. Convert it, as with .to_crs(4326).")
-    shape = getattr(shape, "__geo_interface__", shape)
-    kind = shape.get("type") if isinstance(shape, Mapping) else None
-    try:
-        if kind == "Polygon":
-            return [list(shape["coordinates"])]
-        if kind == "MultiPolygon":
-            return [list(each) for each in shape["coordinates"]]
-        if kind == "Feature":
-            return polygons_in(shape["geometry"])
-        if kind in ("FeatureCollection", "GeometryCollection"):
-            parts = shape["features" if kind == "FeatureCollection" else "geometries"]
-            return [polygon for part in parts for polygon in polygons_in(part)]
-    except (KeyError, TypeError):
-        raise InputError(f"This {kind} lacks its coordinates or its parts. Give valid GeoJSON.") from None
-    raise InputError(f"A geometry of type {kind!r} has no area. Give a Polygon or a MultiPolygon.")
+def filled(shape: Any, lmax: int) -> Cells | None:
+    """Cells over the bounds of shapely's polygons, each filled as the line along its middle is."""
+    import shapely  # slow to import
 
-
-def filled(polygons: Sequence[Polygon], lmax: int) -> Cells:
-    """Their union, on cells over their bounds."""
-    outlines = [[_closed(ring) for ring in polygon] for polygon in polygons if len(polygon)]
-    if not (rings := [ring for polygon in outlines for ring in polygon]):
-        raise InputError("The outline is empty. Give at least one polygon.")
-    for ring in rings[1:]:
-        ring[:, 0] -= 360 * np.round((ring[0, 0] - rings[0][0, 0]) / 360)
-    vertices = np.concatenate(rings)
-    (west, south), (east, north) = vertices.min(axis=0), vertices.max(axis=0)
-    if west == east or south == north:
-        raise InputError("The polygon has no area. Give three or more (lon, lat) vertices round the basin.")
+    if not shape.area > 0:
+        return None
+    west, south, east, north = shape.bounds
     lat, lon = (
         np.linspace(start, end, int(np.clip((end - start) * lmax * 16 / 360, FEWEST, MOST)) + 1)
-        for start, end in ((south, north), (west, min(east, west + 360)))
+        for start, end in ((south, north), (west, east))
     )
-    # Rows end at the corners, or at least at each ring's ends, so that no island falls between them.
-    ends = [(ring[:, 1].min(), ring[:, 1].max()) for ring in rings]
-    if len(rings) <= MOST:
-        lat = np.union1d(lat, vertices[:, 1] if len(vertices) <= FEWEST else ends)
-    share = np.zeros((len(lat) - 1, len(lon) - 1))
-    for polygon in outlines:
-        for index, ring in enumerate(polygon):
-            _add(share, ring, (lat[:-1] + lat[1:]) / 2, lon, -1 if index else 1)
-    return Cells(lat, lon, share.clip(0, 1))
-
-
-def _closed(ring: Any) -> Array:
-    """[vertex, lon or lat] in the plane: with no jump at the date line, and round any pole inside."""
-    try:
-        points = np.array(ring, float)[:, :2]
-    except (TypeError, ValueError, IndexError):
-        points = np.zeros((0, 2))
-    if len(points) < 3 or points.shape[1] < 2 or not np.isfinite(points).all():
-        raise InputError("A polygon needs three or more vertices, each a finite (lon, lat) in degrees.")
-    if (abs(points).max(axis=0) > (720, 90 + 1e-6)).any():
-        raise InputError(
-            f"The polygon's longitudes reach {abs(points[:, 0]).max():g} and its latitudes "
-            f"{abs(points[:, 1]).max():g}. Give vertices in degrees, with the longitude first."
-        )
-    points = np.vstack([points[:1], points, points[:1]])
-    lon, lat = points[np.r_[True, np.diff(points, axis=0).any(axis=1)]].T
-    steps = np.diff(lon)
-    # A whole turn between two meridians is the side of a box. Anywhere else it is one point, named twice.
-    side = (abs(abs(steps) - 360) < 1e-6) & (abs(np.roll(steps, 1)) + abs(np.roll(steps, -1)) < 1e-6)
-    short = np.where(side | (abs(steps) <= 180), steps, (steps + 180) % 360 - 180)
-    if ((short != steps) & (abs(short) > 120) & (abs(lat[1:]) < 90)).any():
-        warn("An edge spans more than 180° of longitude, so it goes the other way round. If not, split it.")
-    lon = lon[0] + np.r_[0, np.cumsum(short)]
-    if abs(turn := lon[-1] - lon[0]) > 180:
-        pole = np.copysign(90, turn * (short @ np.sin(np.radians(lat[:-1] + lat[1:]) / 2)))
-        lon, lat = np.r_[lon, lon[-1], lon[0], lon[0]], np.r_[lat, pole, pole, lat[0]]
-    return np.column_stack([lon, lat.clip(-90, 90)])
-
-
-def _add(share: Array, ring: Array, lat: Array, edges: Array, sign: int) -> None:
-    """Along each row's middle, the part of each cell that lies between a crossing and the next."""
-    x, y = ring.T
-    first, last = np.floor((np.array([x.min(), x.max()]) - edges[0]) / 360)
-    turns = edges + 360 * np.arange(first, last + 1)[:, None]
-    for row in np.flatnonzero((y.min() < lat) & (lat < y.max())):
-        cut = np.flatnonzero(np.diff(y > lat[row]))
-        crossings = np.sort(x[cut] + (lat[row] - y[cut]) * (x[cut + 1] - x[cut]) / (y[cut + 1] - y[cut]))
-        inside = np.r_[0, np.cumsum(np.diff(crossings) * (np.arange(len(cut) - 1) % 2 == 0))]
-        share[row] += sign * np.diff(np.interp(turns, crossings, inside).sum(axis=0)) / np.diff(edges)
+    # Rows end at the corners, or at least at each part's ends, so that no island falls between them.
+    corners, ends = shapely.get_coordinates(shape)[:, 1], shapely.bounds(shapely.get_parts(shape))[:, 1::2]
+    if len(ends) <= MOST:
+        lat = np.union1d(lat, corners if len(corners) <= FEWEST else ends)
+    lat = lat[np.diff(lat, prepend=-np.inf) > 1e-9 * (north - south)]
+    middle, columns = (lat[:-1] + lat[1:]) / 2, len(lon) - 1
+    lines = np.stack(np.broadcast_arrays([west - 1, east + 1], middle[:, None]), axis=-1)
+    inside = shapely.get_parts(shape.intersection(shapely.multilinestrings(lines)))
+    start, level, end, _ = shapely.bounds(inside[shapely.length(inside) > 0]).T
+    # With the rows laid end to end, the length inside rises along each piece and stays level between them.
+    offset = (np.searchsorted(lat, level) - 1) * columns
+    pieces = np.sort((np.array([start, end]) - west) * columns / (east - west) + offset)
+    summed = np.r_[0, np.cumsum(pieces[1] - pieces[0]).repeat(2)[:-1]]
+    share = np.diff(np.interp(np.arange(len(middle) * columns + 1), pieces.T.ravel(), summed))
+    return Cells(lat, lon, share.reshape(-1, columns).clip(0, 1))
 
 
 AXES = {"lat": ("lat", "latitude", "y", "rlat"), "lon": ("lon", "longitude", "x", "rlon")}
 """Those of a rotated pole are found so that they are refused as such."""
+BOUNDS = ("_bnds", "_bounds")
 _LABEL = "Give it as xr.DataArray(values, coords={'lat': ..., 'lon': ...}), in degrees."
 
 
-def read_basin(mask: Any, result: xr.Dataset) -> Cells:
+def read_basins(
+    mask: Any, result: xr.Dataset, lmax: int, by: str | None = None, file: str | None = None
+) -> Iterator[tuple[str | None, Cells]]:
+    """Each with its label, which is None for a lone one that came from no `file`."""
+    empty, found = [], False
+    for label, cells in _each(mask, result, lmax, by, file):
+        if cells and cells.areas.sum() > 0:
+            found = True
+            yield label, cells
+        else:
+            empty.append(repr(str(label)[:60]))
+    if not found:
+        raise InputError(
+            "The mask is empty, or the outline has no area. Give a mask that is 1 or True in the basin, or a "
+            "polygon round it."
+        )
+    if empty:
+        more = f" and {len(empty) - NAMED} more" * (len(empty) > NAMED)
+        warn(f"Left out, for having no area: {', '.join(empty[:NAMED])}{more}.")
+
+
+def _each(
+    mask: Any, result: xr.Dataset, lmax: int, by: str | None, file: str | None
+) -> Iterator[tuple[str | None, Cells | None]]:
     """A plain array lies on the result's grid, or else lists vertices."""
-    lmax = result.sizes["degree"] - 1
+    from shreg.results import outlines  # shapely is slow to import
+
+    if isinstance(mask, xr.Dataset):
+        names = [str(name) for name in mask if mask[name].ndim > 1 and not str(name).endswith(BOUNDS)]
+        if by not in names and len(names) != 1:
+            remedy = "Give --by" if file else "Give"
+            raise InputError(
+                f"The mask is a Dataset. {remedy} one of its grids: {', '.join(names) or 'none'}."
+            )
+        mask = mask.set_coords([name for name in mask if mask[name].ndim < 2])
+        mask, by = (mask[by], None) if by in names else (mask[names[0]], by)
     if isinstance(mask, xr.DataArray):
-        cells = _on_grid(mask)
-    elif isinstance(mask, xr.Dataset):
-        raise InputError(f"The mask is a Dataset. Give one of its variables: {', '.join(map(str, mask))}.")
-    elif isinstance(mask, Mapping) or hasattr(mask, "__geo_interface__"):
-        polygons = polygons_in(mask)
-        if what := departure(_system(mask)):
-            raise InputError(f"The outline's crs gives {what}. Convert it, as with .to_crs(4326).")
-        cells = filled(polygons, lmax)
-    else:
+        yield from _on_grid(mask, by, file)
+    elif not (isinstance(mask, Mapping) or hasattr(mask, "__geo_interface__")):
         values, grid = _numbers(mask), tuple(result.sizes.get(name) for name in AXES)
         if values.shape == grid:
-            cells = _on_grid(xr.DataArray(values, {name: result[name].values for name in AXES}))
+            yield from _on_grid(xr.DataArray(values, {name: result[name].values for name in AXES}), by, file)
         elif values.ndim == 2 and values.shape[1] == 2:
-            cells = filled([[values]], lmax)
+            yield None, filled(outlines.enclosed(values, short_way=True), lmax)
         else:
             raise InputError(
                 f"A mask of shape {values.shape} is neither on the result's grid, {grid}, nor a list of "
                 f"(lon, lat) vertices. {_LABEL}"
             )
-    if not cells.areas.sum() > 0:
-        raise InputError("The mask is empty. Give one that is 1 or True in the basin, or a polygon round it.")
-    return cells
-
-
-def _system(outline: Any) -> object:
-    """GeoJSON named its own until 2016, and GDAL still does."""
-    crs = outline.get("crs") if isinstance(outline, Mapping) else getattr(outline, "crs", None)
-    return (crs.get("properties") or {}).get("name") if isinstance(crs, Mapping) else crs
+    elif by or file:
+        yield from ((label, filled(shape, lmax)) for label, shape in outlines.labelled_outlines(mask, by))
+    else:
+        yield None, filled(outlines.united(mask), lmax)
 
 
 def _numbers(mask: Any) -> Array:
@@ -206,24 +180,16 @@ def _numbers(mask: Any) -> Array:
     except (TypeError, ValueError):
         raise InputError(
             f"This {type(mask).__name__} is no mask. Give numbers on a grid, a list of (lon, lat) vertices, "
-            "or a GeoJSON object, as json.load reads it."
+            "a GeoJSON object, or the name of a file of outlines."
         ) from None
 
 
-def _on_grid(mask: xr.DataArray) -> Cells:
+def _on_grid(mask: xr.DataArray, by: str | None, file: str | None) -> Iterator[tuple[str | None, Cells]]:
     named = {str(name).lower(): mask[name] for name in mask.coords}
     found = [next((named[name] for name in names if name in named), None) for names in AXES.values()]
     axes = [each for each in found if each is not None and each.ndim == 1 and each.size > 1]
     if len(dims := list(dict.fromkeys(each.dims[0] for each in axes))) < 2:
         raise InputError(f"The mask needs a grid of two or more latitudes and longitudes. {_LABEL}")
-    if others := [dim for dim in mask.dims if dim not in dims and mask.sizes[dim] != 1]:
-        raise InputError(f"The mask varies along {others[0]}. Select one, as with .isel({others[0]}=0).")
-    share = np.nan_to_num(_numbers(mask.squeeze().transpose(*dims).values))
-    if share.min() < 0 or share.max() > 1 + 1e-6:
-        raise InputError(
-            f"The mask runs from {share.min():g} to {share.max():g}, but must be each cell's share, from 0 "
-            "to 1. For numbered basins give mask == number, and for percentages mask / 100."
-        )
     require_plain_degrees(mask, (axes[0].name, axes[0].variable), axes[1].variable)
     lat, lon = (
         in_degrees(each.copy(data=_numbers(each.values)), word)
@@ -244,12 +210,75 @@ def _on_grid(mask: xr.DataArray) -> Cells:
         raise InputError(f"The mask's coordinates repeat one value. {_LABEL}")
     gaps = np.diff(lon, prepend=lon[-1] - 360)
     lon, columns = np.roll(lon, -gaps.argmax()), np.roll(columns, -gaps.argmax())
-    edges = _edges(lon[0] + (lon - lon[0]) % 360)
+    (lat, rows), (edges, columns) = _edges(lat, rows), _edges(lon[0] + (lon - lon[0]) % 360, columns)
     if len(gaps) > 2 and gaps.max() < 1.5 * np.median(gaps):
         edges[[0, -1]] = lon[0] - gaps.max() / 2 + np.array([0, 360])
-    return Cells(_edges(lat).clip(-90, 90), edges, share[np.ix_(rows, columns)])
+    for label, share in _shares(mask, dims, by, file):
+        yield label, Cells(lat.clip(-90, 90), edges, np.pad(share, (0, 1))[np.ix_(rows, columns)])
 
 
-def _edges(nodes: Array) -> Array:
-    beyond = np.pad(nodes, 1, "reflect", reflect_type="odd")
-    return (beyond[:-1] + beyond[1:]) / 2
+def _edges(nodes: Array, indices: Array) -> tuple[Array, Array]:
+    """And each cell's index. Where `drop=True` has taken nodes out of an even axis, a cell of index −1."""
+    gaps = np.diff(nodes)
+    step = gaps.min()
+    # Gauss's latitudes are even to 1%. A grid that is coarser in a part repeats its wider step.
+    even = (abs(gaps / step - np.round(gaps / step)) < 0.02 * gaps / step).all()
+    repeats = abs(np.diff(gaps)) < step / 2
+    cuts = np.flatnonzero(even & (gaps > 1.5 * step) & ~np.r_[repeats, False] & ~np.r_[False, repeats])
+    gaps[cuts] = step
+    edges = np.r_[nodes[0] - gaps[0] / 2, nodes + np.r_[gaps, gaps[-1]] / 2]
+    return np.insert(edges, cuts + 2, nodes[cuts + 1] - step / 2), np.insert(indices, cuts + 1, -1)
+
+
+def _shares(
+    mask: xr.DataArray, dims: list[Hashable], by: str | None, file: str | None
+) -> Iterator[tuple[str | None, Array]]:
+    """Of one basin, of one for each layer, or of one for each whole number."""
+    others = [dim for dim in mask.dims if dim not in dims and (mask.sizes[dim] != 1 or by or dim == "region")]
+    if len(others) > 1:
+        raise InputError(f"The mask varies along {others[0]}. Select one, as with .isel({others[0]}=0).")
+    if others:
+        along = [str(name) for name in mask.coords if mask[name].dims == (others[0],)]
+        if by and by not in along:
+            raise InputError(
+                f"The mask has no {by!r} along {others[0]}. Leave --by out, or give one of {along}."
+            )
+        names = labels(mask, by or next((name for name in along if name in ("name", "names")), others[0]))
+        layers = mask.transpose(*others, *dims, ...)
+        for name, layer in zip(_distinct(names), layers, strict=True):
+            yield name, _share(_numbers(layer.squeeze().values))
+        return
+    values = _numbers(mask.squeeze().transpose(*dims).values)
+    numbers, outside = np.unique(values[~np.isnan(values)]), np.isnan(values).any()
+    flags, meanings = np.ravel(mask.attrs.get("flag_values", [])), attribute(mask, "flag_meanings").split()
+    named = dict(zip(flags.tolist(), meanings, strict=True)) if len(flags) == len(meanings) else {}
+    whole = numbers.size and (numbers % 1 == 0).all() and numbers[0] >= 0
+    from_zero = whole and outside and numbers[0] == 0
+    if attribute(mask, "units") in ("%", "percent") or not (
+        (whole and numbers[-1] > 1) or (from_zero and (named or len(numbers) == 1))
+    ):
+        if from_zero:
+            warn("The mask's 0 is taken as outside, as its NaN is. If it is a region, give mask == 0.")
+        yield file, _share(values)
+        return
+    if not named:
+        zero = "" if numbers[0] else ", from 0" if outside else ", and 0 for what is outside"
+        warn(f"The mask is taken to hold the numbers of basins{zero}. For percentages give mask / 100.")
+    numbers = numbers if outside or 0 in named else numbers[numbers > 0]
+    for name, number in zip(_distinct([named.get(n, f"{n:.0f}") for n in numbers]), numbers, strict=True):
+        yield name, (values == number).astype(float)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    counts = Counter(names)
+    return [name if counts[name] == 1 else f"{name} ({index})" for index, name in enumerate(names)]
+
+
+def _share(values: Array) -> Array:
+    share = np.where(np.isnan(values), 0, values)
+    if share.min() < 0 or share.max() > 1 + 1e-6:
+        raise InputError(
+            f"The mask runs from {share.min():g} to {share.max():g}, but must hold each cell's share, from 0 "
+            "to 1, or the numbers of basins. Make what is outside NaN, and for percentages give mask / 100."
+        )
+    return share

@@ -12,7 +12,7 @@ from pyshtools.expand import spharm
 
 import shreg
 from shreg.api.destripe import destripe_months
-from shreg.results.basins import read_basin
+from shreg.results.basins import read_basins
 from shreg.sphere.loading import prem_love_numbers
 
 
@@ -35,11 +35,11 @@ def old():
 
 HALVES = [[box(170, 180, 0, 9)], [box(-180, -170, 0, 9)]]
 SHAPES = {
-    "date line": (box(170, -170, 0, 9), area(170, 190, 0, 9)),
-    "Greenwich": (box(350, 10, 0, 9)[::-1], area(-10, 10, 0, 9)),
+    "date line": (box(179, -178, 0, 9), area(179, 182, 0, 9)),
+    "Greenwich": (box(358, 2, 0, 9)[::-1], area(-2, 2, 0, 9)),
     "cut in two": ({"type": "MultiPolygon", "coordinates": HALVES}, area(170, 190, 0, 9)),
     "hole": (
-        polygon(box(170, -160, 0, 30), box(-175, -170, 5, 9)),
+        polygon(box(170, 200, 0, 30), box(-175, -170, 5, 9)),
         area(170, 200, 0, 30) - area(185, 190, 5, 9),
     ),
     "north pole": ([(0, 70), (120, 70), (240, 70)], area(0, 360, 70, 90)),
@@ -67,10 +67,11 @@ SHAPES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:An edge spans")
 @pytest.mark.parametrize("name", SHAPES)
 def test_outlines_have_their_areas(old, name):
     shape, expected = SHAPES[name]
-    assert read_basin(shape, old).areas.sum() == pytest.approx(expected, rel=1e-4)
+    assert next(read_basins(shape, old, 20))[1].areas.sum() == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("quantity", ["geoid_height", "gravity_anomaly", "sgg"])
@@ -79,7 +80,7 @@ def test_the_mean_is_that_of_the_field_on_the_ellipsoid(old, quantity):
     lat, lon = 35 + 25 * nodes, 175 + 35 * nodes
     field = old.shreg.evaluate(quantity, lat, lon).values
     expected = np.average(field, weights=np.outer(weights * np.cos(np.radians(lat)), weights))
-    found = old.shreg.average(quantity, box(140, -150, 10, 60))
+    found = old.shreg.average(quantity, box(140, 210, 10, 60))
     assert float(found[quantity]) == pytest.approx(expected, rel=1e-5)
     assert 0 < found[f"{quantity}_std"] < old.shreg.evaluate(f"{quantity}_std", lat, lon).max()
 
@@ -99,7 +100,7 @@ def test_a_mask_on_any_grid_equals_its_outline(year, tens, step, start, turned):
 
 def test_a_plain_array_lies_on_the_results_grid_whose_seam_counts_once(year):
     found = year[0].shreg.average("water_height", np.ones(year[0].water_height.shape[1:], bool))
-    assert float(found.area) == pytest.approx(4 * np.pi * year[0].reference_radius ** 2)
+    assert float(found.area) == pytest.approx(5.10065621724e14)  # WGS 84's published area
     assert abs(found.water_height).max() < 1e-9
 
 
@@ -208,16 +209,16 @@ GRID = {"lat": [0, 1], "lon": [0, 1]}
     [
         (np.ones((7, 9)), "neither on the result's grid"),
         (xr.DataArray(np.zeros((2, 2)), GRID), "empty"),
-        (xr.DataArray(np.full((2, 2), 7), GRID), "mask == number"),
+        (xr.DataArray(np.full((2, 2), 7.5), GRID), "mask / 100"),
         (xr.DataArray(np.ones((2, 2))), "needs a grid"),
         (xr.DataArray(np.ones((2, 2)), {"y": [0, 1e5], "x": [0, 1e5]}), "not latitudes"),
-        (xr.DataArray(np.ones((2, 2, 2)), {"basin": [1, 2]} | GRID), "varies along basin"),
+        (xr.DataArray(np.ones((2, 2, 2, 2)), {"run": [1, 2], "basin": [1, 2]} | GRID), "varies along run"),
         (box(0, 10, 100, 120), "longitude first"),
         ([(0, 0), (1, 1)], "three or more"),
         ([(0, 0), (0, 0), (0, 0)], "no area"),
         ({"type": "Point", "coordinates": (0, 0)}, "no area"),
         ({"type": "Polygon"}, "lacks its coordinates"),
-        ("amazon.json", "json.load"),
+        (object(), "no mask"),
     ],
 )
 def test_bad_masks_are_named(old, mask, words):

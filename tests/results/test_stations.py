@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shreg
-from shreg.results.basins import read_basin
+from shreg.results.basins import read_basins
 from shreg.results.stations import place_frame
 from shreg.sphere.bodies import find_body
 from shreg.surveys.reading.coordinates import locate
@@ -117,7 +117,7 @@ def test_other_systems_are_refused_at_every_way_in(result, mapping):
     stations = xr.Dataset({"lat": ("n", LAT), "lon": ("n", LON), "crs": ((), 0, mapping)})
     for use in (
         lambda: locate(mask),
-        lambda: read_basin(mask, result),
+        lambda: next(read_basins(mask, result, 20)),
         lambda: result.shreg.evaluate("sst", mask.lat, mask.lon),
         lambda: result.shreg.evaluate("sst", stations),
     ):
@@ -125,10 +125,12 @@ def test_other_systems_are_refused_at_every_way_in(result, mapping):
             use()
 
 
-def test_an_outline_from_paris_is_refused(result):
+def test_an_outline_from_paris_is_converted(result):
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::4807"}}
-    with pytest.raises(shreg.InputError, match="prime meridian"):
-        read_basin({"type": "Polygon", "coordinates": [[(0, 50), (2, 50), (2, 52)]], "crs": crs}, result)
+    outline = {"type": "Polygon", "coordinates": [[(0, 50), (2, 50), (2, 52)]], "crs": crs}
+    _, cells = next(read_basins(outline, result, 20))
+    # In grads, from a meridian at 2.337° east.
+    assert (cells.lon[0], cells.lat[0], cells.lat[-1]) == pytest.approx((2.337, 45, 46.8), abs=0.003)
 
 
 def test_true_coordinates_beside_a_rotated_grid_are_taken():
@@ -142,13 +144,13 @@ def test_a_mask_in_radians_or_with_a_plain_mapping(result):
     radians = {name: (name, np.radians(MASK[name].values), {"units": "radians"}) for name in MASK.dims}
     area = np.radians(10) * (np.sin(np.radians(35)) - np.sin(np.radians(5)))
     for mask in (MASK.assign_coords(radians), MASK.assign_coords(crs=((), 0, {"crs_wkt": PLAIN}))):
-        assert read_basin(mask, result).areas.sum() == pytest.approx(area)
+        assert next(read_basins(mask, result, 20))[1].areas.sum() == pytest.approx(area)
 
 
 def test_a_doubtful_mask_is_named(result):
     with pytest.raises(shreg.InputError, match="rotated pole"):
-        read_basin(MASK.rename(lat="rlat", lon="rlon"), result)
+        next(read_basins(MASK.rename(lat="rlat", lon="rlon"), result, 20))
     with pytest.warns(shreg.ShregWarning, match="decode_coords"):
-        read_basin(MASK.assign_attrs(grid_mapping="crs"), result)
+        next(read_basins(MASK.assign_attrs(grid_mapping="crs"), result, 20))
     with pytest.warns(shreg.ShregWarning, match="radians"):
-        read_basin(MASK.assign_coords(lat=np.radians(MASK.lat), lon=np.radians(MASK.lon)), result)
+        next(read_basins(MASK.assign_coords(lat=np.radians(MASK.lat), lon=np.radians(MASK.lon)), result, 20))
