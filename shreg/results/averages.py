@@ -141,7 +141,7 @@ def _averages(result: xr.Dataset, quantity: str, basins: list[Cells]) -> xr.Data
     found = with_error(quantity, variable(dims, values, what, unit), np.sqrt(variances))
     if dims[1:] == ("time",) and result["time"].dtype.kind == "M":
         of_models = 0
-        fits = _trend_and_season(result["time"].values, values, variances, covariance, of_models)
+        fits = trend_and_season(result["time"].values, values, variances, covariance, of_models)
         labels = {
             "trend": (f"trend of the {what}", f"{unit} year-1"),
             "amplitude": (f"annual amplitude of the {what}", unit),
@@ -167,7 +167,7 @@ def _averages(result: xr.Dataset, quantity: str, basins: list[Cells]) -> xr.Data
     return xr.Dataset(found, {"area": area})
 
 
-def _trend_and_season(
+def trend_and_season(
     time: Array, values: Array, variances: Array, covariance: Array | None, of_models: Array | float
 ) -> dict[str, tuple[Array, Array]]:
     """Each with its variance, by basin. Without a `covariance` the months' errors are independent."""

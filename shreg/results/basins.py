@@ -81,38 +81,6 @@ def kernel(weights: Array, colatitude: Array, ratio: Array, lmax: int) -> Coeffi
     return np.asarray(sum(terms))
 
 
-FEWEST, MOST = 200, 4000
-"""Cells along an axis. Between these, sixteen span the shortest wave."""
-
-
-def filled(shape: Any, lmax: int) -> Cells | None:
-    """Cells over the bounds of shapely's polygons, each filled as the line along its middle is."""
-    import shapely  # slow to import
-
-    if not shape.area > 0:
-        return None
-    west, south, east, north = shape.bounds
-    lat, lon = (
-        np.linspace(start, end, int(np.clip((end - start) * lmax * 16 / 360, FEWEST, MOST)) + 1)
-        for start, end in ((south, north), (west, east))
-    )
-    # Rows end at the corners, or at least at each part's ends, so that no island falls between them.
-    corners, ends = shapely.get_coordinates(shape)[:, 1], shapely.bounds(shapely.get_parts(shape))[:, 1::2]
-    if len(ends) <= MOST:
-        lat = np.union1d(lat, corners if len(corners) <= FEWEST else ends)
-    lat = lat[np.diff(lat, prepend=-np.inf) > 1e-9 * (north - south)]
-    middle, columns = (lat[:-1] + lat[1:]) / 2, len(lon) - 1
-    lines = np.stack(np.broadcast_arrays([west - 1, east + 1], middle[:, None]), axis=-1)
-    inside = shapely.get_parts(shape.intersection(shapely.multilinestrings(lines)))
-    start, level, end, _ = shapely.bounds(inside[shapely.length(inside) > 0]).T
-    # With the rows laid end to end, the length inside rises along each piece and stays level between them.
-    offset = (np.searchsorted(lat, level) - 1) * columns
-    pieces = np.sort((np.array([start, end]) - west) * columns / (east - west) + offset)
-    summed = np.r_[0, np.cumsum(pieces[1] - pieces[0]).repeat(2)[:-1]]
-    share = np.diff(np.interp(np.arange(len(middle) * columns + 1), pieces.T.ravel(), summed))
-    return Cells(lat, lon, share.reshape(-1, columns).clip(0, 1))
-
-
 AXES = {"lat": ("lat", "latitude", "y", "rlat"), "lon": ("lon", "longitude", "x", "rlon")}
 """Those of a rotated pole are found so that they are refused as such."""
 BOUNDS = ("_bnds", "_bounds")
@@ -125,7 +93,7 @@ def read_basins(
     """Each with its label, which is None for a lone one that came from no `file`."""
     empty, found = [], False
     for label, cells in _each(mask, result, lmax, by, file):
-        if cells and cells.areas.sum() > 0:
+        if cells.areas.sum() > 0:
             found = True
             yield label, cells
         else:
@@ -142,7 +110,7 @@ def read_basins(
 
 def _each(
     mask: Any, result: xr.Dataset, lmax: int, by: str | None, file: str | None
-) -> Iterator[tuple[str | None, Cells | None]]:
+) -> Iterator[tuple[str | None, Cells]]:
     """A plain array lies on the result's grid, or else lists vertices."""
     from shreg.results import outlines  # shapely is slow to import
 
@@ -162,16 +130,19 @@ def _each(
         if values.shape == grid:
             yield from _on_grid(xr.DataArray(values, {name: result[name].values for name in AXES}), by, file)
         elif values.ndim == 2 and values.shape[1] == 2:
-            yield None, filled(outlines.enclosed(values, short_way=True), lmax)
+            yield None, Cells(*outlines.filled(outlines.enclosed(values, short_way=True), lmax))
         else:
             raise InputError(
                 f"A mask of shape {values.shape} is neither on the result's grid, {grid}, nor a list of "
                 f"(lon, lat) vertices. {_LABEL}"
             )
     elif by or file:
-        yield from ((label, filled(shape, lmax)) for label, shape in outlines.labelled_outlines(mask, by))
+        yield from (
+            (label, Cells(*outlines.filled(shape, lmax)))
+            for label, shape in outlines.labelled_outlines(mask, by)
+        )
     else:
-        yield None, filled(outlines.united(mask), lmax)
+        yield None, Cells(*outlines.filled(outlines.united(mask), lmax))
 
 
 def _numbers(mask: Any) -> Array:

@@ -19,6 +19,8 @@ ON_MERIDIAN = 1e-3
 """Degrees. Outlines that are cut at the date line often end at 179.9999."""
 PIECES = 1000
 """Of a projected ring, whose straight edges bend in longitude and latitude."""
+FEWEST, MOST = 200, 4000
+"""Cells along an axis. Between these, sixteen span the shortest wave."""
 
 
 def united(outline: Any, crs: Any = None) -> shapely.Geometry:
@@ -169,6 +171,46 @@ def _wrapped(ring: Array) -> list[shapely.Geometry]:
     turns = 360 * np.arange(first, last + 1)
     cuts = shapely.intersection(shape, shapely.box(turns - 180, -90, turns + 180, 90))
     return [translate(part, -turn) for cut, turn in zip(cuts, turns, strict=True) for part in _areas(cut)]
+
+
+def filled(shape: shapely.Geometry, lmax: int) -> tuple[Array, Array, Array]:
+    """The edges of cells over its bounds, and each one's share, as that of the line along its middle."""
+    if not shape.area > 0:
+        return np.zeros(1), np.zeros(1), np.zeros((0, 0))
+    shape = _together(shape)
+    west, south, east, north = shape.bounds
+    lat, lon = (
+        np.linspace(start, end, int(np.clip((end - start) * lmax * 16 / 360, FEWEST, MOST)) + 1)
+        for start, end in ((south, north), (west, east))
+    )
+    # Rows end at the corners, or at least at each part's ends, so that no island falls between them.
+    corners, ends = shapely.get_coordinates(shape)[:, 1], shapely.bounds(shapely.get_parts(shape))[:, 1::2]
+    if len(ends) <= MOST:
+        lat = np.union1d(lat, corners if len(corners) <= FEWEST else ends)
+    lat = lat[np.diff(lat, prepend=-np.inf) > 1e-9 * (north - south)]
+    middle, columns = (lat[:-1] + lat[1:]) / 2, len(lon) - 1
+    lines = np.stack(np.broadcast_arrays([west - 1, east + 1], middle[:, None]), axis=-1)
+    inside = shapely.get_parts(shape.intersection(shapely.multilinestrings(lines)))
+    start, level, end, _ = shapely.bounds(inside[shapely.length(inside) > 0]).T
+    # With the rows laid end to end, the length inside rises along each piece and stays level between them.
+    offset = (np.searchsorted(lat, level) - 1) * columns
+    pieces = np.sort((np.array([start, end]) - west) * columns / (east - west) + offset)
+    summed = np.r_[0, np.cumsum(pieces[1] - pieces[0]).repeat(2)[:-1]]
+    share = np.diff(np.interp(np.arange(len(middle) * columns + 1), pieces.T.ravel(), summed))
+    return lat, lon, share.reshape(-1, columns).clip(0, 1)
+
+
+def _together(shape: shapely.Geometry) -> shapely.Geometry:
+    """With the parts west of its widest gap moved on by a turn, if that makes it narrower."""
+    parts = shapely.get_parts(shape)
+    parts = parts[np.argsort(shapely.bounds(parts)[:, 0])]
+    west, _, east, _ = shapely.bounds(parts).T
+    first = np.argmax(np.r_[west[0] + 360 - east.max(), west[1:] - np.maximum.accumulate(east)[:-1]])
+    return (
+        shapely.union_all([*parts[first:], *(translate(part, 360) for part in parts[:first])])
+        if first
+        else shape
+    )
 
 
 def _areas(shape: shapely.Geometry) -> Array:

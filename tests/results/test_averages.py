@@ -3,7 +3,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pyproj
 import pytest
+import shapely
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,6 +14,7 @@ from pyshtools.expand import spharm
 
 import shreg
 from shreg.api.destripe import destripe_months
+from shreg.results.averages import trend_and_season
 from shreg.results.basins import read_basins
 from shreg.sphere.loading import prem_love_numbers
 
@@ -94,7 +97,7 @@ def test_a_mask_on_any_grid_equals_its_outline(year, tens, step, start, turned):
     mask = xr.DataArray(inside, {"latitude": lat, "longitude": lon})
     mask = (mask.where(mask) / 2).T[:, ::-1] if turned else mask
     found, expected = (month.shreg.average("water_height", b) for b in (mask, box(west, west + 50, -20, 40)))
-    for name in found:
+    for name in ("water_height", "water_height_std"):
         assert float(found[name]) == pytest.approx(float(expected[name]), rel=1e-4)
 
 
@@ -199,6 +202,127 @@ def test_the_papers_own_symbol_has_averages_too():
     found = result.shreg.average("solution", box(-180, 180, -90, 90))
     assert float(found.solution) == pytest.approx(float(result.coefficients[0, 0, 0]), abs=1e-12)
     assert float(found.solution_std) < float(result.solution_std.mean()) / 5
+
+
+def areas(mask, result, **keywords):
+    return {name: cells.areas.sum() for name, cells in read_basins(mask, result, 20, **keywords)}
+
+
+COAST = [(lon, -65 + 3 * np.sin(np.radians(5 * lon))) for lon in range(-180, 181)]
+LITERAL = {
+    "wider than half the globe": ([box(-170, 170, -20, 20)], area(-170, 170, -20, 20)),
+    "all but a degree": ([box(-179.5, 179.5, -20, 20)], area(0, 359, -20, 20)),
+    "wide triangle": ([[(-100, 0), (100, 0), (100, 40)]], 5 * (1 - np.cos(np.radians(40)))),
+    "Southern Ocean": ([box(-180, 179.9999, -65, -45)], area(0, 360, -65, -45)),
+    "ocean round a coast": ([[*COAST, (180, -45), (-180, -45)]], area(0, 360, -65, -45)),
+    "coast round the pole": ([COAST], area(0, 360, -90, -65)),
+    "a line that steps over the date line": (
+        [
+            [
+                ((lon + 180) % 360 - 180, lat)
+                for lat, way in ((0, 1), (9, -1))
+                for lon in range(171, 190, 2)[::way]
+            ]
+        ],
+        area(171, 189, 0, 9),
+    ),
+    "a row of NaN": ([[*box(0, 9, 0, 9), (np.nan, np.nan), *box(20, 29, 0, 9)]], area(0, 18, 0, 9)),
+    "bow tie": ([[(0, 0), (2, 1), (2, 0), (0, 1)]], area(0, 1, 0, 1)),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", LITERAL)
+def test_the_edges_of_geojson_are_straight_in_longitude_and_latitude(old, name):
+    rings, expected = LITERAL[name]
+    assert areas(polygon(*rings), old) == {
+        None: pytest.approx(expected, rel=7e-3 if "coast" in name else 1e-4)
+    }
+
+
+def test_bare_vertices_go_the_short_way_and_say_so(old):
+    with pytest.warns(shreg.ShregWarning, match="short way round"):
+        assert areas(box(170, -170, 0, 9), old) == {None: pytest.approx(area(170, 190, 0, 9))}
+
+
+def test_deep_nesting_is_refused(old):
+    shape = ring = polygon(box(0, 9, 0, 9))
+    for _ in range(5000):
+        shape, ring = {"type": "GeometryCollection", "geometries": [shape]}, [ring]
+    for each, words in ((shape, "nested"), (polygon(ring), "three or more")):
+        with pytest.raises(shreg.InputError, match=words):
+            areas(each, old)
+
+
+LAT, LON = (
+    xr.DataArray(each, {name: each})
+    for name, each in (("lat", np.arange(-89, 90, 2)), ("lon", np.arange(1, 360, 2)))
+)
+
+
+def cells_in(west, east, south, north):
+    return (south < LAT) & (north > LAT) & ((LON - west) % 360 < east - west)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(-20, 170), st.integers(-40, 10), st.integers(4, 30), st.integers(4, 100))
+def test_a_mask_cut_with_drop_keeps_its_area(old, column, row, rows_on, columns_on):
+    corners = [(2 * column, 2 * row), (2 * (column + columns_on), 2 * (row + rows_on))]
+    boxes = [(west, west + 6, south, south + 4) for west, south in corners]
+    mask = cells_in(*boxes[0]) | cells_in(*boxes[1])
+    assert areas(mask.where(mask, drop=True), old) == {
+        None: pytest.approx(sum(area(*each) for each in boxes))
+    }
+
+
+def test_a_grid_that_is_finer_in_a_part_has_no_gaps(old):
+    mask = xr.DataArray(np.ones((7, 2)), {"lat": [0, 1, 2, 3, 5, 7, 9], "lon": [0, 1]})
+    assert areas(mask, old) == {None: pytest.approx(area(0, 2, -0.5, 10))}
+
+
+def test_regions_are_numbered_from_zero_where_nan_is_outside(old):
+    first, second = (10, 20, 0, 10), (40, 60, 20, 30)
+    mask = xr.where(cells_in(*first), 0, xr.where(cells_in(*second), 1, np.nan))
+    named = mask.assign_attrs(flag_values=np.array([0, 1]), flag_meanings="GIC NWN")
+    layers = xr.concat([mask == 0, mask == 1], "region").assign_coords(names=("region", ["GIC", "NWN"]))
+    for each in (named, layers):
+        assert areas(each, old) == pytest.approx({"GIC": area(*first), "NWN": area(*second)})
+    assert areas(named == 1, old) == pytest.approx({None: area(*second)})
+    for each, words, expected in (
+        (mask.where(mask == 0), "from 0", {"0": area(*first)}),
+        (2 * mask, "from 0", {"0": area(*first), "2": area(*second)}),
+        ((mask + 1).fillna(0), "0 for what is outside", {"1": area(*first), "2": area(*second)}),
+        (mask, "mask == 0", {None: area(*second)}),
+    ):
+        with pytest.warns(shreg.ShregWarning, match=words):
+            assert areas(each, old) == pytest.approx(expected)
+
+
+def test_area_and_mass_are_those_on_wgs_84(year):
+    outline = shapely.Polygon([(-50, 60), (-20, 70), (-20, 82), (-70, 78)])
+    expected = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline.segmentize(0.05))[0]
+    found = year[0].shreg.average("water_height", outline)
+    assert float(found.area) == pytest.approx(expected, rel=1e-4)
+    for end in ("", "_std", "_amplitude"):
+        kilograms = 1000 * expected * found[f"water_height{end}"].values
+        np.testing.assert_allclose(found[f"mass{end}"], kilograms / 1e12, 1e-4)
+        assert found[f"mass{end}"].units == "Gt"
+    assert "mass_trend" not in found
+
+
+def test_the_trend_and_season_and_their_errors_are_those_of_many_draws():
+    random, days = np.random.default_rng(0), np.delete(np.arange(60), [7, 8, 30]) * 30.4 + 15
+    time, years = np.datetime64("2000-01-01") + (days * 86400).astype("m8[s]"), days / 365.25
+    covariance = 0.01 * 0.7 ** abs(12 * (years - years[:, None]))
+    truth = 5 - 0.3 * years + 2 * np.cos(2 * np.pi * (days - 100) / 365.25)
+    values = random.multivariate_normal(truth, covariance, 1000)
+    values[:, 3] = np.nan
+    covariances = np.broadcast_to(covariance, (1000, *covariance.shape))
+    fits = trend_and_season(time, values, np.diagonal(covariances, 0, 1, 2), covariances, 0)
+    for name, expected in {"trend": -0.3, "amplitude": 2, "phase": 100}.items():
+        found, variance = fits[name]
+        assert found.mean() == pytest.approx(expected, rel=5e-3)
+        assert found.var() == pytest.approx(variance.mean(), rel=0.15)
 
 
 GRID = {"lat": [0, 1], "lon": [0, 1]}
