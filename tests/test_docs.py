@@ -1,6 +1,7 @@
 """The manual is true: its examples run, its links resolve and its reference is whole."""
 
 import inspect
+import json
 import os
 import re
 import shlex
@@ -68,6 +69,9 @@ def stand_ins(tmp_path_factory):
     time = np.array(["2008-01-15", "2008-02-15", "2008-03-15"], "datetime64[ns]")
     xr.concat(months, "time").assign_coords(time=time).to_netcdf(folder / "months.nc")
     gsm_files.write_year(folder)
+    outline = {"type": "Polygon", "coordinates": [[(-75, -15), (-50, -5), (-70, 3)]]}
+    amazon = {"type": "Feature", "properties": {"name": "Amazon"}, "geometry": outline}
+    (folder / "rivers.geojson").write_text(json.dumps(amazon))
     result = shreg.invert(grid, residuals=True)
     for each in ("result.nc", "earth.nc"):
         result.shreg.save(folder / each)
