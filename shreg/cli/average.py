@@ -12,6 +12,7 @@ from shreg.cli.terminal import say, say_written
 from shreg.io.atomic import check_output, replacing
 from shreg.io.outlines import write_averages
 from shreg.io.results import open_result, save_netcdf
+from shreg.results.averages import plus_minus
 from shreg.results.conversions import body_of, is_water
 from shreg.results.directions import STD
 from shreg.results.variables import VERSION, labelled
@@ -92,12 +93,7 @@ def _described(found: xr.Dataset, file: str) -> dict[str, str]:
         largest = (found.isel(basin=index) for index in np.argsort(-found["area"].values)[:LISTED])
         lines["Largest"] = "\n".join(
             f"{' '.join(one['basin'].item().split())[:40]}: "
-            + ", ".join(_figure(one, name) for name in shown)
+            + ", ".join(f"{name} {plus_minus(one, name)}" for name in shown)
             for one in largest
         )
     return lines
-
-
-def _figure(one: xr.Dataset, name: str) -> str:
-    error = f" ± {float(one[name + STD]):.2g}" if name + STD in one else ""
-    return f"{name} {float(one[name]):.4g}{error}"

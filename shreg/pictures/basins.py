@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from shreg.errors import InputError, warn
 from shreg.pictures.style import LITERAL, plain, title_of, unit_of, with_unit
+from shreg.results.averages import plus_minus
 from shreg.results.directions import STD
 from shreg.results.slices import labels
 
@@ -84,8 +85,7 @@ def _draw_series(ax: Axes, basin: xr.Dataset, name: str) -> None:
             ax.fill_between(along[run], low, high, color="C0", alpha=0.3, linewidth=0)
     title = plain(basin["basin"].item()[:40])
     if (trend := f"{name}_trend") in basin:
-        error = f" ± {2 * float(basin[trend + STD]):.3g}" if trend + STD in basin else ""
-        title += f"\n{float(basin[trend]):+.3g}{error} {unit_of(basin[name])} a year".replace("-", "−")
+        title += f"\n{plus_minus(basin, trend, 2)} {unit_of(basin[name])} a year".replace("-", "−")
     ax.set_title(title, fontsize=9, y=1, pad=3, **LITERAL)
     ax.tick_params(labelsize=8)
     ax.yaxis.set_major_locator(MaxNLocator(4))

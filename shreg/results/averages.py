@@ -145,7 +145,7 @@ def _averages(result: xr.Dataset, quantity: str, basins: list[Cells]) -> xr.Data
         labels = {
             "trend": (f"trend of the {what}", f"{unit} year-1"),
             "amplitude": (f"annual amplitude of the {what}", unit),
-            "phase": ("time from 1 January to the annual wave's maximum", "d"),
+            "phase": ("time from 1 January to the annual wave's maximum", "day"),
         }
         for name, (value, variance) in fits.items():
             found |= with_error(
@@ -194,6 +194,15 @@ def trend_and_season(
         spread = np.minimum(variance(turned.imag) / np.maximum(amplitude, 1e-100) ** 2, np.pi**2 / 3)
         found["phase"] = angle / (2 * np.pi) % 1 * YEAR, spread * (YEAR / (2 * np.pi)) ** 2
     return found
+
+
+def plus_minus(basin: xr.Dataset, name: str, errors: int = 1) -> str:
+    """A basin's figure as text, to the second digit of so many standard errors."""
+    value, error = float(basin[name]), errors * float(basin.get(name + STD, np.nan))
+    if not 0 < error < np.inf:
+        return f"{value:.4g}"
+    decimals = max(0, 1 - int(np.floor(np.log10(error))))
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
 def _from_coefficients(result: xr.Dataset, body: Body | None, kernels: Coefficients) -> Array:

@@ -40,7 +40,8 @@ def test_the_file_is_cf_and_averages_as_before(year, saved):
     basin = [(0, 0), (30, 0), (0, 30)]
     with xr.open_dataset(saved) as opened:
         found = opened.shreg.average("water_height", basin)
-    xr.testing.assert_allclose(found, year[0].shreg.average("water_height", basin)[{"time": slice(3)}], 1e-3)
+    whole = year[0].shreg.average("water_height", basin)
+    xr.testing.assert_allclose(found, whole[list(found)].isel(time=slice(3)), 1e-3)
 
 
 def test_water_is_drawn_unasked_and_in_centimetres(year):
