@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from shreg.api.history import call_text
 from shreg.api.report import SUFFIXES, write_report
-from shreg.choice.stripes import destriped
+from shreg.choice.water import destriped
 from shreg.errors import recorded_warnings
 from shreg.io.atomic import FileName, check_output
 from shreg.io.love_numbers import read_love_numbers
@@ -95,4 +95,4 @@ def destripe(
 
 def destripe_months(months: Months, love: Spectrum) -> xr.Dataset:
     """Learn and solve, then describe."""
-    return describe_months(months, *destriped(months), love)
+    return describe_months(months, destriped(months, love))

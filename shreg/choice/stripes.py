@@ -1,4 +1,4 @@
-"""What is learned from monthly models: the stripes, each month's share of them, and where the signal is.
+"""What is learned from monthly models: the stripes, and each month's share of them.
 
 The parameters are the log spectrum at some knots, and
 for each group of orders four numbers: a log scale, its slope against degree, and the logits of the
@@ -7,21 +7,20 @@ correlation and of the uncorrelated share.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
-from shreg.running.progress import progress
 from shreg.running.threads import in_threads
 from shreg.solvers.equations import FIRST
 from shreg.solvers.scoring import Derivatives, maximise_likelihood
-from shreg.solvers.striped import Prior, StripedEquations
 from shreg.sphere.arrays import Array, Spectrum
-from shreg.surveys.months import Months
+from shreg.surveys.months import Months, in_years
 from shreg.surveys.noise import StripedNoise
+from shreg.surveys.time_modes import TimeModes
 
 OWN_SHARE = 0.5
 """How far a month's scale follows its own scatter in each order, as a power. Repeat orbits need that."""
@@ -47,16 +46,25 @@ CLOSE_ENOUGH = 1.0
 """In the log likelihood, over a hundred parameters."""
 LONGEST_STEP = 1.5
 """In any parameter: the logits saturate beyond it."""
-ROUNDS = 3
-"""Of the map of power. More would gather it where chance put it."""
-WIDTH, FLOOR = (230e3, 270e3), (0.02, 0.13)
-"""Of the blur of that map in metres, and its least value over its mean: a + b / months."""
-ROUGHLY, CLOSELY = 1e-2, 1e-3
-"""The whitened residual over the data: for the map, and for the result."""
-AT_ONCE = 6
-"""Months that are solved together. More would leave the cache."""
-SAMPLE = 60
-"""The most months that the map of power is learned from. Its floor and blur are then near their limits."""
+
+
+def learn_stripes(months: Months, data: Array) -> tuple[TimeModes, StripedNoise, Array]:
+    """From what the modes in time leave of the data [order, degree, month], since a trend is no noise.
+
+    The last are the months' factors on the noise's variance, [order, month].
+    """
+    last, years = months.last_degrees, in_years(months.middle)
+    scale = sigmas_and_scales(months, data)[1]
+    for _ in range(2):
+        time = TimeModes.of(years, 1 / scale.mean(axis=0))
+        # So that each remainder has its month's own noise.
+        kept = 1 - np.einsum("tj,jt->t", time.shapes, time.projection)
+        left = time.filled(data, last) @ time.remainder.T * (time.sizes / np.sqrt(kept.clip(1e-3)))
+        sigma, scale = sigmas_and_scales(months, left)
+    whole = last == months.lmax
+    scaled = np.ascontiguousarray(left[..., whole] / np.sqrt(scale[:, None, whole]))
+    likelihood = Likelihood(scaled, sigma, (1 / scale[:, whole]).mean(axis=1), min(whole.sum(), 12))
+    return TimeModes.of(years, 1 / scale.mean(axis=0)), likelihood.maximised()[0], scale
 
 
 def sigmas_and_scales(months: Months, data: Array) -> tuple[Array, Array]:
@@ -230,67 +238,3 @@ class Likelihood:
         return _Group(
             number, degree, sigma, scatter, count * np.array([2 if order else 1 for order, _ in blocks])
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Destriping:
-    """The covariances of noise and signal. Each month's noise is the one model times its `scale`."""
-
-    noise: StripedNoise
-    signal: Prior
-    scale: Array
-    """[order, month]."""
-    last: Array
-    """Each month's last degree."""
-    solvers: dict[int, StripedEquations]
-    """By last degree."""
-
-    def solved(self, data: Array, months: Array, tolerance: float, states: Array) -> Array:
-        """The fields of some months. Each solution starts from `states`, and leaves its own there."""
-        fields = np.zeros_like(data)
-
-        def solve(some: Array) -> None:
-            fields[..., some], states[..., some] = self.solvers[self.last[some[0]]].solve(
-                self.signal, data[..., some], self.scale[:, some], tolerance, states[..., some]
-            )
-
-        alike = [months[self.last[months] == last] for last in np.unique(self.last[months])]
-        in_threads(solve, [some for each in alike for some in _batches(each)])
-        return fields[..., months]
-
-
-def destriped(months: Months) -> tuple[Destriping, Array]:
-    """The model, and the filtered fields as [order, degree, month]."""
-    data = np.nan_to_num(months.change[:, 0] - 1j * months.change[:, 1]).T.copy()
-    data[0].imag, data[:, :FIRST] = 0, 0
-    model, every, states = _even(months, data), np.arange(data.shape[2]), np.zeros_like(data)
-    # At random, since every nth month could be the same season.
-    sample = np.sort(np.random.default_rng(0).permutation(every)[:SAMPLE])
-    for _ in progress(range(ROUNDS), "Learning where the signal is"):
-        power = _power(model.signal, model.solved(data, sample, ROUGHLY, states), months.body.radius)
-        model = replace(model, signal=replace(model.signal, power=power))
-    return model, model.solved(data, every, CLOSELY, states)
-
-
-def _even(months: Months, data: Array) -> Destriping:
-    """With a signal that is the same everywhere."""
-    last, (sigma, scale) = months.last_degrees, sigmas_and_scales(months, data)
-    whole = last == months.lmax
-    scaled = np.ascontiguousarray(data[..., whole] / np.sqrt(scale[:, None, whole]))
-    likelihood = Likelihood(scaled, sigma, (1 / scale[:, whole]).mean(axis=1), min(whole.sum(), 12))
-    noise, spectrum = likelihood.maximised()
-    solvers = {int(each): StripedEquations(noise, spectrum, each) for each in np.unique(last)}
-    return Destriping(noise, Prior(spectrum), scale, last, solvers)
-
-
-def _power(signal: Prior, fields: Array, radius: float) -> Array:
-    """The blurred mean square of the whitened fields, over its mean."""
-    count, white = fields.shape[2], fields / np.sqrt(signal.spectrum + 1e-300)[:, None]
-    width, floor = (low + high / count for low, high in (WIDTH, FLOOR))
-    squares = (signal.transform.synthesise(white) ** 2).sum(axis=2)
-    power = np.maximum(signal.grid.blur(squares.T, width / radius), 1e-300)
-    return (power / signal.grid.mean(power) + floor) / (1 + floor)
-
-
-def _batches(months: Array) -> list[Array]:
-    return np.array_split(months, -(-len(months) // AT_ONCE))

@@ -19,10 +19,11 @@ from shreg.results.slices import filled_slices, stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS, variable, with_error
 from shreg.running.progress import progress
 from shreg.solvers.equations import FIRST
-from shreg.solvers.striped import Prior, StripedEquations
+from shreg.solvers.striped import PowerPrior, StripedEquations
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body, NormalPart
 from shreg.sphere.coefficients import degree_power, modes, to_cilm
+from shreg.sphere.grids import Grid
 from shreg.surveys.noise import StripedNoise
 
 SHARED = ("signal_power", "noise_sigma", "noise_correlation", "noise_uncorrelated")
@@ -77,18 +78,18 @@ def striped_variances(result: xr.Dataset, body: Body, kernels: Coefficients) -> 
         cilm = to_cilm(h) * ~passed[some]
         filtered = (cilm[:, 0] - 1j * cilm[:, 1]).T.copy()
         prior = signal(filtered)
-        known = solvers[last[some[0]]].solve(signal, prior, scale[:, some], TOLERANCE)[0]
+        known = signal(solvers[last[some[0]]].weights(signal, prior, scale[:, some], TOLERANCE))
         variances[some] = np.maximum((filtered.conj() * (prior - known)).real.sum(axis=(0, 1)), 0)
         variances[some] += ((to_cilm(h) * sigma[some] * passed[some]) ** 2).sum(axis=(1, 2, 3))
     return found
 
 
-def _signal(result: xr.Dataset, body: Body, amplitude: Array) -> Prior:
+def _signal(result: xr.Dataset, body: Body, amplitude: Array) -> PowerPrior:
     spectrum = (amplitude * body.radius / body.gm) ** 2
-    grid = Prior(spectrum).grid
+    grid = Grid(len(spectrum) - 1)
     lat, lon = 90 - np.degrees(grid.colatitude), np.arange(grid.columns) * 360 / grid.columns
     places = locate(result, body, lat, lon, {}, False)
-    return Prior(spectrum, Nodes(result, body).sample("signal_power", places))
+    return PowerPrior(spectrum, Nodes(result, body).sample("signal_power", places))
 
 
 def average(

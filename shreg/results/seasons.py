@@ -4,9 +4,8 @@ import numpy as np
 
 from shreg.sphere.arrays import Array
 from shreg.surveys.months import in_years
+from shreg.surveys.time_modes import SEASON_SPAN, TREND_SPAN
 
-TREND_SPAN, SEASON_SPAN = 1.9, 0.75
-"""Years from the first month to the last, below which a trend or a season cannot be told."""
 FEWEST = 8
 """Months for a season, and twice as many for its second harmonic."""
 

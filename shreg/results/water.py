@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from shreg.choice.stripes import Destriping
+from shreg.choice.water import Destriping, Errors
 from shreg.results.dataset import GRID, harmonic_coordinates, preamble, stokes_variables
+from shreg.results.load import GIA_ERROR, TimeErrors, drift_variances, load_variables
 from shreg.results.maps import (
     QUANTITIES,
     WATER,
@@ -14,27 +15,26 @@ from shreg.results.maps import (
     map_errors,
     map_geometry,
 )
+from shreg.results.seasons import fit_weights
 from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
 from shreg.running.progress import progress
+from shreg.running.threads import in_threads
 from shreg.solvers import uncertainty
 from shreg.solvers.blocks import sum_orders
-from shreg.solvers.equations import FIRST, MapGeometry, Variances
+from shreg.solvers.equations import FIRST, MapGeometry
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import degree_power, from_cilm, modes, to_cilm
 from shreg.sphere.loading import water_factor
 from shreg.surveys.months import Months
 
-TOLERANCE = 1e-2
-"""Of the simulated solutions, whose errors are far larger."""
-SAME_LEVEL = 1.5
-"""Noise variances within this factor need no second simulation."""
-SENSITIVITY = 0.5
-"""For those: the error's variance goes about as this power of the noise's."""
+YEAR = 365.25
+"""Days."""
 
 
-def describe_months(months: Months, model: Destriping, fields: Array, love: Spectrum) -> xr.Dataset:
-    """`fields` is [order, degree, month]. Maps are in single precision, since there may be hundreds."""
+def describe_months(months: Months, model: Destriping) -> xr.Dataset:
+    """Maps are in single precision, since there may be hundreds."""
+    size, love = months.lmax + 1, model.love[: months.lmax + 1]
     body, axes, factor = (
         months.body,
         default_axes(max(months.lmax, 90)),
@@ -45,22 +45,37 @@ def describe_months(months: Months, model: Destriping, fields: Array, love: Spec
     geometry = MapGeometry(
         np.vstack([geometry.factors, factor]), surface.colatitude, geometry.ratio, longitude
     )
-    errors = _Errors(model, geometry)
+    passed = months.replaced | (np.arange(size) == 1)[:, None]
+    fields, time = _whole(months, model, passed), _time_errors(months, model.errors)
+    # What passes unfiltered has its own sigma, and no error of the filter.
+    filtered = from_cilm(1.0 - passed.all(axis=0)) * (np.arange(size) >= FIRST)
+    draws = [_masked(each.draws, filtered) for each in model.errors]
+    squares = in_threads(
+        lambda each: uncertainty.mean_squares(
+            list(np.moveaxis(each[:size, :size], 2, 0).astype(complex)), geometry
+        ),
+        draws,
+    )
+    of_maps, of_stokes = (
+        np.array([each.maps for each in squares]),
+        np.array([each.coefficients for each in squares]),
+    )
+    sigma = np.nan_to_num(months.sigma) * passed
+    unfiltered = (sigma**2).sum(axis=(1, 3)) @ geometry.factors.T**2
     place = {"body": body.name, "surface": surface.name, "reference_radius": body.radius}
     constants = {"gm": body.gm, "reference_radius": body.radius}
 
     stacked: dict[str, xr.Variable] = {}
-    for month in progress(range(len(months.start)), "Making the maps"):
-        passed = months.replaced[month] | (np.arange(months.lmax + 1) == 1)[:, None]
-        cilm = np.where(passed, months.change[month], to_cilm(fields[..., month]))
-        stokes, variances = from_cilm(cilm), errors.of(month)
+    for month, factors in enumerate(progress(time.by_month, "Making the maps")):
+        stokes = fields[:size, :size, month]
         maps = disturbing_maps(stokes, body, surface, longitude)
         maps["water_height"] = solid.on_rings(stokes * factor, surface.colatitude, geometry.ratio, longitude)
-        unfiltered = (np.nan_to_num(months.sigma[month]) ** 2 * passed).sum(axis=(0, 2))
-        squares = variances.maps + (geometry.factors**2 @ unfiltered)[:, None, None]
-        stds = map_errors(squares[:-1], body, surface) | {"water_height": np.sqrt(squares[-1])}
-        variables = stokes_variables(cilm, variances.coefficients, "change of the Stokes coefficients")
-        variables["coefficients_std"].values[passed] = np.nan_to_num(months.sigma[month])[passed]
+        variances = np.tensordot(factors, of_maps, 1) + unfiltered[month, :, None, None]
+        stds = map_errors(variances[:-1], body, surface) | {"water_height": np.sqrt(variances[-1])}
+        variables = stokes_variables(
+            to_cilm(stokes), np.tensordot(factors, of_stokes, 1), "change of the Stokes coefficients"
+        )
+        variables["coefficients_std"].values[passed[month]] = sigma[month][passed[month]]
         for each in variables.values():
             each.attrs |= constants
         variables["coefficients"].attrs["load_love_numbers"] = love  # arithmetic spoils the variable
@@ -82,7 +97,25 @@ def describe_months(months: Months, model: Destriping, fields: Array, love: Spec
         labels = {"long_name": "RMS of the water height about its mean over all months", "units": "m"}
         stacked["water_height_rms"] = xr.Variable(GRID, stacked["water_height"].values.std(axis=0), labels)
 
-    times = {"time": months.start + (months.end - months.start) / 2, "start": months.start, "end": months.end}
+    systematic = factor**2 @ drift_variances(months.replaced).sum(axis=(0, 2))
+    if months.gia_rate is not None:
+        stacked["gia_rate"] = variable(COEFFICIENT_DIMS, months.gia_rate, "GIA that was removed", "year-1")
+        gia = solid.on_rings(
+            from_cilm(months.gia_rate) * factor, surface.colatitude, geometry.ratio, longitude
+        )
+        systematic = systematic + (GIA_ERROR * gia) ** 2
+    fitted = {
+        name: (
+            np.tensordot(weights, stacked["water_height"].values, 1),
+            np.tensordot(time.of_sum(weights), of_maps[:, -1], 1) + weights**2 @ unfiltered[:, -1],
+        )
+        for name, weights in fit_weights(months.middle).items()
+    }
+    stacked |= _trend_and_season(fitted, systematic) | load_variables(
+        fields, months.lmax, draws, time, model.love
+    )
+
+    times = {"time": months.middle, "start": months.start, "end": months.end}
     coords = horizontal(axes.lat, axes.lon, "geocentric latitude") | harmonic_coordinates(months.lmax)
     coords |= {
         name: xr.Variable("time", each, {"long_name": f"{name} of the month"}) for name, each in times.items()
@@ -102,49 +135,79 @@ def describe_months(months: Months, model: Destriping, fields: Array, love: Spec
         "field": f"the change from {months.provenance.get('reference', 'the mean of the months')}",
         "normal_field": "none",
     }
-    result = xr.Dataset(stacked | _covariances(model, geometry, love), coords, attrs | place | constants)
+    result = xr.Dataset(stacked | _covariances(model, geometry), coords, attrs | place | constants)
     for coordinate in result.coords.variables.values():
         coordinate.encoding["_FillValue"] = None
     return result
 
 
-class _Errors:
-    """By simulation at the least and the greatest noise of the months that end at one degree."""
+def _whole(months: Months, model: Destriping, passed: Array) -> Array:
+    """The filtered load with what passes unfiltered and what is restored, about its mean or the baseline."""
+    fields, size = model.fields.astype(complex), months.lmax + 1
+    if "reference" not in months.provenance:
+        fields -= fields.mean(axis=2, keepdims=True)
+    fields[:, :FIRST] = 0
+    for month, own in enumerate(np.moveaxis(fields[:size, :size], 2, 0)):
+        cilm = np.where(passed[month], months.change[month], to_cilm(own))
+        own[:] = from_cilm(cilm if months.restored is None else cilm + np.nan_to_num(months.restored[month]))
+    if months.baseline is not None:
+        fields -= fields[..., months.baseline].mean(axis=2, keepdims=True)
+    return fields
 
-    def __init__(self, model: Destriping, geometry: MapGeometry) -> None:
-        self.model, self.levels, self.simulated = model, np.log(model.scale).mean(axis=0), {}
-        for last, equations in model.solvers.items():
-            own = self.levels[model.last == last]
-            ends = [own.mean()] if np.ptp(own) < np.log(SAME_LEVEL) else [own.min(), own.max()]
-            draws = [
-                equations.errors(
-                    model.signal, np.full(len(model.scale), np.exp(each)), uncertainty.DRAWS, TOLERANCE
-                )
-                for each in ends
-            ]
-            self.simulated[last] = (
-                ends,
-                [uncertainty.mean_squares(list(np.moveaxis(each, 2, 0)), geometry) for each in draws],
-            )
 
-    def of(self, month: int) -> Variances:
-        (ends, found), level = self.simulated[self.model.last[month]], self.levels[month]
-        if len(ends) == 1:
-            factor = np.exp(SENSITIVITY * (level - ends[0]))
-            return Variances(found[0].coefficients * factor, found[0].maps * factor)
-        (low, high), share = found, (level - ends[0]) / (ends[1] - ends[0])
-        return Variances(
-            low.coefficients ** (1 - share) * high.coefficients**share,
-            low.maps * (high.maps / low.maps) ** share,
-        )
+def _masked(draws: Array, kept: Array) -> Array:
+    """`kept` is C − iS, with ones where a coefficient of the data's degrees is."""
+    draws, size = draws.copy(), len(kept)
+    draws[:size, :size].real *= kept.real[..., None]
+    draws[:size, :size].imag *= -kept.imag[..., None]
+    return draws
+
+
+def _time_errors(months: Months, errors: list[Errors]) -> TimeErrors:
+    """The error of the mean, or of the baseline, is taken from every month's."""
+    count, baseline = len(months.start), months.baseline
+    shares = np.transpose([np.sum(each.shapes**2, axis=1) * each.is_remainder for each in errors])
+    zero = np.full(count, "reference" not in months.provenance) if baseline is None else baseline
+    shapes = []
+    for each, own in zip(errors, shares.T, strict=True):
+        if not each.is_remainder:
+            shapes.append(each.shapes - zero @ each.shapes / max(zero.sum(), 1))
+        else:
+            common = [] if baseline is None else [np.sqrt(own @ baseline) / baseline.sum()]
+            shapes.append(np.tile(common, (count, 1)))
+    return TimeErrors(
+        np.hstack(shapes), np.arange(len(errors)).repeat([each.shape[1] for each in shapes]), shares
+    )
+
+
+def _trend_and_season(fitted: dict[str, tuple[Array, Array]], systematic: Array) -> dict[str, xr.Variable]:
+    """From the maps of the terms of a fit, each with its variance."""
+    maps = {}
+    if "trend" in fitted:
+        trend, variance = fitted["trend"]
+        maps["trend"] = trend, variance + systematic, "trend", "m year-1"
+    if "cosine" in fitted:
+        (cosine, first), (sine, second) = fitted["cosine"], fitted["sine"]
+        angle, amplitude, days = np.arctan2(sine, cosine), np.hypot(cosine, sine), YEAR / (2 * np.pi)
+        along = first * np.cos(angle) ** 2 + second * np.sin(angle) ** 2
+        # A phase that is not known at all is spread evenly over the year.
+        across = np.minimum((first + second - along) / (amplitude**2 + 1e-300), np.pi**2 / 3)
+        maps["amplitude"] = amplitude, along, "annual amplitude", "m"
+        maps["phase"] = angle % (2 * np.pi) * days, across * days**2, "day of the annual maximum", "day"
+    variables = {}
+    for name, (values, variance, what, units) in maps.items():
+        own = variable(GRID, values.astype(np.float32), f"{what} of the water height", units)
+        variables |= with_error(f"water_height_{name}", own, np.sqrt(variance).astype(np.float32))
+    return variables
 
 
 def _by_degree(months: Months, model: Destriping, month: int, factor: Spectrum) -> dict[str, xr.Variable]:
     """The filter by degree that comes nearest, with the spectra as potential on the reference sphere."""
-    count, signal, last = modes(months.lmax), model.signal.spectrum, model.last[month]
-    kept = np.clip(sum_orders(model.solvers[last].kept(model.scale[:, month])) / count, 1e-12, 1 - 1e-12)
+    count, signal, last = modes(months.lmax), model.monthly.spectrum, int(months.last_degrees[month])
+    kept = sum_orders(model.monthly.equations(last).kept(model.scale[:, month])) / count
+    kept = np.clip(kept, 1e-12, 1 - 1e-12)
     damping, degree = 1 / kept - 1, np.arange(months.lmax + 1)
-    noise = sum_orders(np.triu(model.noise.sigma**2 * model.scale[:, month, None])) / count
+    noise = sum_orders(np.triu(model.monthly.noise.sigma**2 * model.scale[:, month, None])) / count
     noise *= (degree >= FIRST) & (degree <= last)
     resolved = np.flatnonzero(kept >= 0.5).max(initial=0)
     powers = {
@@ -178,11 +241,12 @@ def _by_degree(months: Months, model: Destriping, month: int, factor: Spectrum) 
     }
 
 
-def _covariances(model: Destriping, geometry: MapGeometry, love: Spectrum) -> dict[str, xr.Variable]:
-    """With `signal_spectrum` and `noise_scale`, all that the errors of an average need."""
-    signal, noise = model.signal, model.noise
-    assert signal.power is not None
-    power = signal.grid.sample(signal.power, geometry.colatitude, geometry.longitude)
+def _covariances(model: Destriping, geometry: MapGeometry) -> dict[str, xr.Variable]:
+    """Those of a month's remainder."""
+    signal, noise = model.monthly.signal, model.monthly.noise
+    total, love = np.sum(signal.where.shares[0] * signal.powers, axis=0), model.love[: len(noise.sigma)]
+    grid = signal.where.grid
+    power = grid.sample(total / grid.mean(total), geometry.colatitude, geometry.longitude)
     return {
         "love_number": variable("degree", love, "load Love number"),
         "signal_power": variable(GRID, power, "variance of the signal over its mean"),

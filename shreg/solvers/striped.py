@@ -1,63 +1,49 @@
 """The minimiser for coefficients with stripes: x = S (S + N)⁻¹ y, by conjugate gradients.
 
-N has a block for each order and parity of degree. S = √s P √s, where s is a spectrum and P multiplies by a
-map of the signal's power. With P = 1 the blocks give the answer at once, and so they precondition.
-Fields are [order, degree, month], as complex C − iS.
+N has a block for each order and parity of degree. With an isotropic S the blocks give the answer at once, and
+so they precondition. Fields are [order, degree, month], as complex C − iS.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from shreg.running.threads import single_blas_thread
-from shreg.solvers.conjugate_gradients import conjugate_gradients
+from shreg.solvers.conjugate_gradients import Iterate, conjugate_gradients
 from shreg.solvers.equations import FIRST
 from shreg.sphere.arrays import Array, Spectrum
-from shreg.sphere.coefficients import draw
 from shreg.sphere.grids import Grid
 from shreg.sphere.legendre import TabledTransform
 from shreg.surveys.noise import StripedNoise
 
-SINGLE = 1e-3
-"""The least tolerance that single precision serves. Callers who ask for less subtract large terms."""
+Signal: TypeAlias = Callable[[Array], Array]
+"""The product of S and some fields."""
+SLACK = 0.05
+"""The share of the mean signal that may lie anywhere, where it outweighs the noise: it speeds the steps."""
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
-    """The covariance S."""
+class PowerPrior:
+    """S = √s P √s, where s is a spectrum and P multiplies by a map: all that early result files keep."""
 
     spectrum: Spectrum
-    """The variance of a coefficient, which is 0 below degree 2."""
-    power: Array | None = None
-    """On `grid`, [ring, column]. None where it is even."""
+    power: Array
+    """On the Gauss–Legendre grid of the spectrum's degree, [ring, column]."""
 
     @cached_property
-    def grid(self) -> Grid:
-        return Grid(len(self.spectrum) - 1)
-
-    @property
-    def transform(self) -> TabledTransform:
-        return _transform(self.grid.lmax)
+    def _transform(self) -> tuple[TabledTransform, Array]:
+        grid = Grid(len(self.spectrum) - 1)
+        transform = TabledTransform(grid.colatitude, np.ones(grid.lmax + 1), grid.columns, grid.lmax)
+        return transform, (self.power.T * grid.weights / grid.columns)[..., None]
 
     def __call__(self, fields: Array) -> Array:
-        root = np.sqrt(self.spectrum)[:, None]
-        if self.power is None:
-            return fields * root**2
-        return root * self._analyse(self.transform.synthesise(fields * root) * self.power.T[..., None])
-
-    def drawn(self, count: int, random: np.random.Generator) -> Array:
-        grid = self.grid
-        variance = (1 if self.power is None else self.power.T) * grid.columns / grid.weights
-        white = random.normal(size=(grid.columns, grid.lmax + 1, count))
-        return np.sqrt(self.spectrum)[:, None] * self._analyse(white * np.sqrt(variance)[..., None])
-
-    def _analyse(self, grids: Array) -> Array:
-        grids *= self.grid.weights[:, None] / self.grid.columns
-        return self.transform.adjoint(grids)
+        (transform, weights), root = self._transform, np.sqrt(self.spectrum)[:, None]
+        return root * transform.adjoint(transform.synthesise(fields * root) * weights)
 
 
 class StripedEquations:
@@ -65,9 +51,10 @@ class StripedEquations:
 
     @single_blas_thread()
     def __init__(self, noise: StripedNoise, spectrum: Spectrum, last: int) -> None:
+        """`spectrum` is the signal's mean over the globe."""
         self.spectrum, size = spectrum, len(spectrum)
         self._bases, self._roots = np.zeros((2, size, size, size))
-        """By order, a basis V with VᵀNV = 1 in which the even S is diagonal, and NV."""
+        """By order, a basis V with VᵀNV = 1 in which that mean is diagonal, and NV."""
         self._ratios = np.zeros((size, size))
         """That diagonal."""
         for order, degrees in noise.blocks(FIRST, last):
@@ -77,41 +64,72 @@ class StripedEquations:
             self._bases[order, degrees, degrees] = whitener.T @ turn
             self._roots[order, degrees, degrees] = root @ turn
             self._ratios[order, degrees] = np.maximum(ratios, 0)
-        self._tables = np.zeros((size, size, size))
-        """Vᵀ√s times the Legendre functions, as [order, vector, ring]."""
-        for order, table in enumerate(_transform(size - 1).tables):
-            self._tables[order] = self._bases[order, order:].T * np.sqrt(spectrum[order:]) @ table
-        self._tables[abs(self._tables) < 1e-15] = 0  # subnormal products are slow
+
+    def weights(self, signal: Signal, data: Array, scale: Array, tolerance: float) -> Array:
+        """(S + N)⁻¹ y. `scale` [order, month] multiplies N."""
+
+        def excess(state: Iterate) -> Array:
+            return state.size / np.maximum(state.first, 1e-30) / tolerance**2
+
+        return _times(self._bases, self._iterate(signal, data.astype(complex), scale[:, None], excess).x)
+
+    def approximate(
+        self, signal: Signal, data: Array, scale: Array, steps: int, guess: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Weights u after so many steps in single precision, and what to add to S u for the estimate.
+
+        Where the signal far outweighs the noise, a coast makes u converge in hundreds of steps, though the
+        estimate there is simply the data. So the blocks filter what S u leaves, which settles the estimate in
+        tens. Simulated errors take the same steps, and so count what is lost.
+        """
+        noise = scale[:, None]
+        slack = np.maximum(SLACK * self._ratios[..., None] - noise, 0)
+        found = self._iterate(
+            signal,
+            data.astype(np.complex64),
+            noise + slack,
+            lambda state: steps + 1 - len(state.gains),
+            guess,
+        )
+        passed = 1 - noise / (self._ratios[..., None] + slack + noise)
+        return (
+            _times(self._bases.astype(np.float32), found.x),
+            _times(self._roots, slack * found.x + passed * found.residual),
+        )
 
     @single_blas_thread()
-    def solve(
-        self, signal: Prior, data: Array, scale: Array, tolerance: float, guess: Array | None = None
-    ) -> tuple[Array, Array]:
-        """x, and (S + N)⁻¹ y in the blocks' bases, where the noise is white. `guess` is such a one.
-
-        `signal` has the solver's spectrum. `scale` is [order, month], and multiplies the noise's variance.
-        """
-        kind: Any = np.float32 if tolerance >= SINGLE else np.float64
-        covariance = _Whitened(self._tables, signal, kind)
-        noise = scale[:, None, :, None].astype(kind)
-        spread = 1 / (self._ratios[:, None, None].astype(kind) + noise)
-        u = conjugate_gradients(
-            lambda vectors: covariance(vectors) + noise * vectors,
+    def _iterate(
+        self,
+        signal: Signal,
+        data: Array,
+        noise: Array,
+        excess: Callable[[Iterate], Any],
+        guess: Array | None = None,
+    ) -> Iterate:
+        """In the blocks' bases, where the noise is diagonal, and in the precision of the data."""
+        kind, real = data.dtype, data.real.dtype
+        bases, noise = self._bases.astype(real), noise.astype(real)
+        turned, spread = bases.swapaxes(1, 2), 1 / (self._ratios[..., None].astype(real) + noise)
+        return conjugate_gradients(
+            lambda vectors: _times(turned, signal(_times(bases, vectors))) + noise * vectors,
             lambda vectors: vectors * spread,
-            (_parts(data) @ self._bases[:, None]).astype(kind),
-            lambda state: state.size / np.maximum(state.first, 1e-30) / tolerance**2,
-            None if guess is None else _parts(guess).astype(kind),
+            _times(turned, data),
+            excess,
+            None if guess is None else _times(self._roots.swapaxes(1, 2), guess.astype(complex)).astype(kind),
             _dots,
-        ).x
-        return signal(_joined(u @ self._bases[:, None].swapaxes(2, 3))), _joined(u)
+        )
 
-    def errors(self, signal: Prior, scale: Array, count: int, tolerance: float) -> Array:
-        """Of the solutions for simulated months. `scale` is by order."""
-        random = np.random.default_rng(0)
-        truth = signal.drawn(count, random)
-        white = np.stack([draw(np.ones(len(truth)), random) for _ in range(count)], axis=2)
-        data = truth + np.sqrt(scale)[:, None, None] * (self._roots @ white.view(float)).view(complex)
-        return self.solve(signal, data, np.repeat(scale[:, None], count, axis=1), tolerance)[0] - truth
+    def drawn(self, scale: Array, random: np.random.Generator) -> Array:
+        """Noise, for each month of `scale`."""
+        white = random.normal(size=(*self._ratios.shape, 2 * scale.shape[1])).view(complex)
+        white[0].imag = 0
+        return _times(self._roots, white) * np.sqrt(scale)[:, None]
+
+    def noise_energies(self, weights: Array, scale: Array) -> Array:
+        """[order, month]: the squares of the whitened estimate of the noise."""
+        return scale * np.sum(
+            np.abs(_times(self._roots.swapaxes(1, 2), weights.astype(complex))) ** 2, axis=1
+        )
 
     def kept(self, scale: Array) -> Array:
         """[order, degree]: the diagonal of the filter under an even signal."""
@@ -119,43 +137,12 @@ class StripedEquations:
         return self.spectrum * np.einsum("mkv,mkv,mv->mk", self._bases, self._bases, spread)
 
 
-class _Whitened:
-    """VᵀSV as four matrix products, which at these degrees beat the FFT. Vectors are as from `_parts`."""
-
-    def __init__(self, tables: Array, signal: Prior, kind: Any) -> None:
-        grid = signal.grid
-        angle = np.outer(np.arange(grid.lmax + 1), np.arange(grid.columns) * 2 * np.pi / grid.columns)
-        waves = np.stack([np.cos(angle), -np.sin(angle)], axis=1)
-        waves[1:] *= np.sqrt(2)
-        power = np.ones((1, 1)) if signal.power is None else signal.power.T
-        self.weights = (power * grid.weights / grid.columns)[:, None].astype(kind)
-        self.tables, self.waves = tables.astype(kind), waves.reshape(-1, grid.columns).astype(kind)
-
-    def __call__(self, vectors: Array) -> Array:
-        size = len(vectors)
-        fourier = vectors.reshape(size, -1, size) @ self.tables
-        grids = (self.waves.T @ fourier.reshape(2 * size, -1)).reshape(self.waves.shape[1], -1, size)
-        grids *= self.weights
-        fourier = (self.waves @ grids.reshape(len(grids), -1)).reshape(size, -1, size)
-        return (fourier @ self.tables.swapaxes(1, 2)).reshape(vectors.shape)
-
-
-@lru_cache(maxsize=1)
-def _transform(lmax: int) -> TabledTransform:
-    grid = Grid(lmax)
-    return TabledTransform(grid.colatitude, np.ones(lmax + 1), grid.columns, lmax)
-
-
-def _parts(fields: Array) -> Array:
-    """[order, real or imaginary, month, degree]."""
-    turned = fields.swapaxes(1, 2)
-    return np.ascontiguousarray(np.stack([turned.real, turned.imag], axis=1))
-
-
-def _joined(parts: Array) -> Array:
-    return np.ascontiguousarray((parts[:, 0] + 1j * parts[:, 1]).swapaxes(1, 2), complex)
+def _times(matrices: Array, fields: Array) -> Array:
+    """Real matrices by order, times complex fields of their precision."""
+    return (matrices @ np.ascontiguousarray(fields).view(matrices.dtype)).view(fields.dtype)
 
 
 def _dots(one: Array, other: Array) -> Array:
-    """[month, 1]."""
-    return np.einsum("mptk,mptk->mpt", one, other).sum(axis=(0, 1))[:, None]
+    """By month."""
+    pairs = (each.view(each.real.dtype).reshape(-1, 2 * each.shape[2]) for each in (one, other))
+    return np.einsum("ij,ij->j", *pairs).reshape(-1, 2).sum(axis=1)

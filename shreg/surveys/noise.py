@@ -38,6 +38,8 @@ class StripedNoise:
     """By order, between degrees two apart. It falls as a power of their distance."""
     uncorrelated: Array
     """By order, the share of the variance that has no correlation."""
+    floor: Array | None = None
+    """By degree, a further variance with no correlation."""
 
     def blocks(self, first: int, last: int) -> Iterator[tuple[int, slice]]:
         """Each order with the degrees of one parity."""
@@ -49,6 +51,7 @@ class StripedNoise:
     def covariance(self, order: int, degrees: slice) -> Array:
         sigma, share = self.sigma[order, degrees], self.uncorrelated[order]
         apart = np.abs(np.subtract.outer(*[np.arange(len(sigma))] * 2))
-        return np.outer(sigma, sigma) * (
-            (1 - share) * self.correlation[order] ** apart + share * (apart == 0)
+        correlation = (1 - share) * self.correlation[order] ** apart + share * (apart == 0)
+        return np.outer(sigma, sigma) * correlation + (
+            0 if self.floor is None else np.diag(self.floor[degrees])
         )

@@ -1,0 +1,307 @@
+"""The variances of water and of stripes, for each group of modes in time, and the load that they give.
+
+One rule learns them all. The data and a few draws of the model are solved together, and each variance is
+scaled by the energy of its estimate from the data over that from the draws. Its fixed point is near the
+marginal likelihood's maximum (MacKay 1992). Further draws give the errors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from shreg.choice.stripes import learn_stripes
+from shreg.running.progress import progress
+from shreg.running.threads import in_threads
+from shreg.solvers.equations import FIRST
+from shreg.solvers.incomplete import smoothed
+from shreg.solvers.load import LoadGrid, LoadPrior
+from shreg.solvers.striped import StripedEquations
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.sphere.coefficients import modes
+from shreg.sphere.grids import Grid
+from shreg.sphere.loading import between_degrees, water_factor
+from shreg.surveys.months import Months
+from shreg.surveys.noise import StripedNoise
+
+FixedFilter: TypeAlias = Callable[[Array], Array]
+"""Of fields [order, degree, n]."""
+REACH = 5 / 3
+"""The load's last degree over the data's. A basin's mean then needs no gain factor."""
+POWER_SMOOTHING = {"mean": 300e3, "trend": 300e3, "annual": 450e3, "semiannual": 700e3}
+USUAL_SMOOTHING = 400e3
+"""Metres. Narrower follows the stripes; wider smears the ice sheets' margins."""
+ROUNDS = 6
+"""More would gather the power where chance put it."""
+TRIAL_DRAWS, ERROR_DRAWS = 6, 24
+"""The second give a basin's standard error to 15%, for each group."""
+SAMPLE = 18
+"""The most fields of a group that its variances are learned from."""
+STEPS = {"mean": 50, "trend": 50, "annual": 25, "remainder": 12}
+USUAL_STEPS, TRIAL_SHARE = 16, 0.5
+"""Of conjugate gradients, more for a stronger signal; and the share of them that each round adds."""
+AT_ONCE = 12
+"""Fields that are solved together. More would leave the cache."""
+SEA_SHARE = 0.1
+"""The first guess at the variance of the sea, over that of the land."""
+KNEE, SLOPE = 10.0, 3.0
+"""The first guess at a load's spectrum, (1 + degree / KNEE)^−SLOPE for a coefficient, as of soil water."""
+KNOTS = (3, 10, 25, 55)
+"""Degrees between which the correction of the spectrum is linear. Above the last, stripes hide it."""
+DOUBT = 0.3
+"""Fields' worth of trust in the present power. It keeps a chance lull from ruling a place out."""
+BACKGROUND_ERRORS = 5e-3, 2.2e-3
+"""Metres of water in degree 2, and in each higher one, from the models of tide, air and sea. They lie under
+the signal, and formal sigmas lack them. CSR's and ITSG's months differ by this much up to degree 14."""
+LONGEST_TILT = 0.7
+"""The most that a round changes the log of the spectrum at a knot."""
+LEVEL_STEP = 12.0
+"""The most that the noise's variance may grow from one simulated level to the next."""
+
+
+@dataclass(frozen=True, eq=False)
+class Covariances:
+    """Of one group."""
+
+    signal: LoadPrior
+    noise: StripedNoise
+    level: Array
+    """By order, the group's factor on the noise's variance. Stripes are correlated in time."""
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The signal's mean variance in a Stokes coefficient."""
+        lmax, signal = len(self.level) - 1, self.signal
+        stokes = signal.where.stokes(signal.drawn(2, np.random.default_rng(0)), lmax).astype(complex)
+        factor, count = signal.where.factor[: lmax + 1] ** 2, modes(lmax)
+        power = np.sum(np.abs(stokes) ** 2, axis=0).mean(axis=1) / count * factor
+        return smoothed(power, count, 0.1) / factor * (np.arange(lmax + 1) >= FIRST)
+
+    @cached_property
+    def _equations(self) -> dict[int, StripedEquations]:
+        return {}
+
+    def equations(self, last: int) -> StripedEquations:
+        if last not in self._equations:
+            self._equations[last] = StripedEquations(self.noise, self.spectrum, last)
+        return self._equations[last]
+
+    def solved(
+        self, data: Array, scale: Array, last: int, steps: int, guess: Array | None = None
+    ) -> tuple[Array, Array]:
+        return self.equations(last).approximate(self.signal, data, scale * self.level[:, None], steps, guess)
+
+    def simulated(self, scale: Array, last: int, random: np.random.Generator) -> tuple[Array, Array]:
+        """The Stokes coefficients of a load for each column of `scale`, and their data."""
+        where, size = self.signal.where, len(self.level)
+        truth = where.stokes(self.signal.drawn(scale.shape[1], random), where.grid.lmax)
+        return truth, truth[:size, :size] + self.equations(last).drawn(scale * self.level[:, None], random)
+
+    def estimate(self, data: Array, scale: Array, last: int, steps: int, fixed: FixedFilter | None) -> Array:
+        """The load's Stokes coefficients, to its own last degree."""
+        where, size = self.signal.where, len(data)
+        if fixed:
+            beyond = where.grid.lmax + 1 - size
+            return np.pad(
+                fixed(data * (np.arange(size) <= last)[:, None]), [(0, beyond), (0, beyond), (0, 0)]
+            )
+        weights, rest = self.solved(data, scale, last, steps)
+        fields = where.stokes(self.signal.loads(weights), where.grid.lmax)
+        fields[:size, :size] += rest
+        return fields
+
+
+class Group(NamedTuple):
+    """Fields that share their variances."""
+
+    name: str
+    data: Array
+    scale: Array
+    """[order, field]: of the stripes' variance."""
+    last: Array
+    """Each field's last degree."""
+    shapes: Array
+    """[month, field]: what each adds to the months."""
+
+    @property
+    def steps(self) -> int:
+        return STEPS.get(self.name, USUAL_STEPS)
+
+
+class Errors(NamedTuple):
+    """Draws of the error of some fields, each of which is independent of the others."""
+
+    draws: Array
+    """[order, degree, draw], to the load's last degree."""
+    shapes: Array
+    """[month, field]."""
+    is_remainder: bool
+    """Whether each field is of one month, so that `shapes` is diagonal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Destriping:
+    """The load of each month, and its errors."""
+
+    fields: Array
+    """[order, degree, month]: Stokes coefficients to the load's last degree."""
+    errors: list[Errors]
+    love: Spectrum
+    """To that degree."""
+    monthly: Covariances
+    """Of the remainders."""
+    scale: Array
+    """[order, month]: each month's factor on their noise."""
+
+
+def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None = None) -> Destriping:
+    """With a `fixed_filter`, the learned model gives only the errors, leakage included."""
+    data = np.nan_to_num(months.change[:, 0] - 1j * months.change[:, 1]).T.copy()
+    data[0].imag, data[:, :FIRST] = 0, 0
+    time, noise, scale = learn_stripes(months, data)
+    data, last = time.filled(data, months.last_degrees), months.last_degrees
+    groups = [
+        Group("remainder", data @ time.remainder.T, scale @ time.remainder.T**2, last, np.diag(time.sizes))
+    ]
+    for name in dict.fromkeys(time.groups):
+        if name != "mean" or "reference" in months.provenance or fixed_filter:
+            own, whole = (
+                time.projection[time.groups == name].T,
+                np.full(np.sum(time.groups == name), months.lmax),
+            )
+            groups.append(Group(name, data @ own, scale @ own**2, whole, time.shapes[:, time.groups == name]))
+
+    grid = Grid(round(REACH * months.lmax))
+    love = np.append(love, between_degrees(np.arange(2, len(love)), love[2:], grid.lmax)[len(love) :])
+    where = LoadGrid(grid, water_factor(love, months.body.radius))
+    noise = replace(noise, floor=_background_errors(where.factor[: months.lmax + 1]))
+    assert where.shares and where.tables.size  # made once, before the threads start
+    models = in_threads(
+        lambda each: _learned(each, noise, where, months.body.radius), groups, "Learning the variances"
+    )
+    fields = np.zeros((grid.lmax + 1, grid.lmax + 1, len(last)), np.complex64)
+    errors = []
+    for group, model in progress(list(zip(groups, models, strict=True)), "Filtering"):
+        fields += _estimates(
+            model, group.data, group.scale, group.last, group.steps, fixed_filter
+        ) @ group.shapes.T.astype(np.float32)
+        errors += _errors(group, model, fixed_filter)
+    return Destriping(fields, errors, love, models[0], scale * models[0].level[:, None])
+
+
+def _background_errors(factor: Spectrum) -> Spectrum:
+    """The variance of a Stokes coefficient."""
+    degree = np.arange(len(factor))
+    return (np.where(degree == FIRST, *BACKGROUND_ERRORS) / factor) ** 2 / modes(degree[-1])
+
+
+def _estimates(
+    model: Covariances, data: Array, scale: Array, last: Array, steps: int, fixed: FixedFilter | None
+) -> Array:
+    # Months of like noise take a like number of steps.
+    ranked = np.argsort(scale.mean(axis=0))
+    alike = [ranked[last[ranked] == each] for each in np.unique(last)]
+    batches = [some for each in alike for some in np.array_split(each, -(-len(each) // AT_ONCE))]
+    for each in np.unique(last):
+        model.equations(each)
+    found = in_threads(
+        lambda some: model.estimate(data[..., some], scale[:, some], last[some[0]], steps, fixed), batches
+    )
+    return np.concatenate(found, axis=2)[..., np.argsort(np.concatenate(batches))]
+
+
+def _errors(group: Group, model: Covariances, fixed: FixedFilter | None) -> list[Errors]:
+    """By simulation: for modes at their noise, and for remainders at a few levels that span theirs."""
+    found, random, is_remainder = [], np.random.default_rng(1), group.name == "remainder"
+    for last in np.unique(group.last):
+        own = np.flatnonzero(group.last == last)
+        logs = np.log(group.scale[:, own]).mean(axis=0)
+        count = (
+            int(np.ceil(np.ptp(logs) / np.log(LEVEL_STEP))) + 1 if is_remainder and np.ptp(logs) > 1 else 1
+        )
+        levels = np.linspace(logs.min(), logs.max(), count) if count > 1 else logs.mean(keepdims=True)
+        for level, unit in zip(levels, np.eye(count), strict=True):
+            nearest = np.resize(np.argsort(np.abs(logs - level))[:ERROR_DRAWS], ERROR_DRAWS)
+            scale = group.scale[:, own[nearest]] * np.exp(level - logs[nearest])
+            truth, data = model.simulated(scale, last, random)
+            draws = _estimates(model, data, scale, np.full(ERROR_DRAWS, last), group.steps, fixed) - truth
+            # The error's variance goes about as the root of the noise's.
+            shares = (
+                np.interp(np.exp(logs / 2), np.exp(levels / 2), unit)
+                if count > 1
+                else np.exp((logs - level) / 2)
+            )
+            found.append(Errors(draws, group.shapes[:, own] * np.sqrt(shares), is_remainder))
+    return found
+
+
+def _learned(group: Group, noise: StripedNoise, where: LoadGrid, radius: float) -> Covariances:
+    last = int(group.last.max())
+    # At random, since every nth month could be the same season; and from the better half.
+    whole = np.flatnonzero(group.last == last)
+    better = whole[np.argsort(group.scale[:, whole].mean(axis=0))][: max(len(whole) // 2, SAMPLE)]
+    sample = np.random.default_rng(0).permutation(better)[:SAMPLE]
+    data, count = group.data[..., sample], len(sample)
+    scale = group.scale[:, np.append(sample, np.resize(sample, TRIAL_DRAWS))]
+    model, weights = Covariances(_first_guess(data, where), noise, np.ones(len(data))), None
+    for _ in range(ROUNDS):
+        drawn = model.simulated(scale[:, count:], last, np.random.default_rng(2))[1]
+        weights = model.solved(
+            np.concatenate([data, drawn], axis=2), scale, last, int(TRIAL_SHARE * group.steps), weights
+        )[0]
+        width = POWER_SMOOTHING.get(group.name, USUAL_SMOOTHING) / radius
+        energies = model.equations(last).noise_energies(weights, scale * model.level[:, None])
+        of_data, of_draws = (gaussian_filter1d(each, 2.0) for each in _means(energies, count))
+        level = model.level * np.clip(of_data / of_draws, 0.2, 5)
+        model = Covariances(_corrected(model.signal, weights, count, width), noise, level)
+    return model
+
+
+def _first_guess(data: Array, where: LoadGrid) -> LoadPrior:
+    """Even over land and over sea, and as strong as the low degrees say."""
+    size, (shares, lakes) = where.grid.lmax + 1, where.shares
+    spectrum = (1 + np.arange(size) / KNEE) ** -SLOPE
+    spectrum /= spectrum @ modes(size - 1)
+    low = slice(FIRST + 1, min(len(data), 16))
+    power = np.sum(np.abs(data[:, low]) ** 2, axis=0).mean(axis=1) * where.factor[low] ** 2
+    land = (
+        power.sum()
+        / (spectrum * modes(size - 1))[low].sum()
+        / where.grid.mean(shares[0] + SEA_SHARE * shares[1])
+    )
+    powers = np.ones_like(shares) * land * np.array([1, SEA_SHARE])[:, None, None]
+    return LoadPrior(where, powers, np.array([spectrum, spectrum]), np.full(lakes.shape[0], land))
+
+
+def _corrected(prior: LoadPrior, weights: Array, count: int, width: float) -> LoadPrior:
+    """The first `count` weights are the data's, and the others those of draws."""
+    grid, energies, doubt = prior.where.grid, prior.energies(weights), DOUBT / count
+    powers, spectra = prior.powers.copy(), prior.spectra.copy()
+    place = np.log(np.arange(grid.lmax + 1).clip(1))
+    hats = np.array([np.interp(place, np.log(KNOTS), each) for each in np.eye(len(KNOTS))])
+    for surface, share in enumerate(prior.where.shares[0]):
+        of_data, of_draws = (
+            np.maximum(grid.blur(share * each.T.astype(float), width), 0)
+            for each in _means(energies.maps[surface], count)
+        )
+        faint = 1e-3 * grid.mean(of_draws) + 1e-300
+        powers[surface] *= ((of_data + faint) / (of_draws + faint) + doubt) / (1 + doubt)
+        of_data, of_draws = (hats @ each + 1e-300 for each in _means(energies.degrees[surface], count))
+        tilt = np.log(of_data / of_draws * of_draws.sum() / of_data.sum()).clip(-LONGEST_TILT, LONGEST_TILT)
+        spectra[surface] = np.maximum.accumulate((spectra[surface] * np.exp(tilt @ hats))[::-1])[::-1]
+        total = spectra[surface] @ modes(grid.lmax)
+        spectra[surface] /= total
+        powers[surface] *= total
+    of_data, of_draws = (each + 1e-30 for each in _means(energies.lakes, count))
+    return replace(
+        prior, powers=powers, spectra=spectra, lakes=prior.lakes * (of_data / of_draws + doubt) / (1 + doubt)
+    )
+
+
+def _means(energies: Array, count: int) -> tuple[Array, Array]:
+    return energies[..., :count].mean(axis=-1), energies[..., count:].mean(axis=-1)

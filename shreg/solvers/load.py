@@ -1,0 +1,167 @@
+"""The prior of a surface load: a sum over land, sea and each large lake.
+
+On land and at sea the load is the share of a cell, times the root of a power that varies, times an isotropic
+field. A lake rises as a whole. The grid holds more degrees than the data, so the load ends at the coast.
+Fields are Stokes coefficients [order, degree, field], grids are [column, ring, field], in single precision.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from scipy import sparse
+
+from shreg.sphere import legendre
+from shreg.sphere.arrays import Array, Spectrum
+from shreg.sphere.grids import Grid
+from shreg.sphere.surfaces import surface_shares
+
+
+@dataclass(frozen=True, eq=False)
+class LoadGrid:
+    """Where loads lie, and the transforms between there and their Stokes coefficients."""
+
+    grid: Grid
+    factor: Spectrum
+    """Metres of water for a Stokes coefficient of 1, to the grid's degree."""
+
+    @cached_property
+    def shares(self) -> tuple[Array, sparse.csr_array]:
+        """Of land and sea [surface, ring, column], and of the lakes [lake, node]."""
+        land, lakes = surface_shares(self.grid)
+        sea = np.clip(1 - land - lakes.sum(axis=0), 0, 1)
+        by_node = lakes.swapaxes(1, 2).reshape(len(lakes), -1).astype(np.float32)
+        return np.array([land, sea]), sparse.csr_array(by_node)
+
+    @cached_property
+    def areas(self) -> Array:
+        """[ring, 1]: of a cell, over the sphere's."""
+        return (self.grid.weights[:, None] / self.grid.columns).astype(np.float32)
+
+    @property
+    def tables(self) -> Array:
+        return _tables(self.grid.lmax)
+
+    def synthesise(self, coefficients: Array) -> Array:
+        size = len(coefficients)
+        fourier = _times(self.tables[:size, :size].swapaxes(1, 2), coefficients.astype(np.complex64))
+        fourier[1:] *= np.float32(0.5**0.5)
+        return scipy.fft.irfft(fourier, self.grid.columns, axis=0, norm="forward")
+
+    def analyse(self, grids: Array, lmax: int) -> Array:
+        fourier = scipy.fft.rfft(grids, axis=0)[: lmax + 1] * self.areas
+        fourier[1:] *= np.float32(2**0.5)
+        return _times(self.tables[: lmax + 1, : lmax + 1], fourier)
+
+    def convolution(self, spectrum: Spectrum) -> Array:
+        """[order, ring, ring]: what multiplies each degree by `spectrum`."""
+        kernel = self.tables.swapaxes(1, 2) @ (self.tables * spectrum[:, None].astype(np.float32))
+        kernel *= self.grid.weights.astype(np.float32)
+        kernel[np.abs(kernel) < 1e-20] = 0  # subnormal products are slow
+        return kernel
+
+    def convolved(self, kernel: Array, grids: Array) -> Array:
+        fourier = _times(kernel, scipy.fft.rfft(grids, axis=0)[: len(kernel)])
+        return scipy.fft.irfft(fourier, self.grid.columns, axis=0)
+
+    def stokes(self, loads: Array, lmax: int) -> Array:
+        return self.analyse(loads, lmax) / self.factor[: lmax + 1, None].astype(np.float32)
+
+
+class Energies(NamedTuple):
+    """The squares of the whitened parts of an estimate, with the fields along the last axis."""
+
+    maps: Array
+    """[surface, column, ring, field]."""
+    degrees: Array
+    """[surface, degree, field]."""
+    lakes: Array
+    """[lake, field]."""
+
+
+@dataclass(frozen=True, eq=False)
+class LoadPrior:
+    """The covariance S of the Stokes coefficients."""
+
+    where: LoadGrid
+    powers: Array
+    """[surface, ring, column]: the load's variance in m², where a cell is all land or all sea."""
+    spectra: Array
+    """[surface, degree]: of a coefficient of the isotropic fields, whose variance is 1."""
+    lakes: Array
+    """The variance of each one's level."""
+
+    @cached_property
+    def _roots(self) -> Array:
+        roots = self.where.shares[0] * np.sqrt(self.powers)
+        return np.ascontiguousarray(roots.swapaxes(1, 2)[..., None], np.float32)
+
+    @cached_property
+    def _kernels(self) -> list[Array]:
+        return [self.where.convolution(each) for each in self.spectra]
+
+    def __call__(self, fields: Array) -> Array:
+        return self.where.stokes(self.loads(fields), len(fields) - 1)
+
+    def loads(self, fields: Array) -> Array:
+        """The loads whose coefficients are S times the fields."""
+        pulls = self._pulls(fields)
+        total = self._of_lakes(self._on_lakes(pulls) * self.lakes[:, None])
+        for root, kernel in zip(self._roots, self._kernels, strict=True):
+            part = self.where.convolved(kernel, root * pulls)
+            part *= root
+            total += part
+        return total
+
+    def drawn(self, count: int, random: np.random.Generator) -> Array:
+        """Loads."""
+        size = self.spectra.shape[1]
+        total = self._of_lakes(np.sqrt(self.lakes)[:, None] * random.normal(size=(len(self.lakes), count)))
+        for root, spectrum in zip(self._roots, self.spectra, strict=True):
+            white = random.standard_normal((size, size, 2 * count), np.float32).view(np.complex64)
+            total += root * self.where.synthesise(white * np.sqrt(spectrum, dtype=np.float32)[:, None])
+        return total
+
+    def energies(self, fields: Array) -> Energies:
+        """Of the estimate that is S times the fields."""
+        where, pulls = self.where, self._pulls(fields)
+        white = [
+            where.analyse(root * pulls, where.grid.lmax) * np.sqrt(spectrum, dtype=np.float32)[:, None]
+            for root, spectrum in zip(self._roots, self.spectra, strict=True)
+        ]
+        return Energies(
+            np.array([where.synthesise(each) ** 2 for each in white]),
+            np.array([np.sum(np.abs(each) ** 2, axis=0) for each in white]),
+            self._on_lakes(pulls) ** 2 * self.lakes[:, None],
+        )
+
+    def _pulls(self, fields: Array) -> Array:
+        return self.where.synthesise(fields / self.where.factor[: len(fields), None].astype(np.float32))
+
+    def _on_lakes(self, grids: Array) -> Array:
+        return self.where.shares[1] @ (grids * self.where.areas).reshape(-1, grids.shape[2])
+
+    def _of_lakes(self, levels: Array) -> Array:
+        grids = self.where.shares[1].T @ levels.astype(np.float32)
+        return grids.reshape(self.where.grid.columns, -1, levels.shape[1])
+
+
+@lru_cache(maxsize=1)
+def _tables(lmax: int) -> Array:
+    """[order, degree, ring]."""
+    tables, colatitude = np.zeros((lmax + 1,) * 3, np.float32), Grid(lmax).colatitude
+    for orders in legendre.in_batches(np.arange(lmax + 1)):
+        for order, table in zip(
+            orders, legendre.in_turn(orders, lmax, colatitude, np.ones(lmax + 1)), strict=True
+        ):
+            tables[order, order:] = np.where(np.abs(table) > 1e-9, table, 0)
+    return tables
+
+
+def _times(matrices: Array, fields: Array) -> Array:
+    """Real matrices by order, times complex fields."""
+    return (matrices @ np.ascontiguousarray(fields).view(np.float32)).view(np.complex64)
