@@ -13,6 +13,7 @@ from shreg.api.report import SUFFIXES, write_report
 from shreg.choice.water import destriped
 from shreg.errors import recorded_warnings
 from shreg.io.atomic import FileName, check_output
+from shreg.io.filters import FixedFilter, read_filter
 from shreg.io.love_numbers import read_love_numbers
 from shreg.io.models import ModelSource
 from shreg.io.months import open_months
@@ -29,6 +30,7 @@ def destripe(
     gia: ModelSource | None = None,
     restore: ModelSource | Iterable[ModelSource] | None = None,
     baseline: str | tuple[int | str, int | str] | None = None,
+    filter: FileName | None = None,
     love_numbers: FileName | ArrayLike | None = None,
     report: FileName | None = None,
 ) -> xr.Dataset:
@@ -53,6 +55,9 @@ def destripe(
         GAD (bottom pressure) or GAB (the ocean's mass) for each month, added back after the filter.
     baseline
         The first and the last year, month or day of the period whose mean is zero, such as ``"2004:2009"``.
+    filter
+        A fixed filter in place of the learned one, for comparison: ``"gauss:300km"``, the file of a DDK
+        matrix, or ``"ddk1"`` to ``"ddk8"`` for a likeness of DDK that needs no file.
     love_numbers
         Load Love numbers in place of PREM's: a table's file, or an array of k′ from degree 0.
     report
@@ -85,7 +90,9 @@ def destripe(
     with recorded_warnings() as warnings:
         months = open_months(models, reference, notes, gia, restore, baseline)
         love, origin, elastic = read_love_numbers(love_numbers, months.lmax)
-        result = destripe_months(months, love)
+        if fixed := None if filter is None else read_filter(filter, months.lmax):
+            months.provenance["filter"] = fixed.name
+        result = destripe_months(months, love, fixed)
     result["coefficients"].attrs |= elastic
     result = result.assign_attrs(love_numbers=origin, history=history, warnings="\n".join(warnings))
     if report is not None:
@@ -93,6 +100,6 @@ def destripe(
     return result
 
 
-def destripe_months(months: Months, love: Spectrum) -> xr.Dataset:
+def destripe_months(months: Months, love: Spectrum, fixed_filter: FixedFilter | None = None) -> xr.Dataset:
     """Learn and solve, then describe."""
-    return describe_months(months, destriped(months, love))
+    return describe_months(months, destriped(months, love, fixed_filter))

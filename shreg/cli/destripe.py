@@ -41,12 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--baseline", metavar="FIRST:LAST", help="the period whose mean is zero, as in 2004:2009"
     )
+    parser.add_argument(
+        "--filter", help="in place of the learned one: ddk3, gauss:300km or a DDK matrix's file"
+    )
     parser.add_argument("--love-numbers", metavar="TABLE", help="load Love numbers in place of PREM's")
     add_report(parser)
 
 
 def run(models: list[str], output: str, history: str, report: str | None = None, **flags: Any) -> None:
-    others = [flags[name] for name in ("reference", "gia", "love_numbers") if name in flags]
+    others = [flags[name] for name in ("reference", "gia", "filter", "love_numbers") if name in flags]
     inputs = [*each_model([models, flags.get("restore", ())]), *flags.get("replace", ()), *others]
     path = check_result_name(output, inputs)
     if report:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from gsm_files import LMAX, RADIUS, write_year
+from gsm_files import LMAX, RADIUS, SPANS, month, random_field, write_gsm, write_year
 
 import shreg
 from shreg.cli import main
@@ -38,6 +38,22 @@ def test_water_is_that_of_the_coefficients_on_the_given_love_numbers(paths):
     )
     assert "column 2" in result.attrs["love_numbers"] and "Degree 1 is absent" in result.attrs["warnings"]
     assert result.attrs["history"].startswith("shreg destripe 'GSM*'")
+
+
+def test_a_fixed_filter_the_ocean_and_a_baseline_are_applied_and_recorded(paths, tmp_path, capsys):
+    halving = np.ones((2, LMAX + 1, 1, 1)) * np.diag(np.where(np.arange(LMAX + 1) > 5, 0.5, 1))
+    np.savez("half.npz", W=halving)
+    ocean = np.array([random_field(40 + i, LMAX, 1e-11) for i in range(4)])
+    ocean[:, 0, :2, 0] = np.outer([1, 4, 2, 3], [1e-11, 2e-11])
+    for cilm, span in zip(ocean, SPANS, strict=True):
+        write_gsm(tmp_path, cilm, span, product="GAD")
+    flags = ["--filter", "half.npz", "--restore", "GAD*", "--baseline", "2008-01:2008-02"]
+    assert main(["destripe", *paths, *flags, "-o", "w.nc"]) == 0
+    expected = np.array([month(i) for i in range(4)]) * np.diag(halving[0, 0])[:, None] + ocean
+    result = xr.load_dataset("w.nc")
+    np.testing.assert_allclose(result["coefficients"], expected - expected[:2].mean(axis=0), atol=1e-15)
+    said = capsys.readouterr().out
+    assert all(result.attrs[key][:20] in said for key in ("filter", "restored", "baseline"))
 
 
 def test_one_month_in_python_against_a_gsm_reference(paths):
