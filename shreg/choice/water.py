@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -20,19 +20,19 @@ from shreg.running.progress import progress
 from shreg.running.threads import in_threads
 from shreg.solvers.equations import FIRST
 from shreg.solvers.incomplete import smoothed
-from shreg.solvers.load import LoadGrid, LoadPrior
+from shreg.solvers.load import LoadGrid, LoadPrior, Loads
 from shreg.solvers.striped import StripedEquations
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import modes
 from shreg.sphere.grids import Grid
-from shreg.sphere.loading import between_degrees, water_factor
+from shreg.sphere.loading import water_factor
 from shreg.surveys.months import Months
 from shreg.surveys.noise import StripedNoise
 
 FixedFilter: TypeAlias = Callable[[Array], Array]
 """Of fields [order, degree, n]."""
 REACH = 5 / 3
-"""The load's last degree over the data's. A basin's mean then needs no gain factor."""
+"""The degree of the load's grid over the data's. A basin's mean then needs no gain factor."""
 POWER_SMOOTHING = {"mean": 300e3, "trend": 300e3, "annual": 450e3, "semiannual": 700e3}
 USUAL_SMOOTHING = 400e3
 """Metres. Narrower follows the stripes; wider smears the ice sheets' margins."""
@@ -77,7 +77,7 @@ class Covariances:
     def spectrum(self) -> Spectrum:
         """The signal's mean variance in a Stokes coefficient."""
         lmax, signal = len(self.level) - 1, self.signal
-        stokes = signal.where.stokes(signal.drawn(2, np.random.default_rng(0)), lmax).astype(complex)
+        stokes = signal.drawn(2, lmax, np.random.default_rng(0)).stokes.astype(complex)
         factor, count = signal.where.factor[: lmax + 1] ** 2, modes(lmax)
         power = np.sum(np.abs(stokes) ** 2, axis=0).mean(axis=1) / count * factor
         return smoothed(power, count, 0.1) / factor * (np.arange(lmax + 1) >= FIRST)
@@ -96,24 +96,18 @@ class Covariances:
     ) -> tuple[Array, Array]:
         return self.equations(last).approximate(self.signal, data, scale * self.level[:, None], steps, guess)
 
-    def simulated(self, scale: Array, last: int, random: np.random.Generator) -> tuple[Array, Array]:
-        """The Stokes coefficients of a load for each column of `scale`, and their data."""
-        where, size = self.signal.where, len(self.level)
-        truth = where.stokes(self.signal.drawn(scale.shape[1], random), where.grid.lmax)
-        return truth, truth[:size, :size] + self.equations(last).drawn(scale * self.level[:, None], random)
+    def simulated(self, scale: Array, last: int, random: np.random.Generator) -> tuple[Loads, Array]:
+        """A load for each column of `scale`, and their data."""
+        truth = self.signal.drawn(scale.shape[1], len(scale) - 1, random)
+        return truth, truth.stokes + self.equations(last).drawn(scale * self.level[:, None], random)
 
-    def estimate(self, data: Array, scale: Array, last: int, steps: int, fixed: FixedFilter | None) -> Array:
-        """The load's Stokes coefficients, to its own last degree."""
-        where, size = self.signal.where, len(data)
+    def estimate(self, data: Array, scale: Array, last: int, steps: int, fixed: FixedFilter | None) -> Loads:
         if fixed:
-            beyond = where.grid.lmax + 1 - size
-            return np.pad(
-                fixed(data * (np.arange(size) <= last)[:, None]), [(0, beyond), (0, beyond), (0, 0)]
-            )
+            nothing = self.signal.loads(np.zeros_like(data))
+            return nothing._replace(stokes=fixed(data * (np.arange(len(data)) <= last)[:, None]))
         weights, rest = self.solved(data, scale, last, steps)
-        fields = where.stokes(self.signal.loads(weights), where.grid.lmax)
-        fields[:size, :size] += rest
-        return fields
+        loads = self.signal.loads(weights)
+        return loads._replace(stokes=loads.stokes + rest)
 
 
 class Group(NamedTuple):
@@ -136,8 +130,7 @@ class Group(NamedTuple):
 class Errors(NamedTuple):
     """Draws of the error of some fields, each of which is independent of the others."""
 
-    draws: Array
-    """[order, degree, draw], to the load's last degree."""
+    draws: Loads
     shapes: Array
     """[month, field]."""
     is_remainder: bool
@@ -148,11 +141,9 @@ class Errors(NamedTuple):
 class Destriping:
     """The load of each month, and its errors."""
 
-    fields: Array
-    """[order, degree, month]: Stokes coefficients to the load's last degree."""
+    loads: Loads
     errors: list[Errors]
     love: Spectrum
-    """To that degree."""
     monthly: Covariances
     """Of the remainders."""
     scale: Array
@@ -176,22 +167,21 @@ def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None =
             )
             groups.append(Group(name, data @ own, scale @ own**2, whole, time.shapes[:, time.groups == name]))
 
-    grid = Grid(round(REACH * months.lmax))
-    love = np.append(love, between_degrees(np.arange(2, len(love)), love[2:], grid.lmax)[len(love) :])
-    where = LoadGrid(grid, water_factor(love, months.body.radius))
+    where = LoadGrid(Grid(round(REACH * months.lmax)), water_factor(love, months.body.radius))
     noise = replace(noise, floor=_background_errors(where.factor[: months.lmax + 1]))
-    assert where.shares and where.tables.size  # made once, before the threads start
+    assert where.coast and where.tables.size  # made once, before the threads start
     models = in_threads(
         lambda each: _learned(each, noise, where, months.body.radius), groups, "Learning the variances"
     )
-    fields = np.zeros((grid.lmax + 1, grid.lmax + 1, len(last)), np.complex64)
+    stokes: Any = 0
+    detail: Any = 0
     errors = []
     for group, model in progress(list(zip(groups, models, strict=True)), "Filtering"):
-        fields += _estimates(
-            model, group.data, group.scale, group.last, group.steps, fixed_filter
-        ) @ group.shapes.T.astype(np.float32)
+        found = _estimates(model, group.data, group.scale, group.last, group.steps, fixed_filter)
+        stokes += found.stokes @ group.shapes.T
+        detail += found.detail @ group.shapes.T.astype(np.float32)
         errors += _errors(group, model, fixed_filter)
-    return Destriping(fields, errors, love, models[0], scale * models[0].level[:, None])
+    return Destriping(Loads(stokes, detail), errors, love, models[0], scale * models[0].level[:, None])
 
 
 def _background_errors(factor: Spectrum) -> Spectrum:
@@ -202,7 +192,7 @@ def _background_errors(factor: Spectrum) -> Spectrum:
 
 def _estimates(
     model: Covariances, data: Array, scale: Array, last: Array, steps: int, fixed: FixedFilter | None
-) -> Array:
+) -> Loads:
     # Months of like noise take a like number of steps.
     ranked = np.argsort(scale.mean(axis=0))
     alike = [ranked[last[ranked] == each] for each in np.unique(last)]
@@ -212,7 +202,8 @@ def _estimates(
     found = in_threads(
         lambda some: model.estimate(data[..., some], scale[:, some], last[some[0]], steps, fixed), batches
     )
-    return np.concatenate(found, axis=2)[..., np.argsort(np.concatenate(batches))]
+    order = np.argsort(np.concatenate(batches))
+    return Loads(*(np.concatenate(each, axis=-1)[..., order] for each in zip(*found, strict=True)))
 
 
 def _errors(group: Group, model: Covariances, fixed: FixedFilter | None) -> list[Errors]:
@@ -229,7 +220,8 @@ def _errors(group: Group, model: Covariances, fixed: FixedFilter | None) -> list
             nearest = np.resize(np.argsort(np.abs(logs - level))[:ERROR_DRAWS], ERROR_DRAWS)
             scale = group.scale[:, own[nearest]] * np.exp(level - logs[nearest])
             truth, data = model.simulated(scale, last, random)
-            draws = _estimates(model, data, scale, np.full(ERROR_DRAWS, last), group.steps, fixed) - truth
+            solved = _estimates(model, data, scale, np.full(ERROR_DRAWS, last), group.steps, fixed)
+            draws = Loads(solved.stokes - truth.stokes, solved.detail - truth.detail)
             # The error's variance goes about as the root of the noise's.
             shares = (
                 np.interp(np.exp(logs / 2), np.exp(levels / 2), unit)

@@ -1,4 +1,4 @@
-"""What a destriped result keeps of its load beyond the maps: the higher degrees, and errors that link months.
+"""What a destriped result keeps of its load beyond the maps: its finer detail, and errors that link months.
 
 Each group of modes in time has draws of its error. A month's error is the sum of the modes' errors, times
 their `error_shapes`, and an error of its own, whose variance is that of the groups times its `error_shares`.
@@ -6,26 +6,38 @@ their `error_shapes`, and an error of its own, whose variance is that of the gro
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from shreg.results.basins import Cells
 from shreg.results.variables import COEFFICIENT_DIMS, variable
+from shreg.solvers.load import LoadGrid, Loads
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import harmonic_index
+from shreg.sphere.grids import Grid
+from shreg.sphere.surfaces import cell_overlaps
 
 GIA_ERROR = 0.25
 """Of a model's effect on a basin: about the spread of the models over Antarctica."""
 GEOCENTRE_DRIFT, C20_DRIFT = 9e-12, 3e-12
 """A year, in the coefficients: about how far published series part. The first is 0.1 mm."""
+FOLLOWS = 0.6
+"""The correlation of a basin's share of coastal cells with a side's, from which it ends at the shore."""
 DIMS = {
-    "load_above": ("time", "harmonic_above"),
+    "load_detail": ("time", "load_node"),
+    "load_detail_draws": ("error_group", "load_draw", "load_node"),
     "load_error_draws": ("error_group", "load_draw", "load_harmonic"),
+    "coast_node": ("coast",),
+    "coast_share": ("coast",),
+    "coast_is_lake": ("coast",),
     "error_shapes": ("time", "error_mode"),
     "error_mode_group": ("error_mode",),
     "error_shares": ("time", "error_group"),
-    "load_love_number": ("load_degree",),
+    "love_number": ("degree",),
     "coefficients": ("time", *COEFFICIENT_DIMS),
     "coefficients_std": ("time", *COEFFICIENT_DIMS),
     "replaced": ("time", *COEFFICIENT_DIMS),
@@ -62,22 +74,27 @@ class TimeErrors:
 
 
 def load_variables(
-    fields: Array, lmax: int, draws: list[Array], time: TimeErrors, love: Spectrum
+    loads: Loads, draws: list[Loads], time: TimeErrors, where: LoadGrid
 ) -> dict[str, xr.Variable]:
-    """`fields` and each of the `draws` are [order, degree, n]."""
-    above = _as_rows(np.moveaxis(fields, 2, 0))[:, (lmax + 1) ** 2 :]
-    values = {
-        "load_above": (above.astype(np.float32), "Stokes coefficients of the load above the last degree"),
-        "load_error_draws": (
-            np.array([_as_rows(np.moveaxis(each, 2, 0)) for each in draws], np.float32),
-            "draws of the error of the load's Stokes coefficients",
-        ),
+    """`draws` are those of each group."""
+    coast, stokes = where.coast, [_as_rows(np.moveaxis(each.stokes, 2, 0)) for each in draws]
+    values: dict[str, tuple[Any, ...]] = {
+        "load_detail": (loads.detail.T, "water height beyond the coefficients, then its step at shores", "m"),
+        "load_detail_draws": (np.array([each.detail.T for each in draws]), "draws of its error", "m"),
+        "load_error_draws": (np.array(stokes, np.float32), "draws of the error of the coefficients"),
+        "coast_node": (coast.nodes.astype(np.int32), "node whose cell a shore runs through"),
+        "coast_share": (coast.inner, "share of that cell that is lake, or else land"),
+        "coast_is_lake": (coast.is_lake.astype(np.int8), "1 where the shore is a lake's"),
         "error_shapes": (time.shapes, "factor of a mode's error in each month"),
         "error_mode_group": (time.groups.astype(np.int32), "group whose draws a mode has"),
         "error_shares": (time.shares, "factor of a group's variance in a month's own error"),
-        "load_love_number": (love, "load Love number, to the load's last degree"),
     }
-    return {name: variable(DIMS[name], *each) for name, each in values.items() if np.size(each[0])}
+    found = {name: variable(DIMS[name], *each) for name, each in values.items() if np.size(each[0])}
+    found["load_detail"].attrs |= {
+        "rings": np.int32(where.grid.lmax + 1),
+        "columns": np.int32(where.grid.columns),
+    }
+    return found
 
 
 @dataclass(frozen=True)
@@ -98,28 +115,34 @@ class LoadSeries:
                 return None
             if "time" in result[name].dims and "time" not in dims:  # runs that were joined
                 return None
-        sizes = result.sizes
-        whole = (
-            sizes["degree"] ** 2 + sizes["harmonic_above"]
-            == sizes["load_harmonic"]
-            == sizes["load_degree"] ** 2
+        sizes, grid = result.sizes, result["load_detail"].attrs
+        nodes = grid.get("rings", 0) * grid.get("columns", 0) + sizes["coast"]
+        return (
+            cls(result)
+            if (sizes["degree"] ** 2, nodes) == (sizes["load_harmonic"], sizes["load_node"])
+            else None
         )
-        return cls(result) if whole else None
 
     @property
     def lmax(self) -> int:
-        return self.result.sizes["load_degree"] - 1
+        return self.result.sizes["degree"] - 1
 
     @property
     def love(self) -> Spectrum:
-        return self._values("load_love_number")
+        return self._values("love_number")
 
-    def means(self, kernels: Array) -> tuple[Array, Array]:
-        """For kernels [basin, order, degree]: the values [basin, month] and their errors' covariance."""
-        rows, low = _as_rows(kernels), harmonic_index(self.result.sizes["degree"] - 1)
-        below, above = np.split(rows, [len(low[0])], axis=1)
-        values = below @ self._values("coefficients")[:, *low].T + above @ self._values("load_above").T
-        drawn = self._values("load_error_draws") @ rows.T.astype(np.float32)
+    def means(self, kernels: Array, basins: Sequence[Cells] = ()) -> tuple[Array, Array]:
+        """The values [basin, month] of kernels [basin, order, degree], and their errors' covariance.
+
+        With their `basins` the kernels are those of water height, and the load's detail is added.
+        """
+        below, low = _as_rows(kernels), harmonic_index(self.lmax)
+        values = below @ self._values("coefficients")[:, *low].T
+        drawn = self._values("load_error_draws") @ below.T.astype(np.float32)
+        if basins:
+            weights = np.array([self._detail_weights(each) for each in basins], np.float32)
+            values += weights @ self._values("load_detail").T
+            drawn += self._values("load_detail_draws") @ weights.T
         time = TimeErrors(
             self._values("error_shapes"),
             self._values("error_mode_group").astype(int),
@@ -140,6 +163,21 @@ class LoadSeries:
                 GIA_ERROR * rows @ self.result["gia_rate"].transpose(*COEFFICIENT_DIMS).values[low]
             ) ** 2
         return variance
+
+    def _detail_weights(self, cells: Cells) -> Array:
+        """A basin whose edge follows a shore has that side of its cells, and not a share of both."""
+        grid = Grid(int(self.result["load_detail"].attrs["rings"]) - 1)
+        down, along = cell_overlaps(grid, np.radians(90 - cells.lat[::-1]), np.radians(cells.lon))
+        share, area = (along @ (down @ cells.share[::-1]).T).ravel(), np.tile(grid.weights, grid.columns)
+        nodes, inner, is_lake = (self._values(f"coast_{name}") for name in ("node", "share", "is_lake"))
+        own, surplus = share[nodes], np.zeros(len(nodes))
+        for kind in (0, 1):
+            edge = (is_lake == kind) & (own > 1e-3) & (own < 1 - 1e-3)
+            basin, side = own[edge] - 0.5, inner[edge] - 0.5
+            follows = basin @ side / (np.linalg.norm(basin) * np.linalg.norm(side) + 1e-30) / FOLLOWS
+            overlap = np.minimum(own, inner) if follows > 0 else np.maximum(own + inner - 1, 0)
+            surplus[edge] = min(abs(follows), 1) * (overlap - own * inner)[edge]
+        return np.append(share * area, surplus * area[nodes]) / (share @ area)
 
     def _values(self, name: str) -> Array:
         own = self.result[name].variable

@@ -22,6 +22,7 @@ from shreg.running.threads import in_threads
 from shreg.solvers import uncertainty
 from shreg.solvers.blocks import sum_orders
 from shreg.solvers.equations import FIRST, MapGeometry
+from shreg.solvers.load import Loads
 from shreg.sphere import solid
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import degree_power, from_cilm, modes, to_cilm
@@ -34,7 +35,7 @@ YEAR = 365.25
 
 def describe_months(months: Months, model: Destriping) -> xr.Dataset:
     """Maps are in single precision, since there may be hundreds."""
-    size, love = months.lmax + 1, model.love[: months.lmax + 1]
+    size, love = months.lmax + 1, model.love
     body, axes, factor = (
         months.body,
         default_axes(max(months.lmax, 90)),
@@ -46,14 +47,12 @@ def describe_months(months: Months, model: Destriping) -> xr.Dataset:
         np.vstack([geometry.factors, factor]), surface.colatitude, geometry.ratio, longitude
     )
     passed = months.replaced | (np.arange(size) == 1)[:, None]
-    fields, time = _whole(months, model, passed), _time_errors(months, model.errors)
+    loads, time = _whole(months, model, passed), _time_errors(months, model.errors)
     # What passes unfiltered has its own sigma, and no error of the filter.
     filtered = from_cilm(1.0 - passed.all(axis=0)) * (np.arange(size) >= FIRST)
-    draws = [_masked(each.draws, filtered) for each in model.errors]
+    draws = [each.draws._replace(stokes=_masked(each.draws.stokes, filtered)) for each in model.errors]
     squares = in_threads(
-        lambda each: uncertainty.mean_squares(
-            list(np.moveaxis(each[:size, :size], 2, 0).astype(complex)), geometry
-        ),
+        lambda each: uncertainty.mean_squares(list(np.moveaxis(each.stokes, 2, 0).astype(complex)), geometry),
         draws,
     )
     of_maps, of_stokes = (
@@ -67,7 +66,7 @@ def describe_months(months: Months, model: Destriping) -> xr.Dataset:
 
     stacked: dict[str, xr.Variable] = {}
     for month, factors in enumerate(progress(time.by_month, "Making the maps")):
-        stokes = fields[:size, :size, month]
+        stokes = loads.stokes[..., month]
         maps = disturbing_maps(stokes, body, surface, longitude)
         maps["water_height"] = solid.on_rings(stokes * factor, surface.colatitude, geometry.ratio, longitude)
         variances = np.tensordot(factors, of_maps, 1) + unfiltered[month, :, None, None]
@@ -112,7 +111,7 @@ def describe_months(months: Months, model: Destriping) -> xr.Dataset:
         for name, weights in fit_weights(months.middle).items()
     }
     stacked |= _trend_and_season(fitted, systematic) | load_variables(
-        fields, months.lmax, draws, time, model.love
+        loads, draws, time, model.monthly.signal.where
     )
 
     times = {"time": months.middle, "start": months.start, "end": months.end}
@@ -141,26 +140,24 @@ def describe_months(months: Months, model: Destriping) -> xr.Dataset:
     return result
 
 
-def _whole(months: Months, model: Destriping, passed: Array) -> Array:
+def _whole(months: Months, model: Destriping, passed: Array) -> Loads:
     """The filtered load with what passes unfiltered and what is restored, about its mean or the baseline."""
-    fields, size = model.fields.astype(complex), months.lmax + 1
-    if "reference" not in months.provenance:
-        fields -= fields.mean(axis=2, keepdims=True)
-    fields[:, :FIRST] = 0
-    for month, own in enumerate(np.moveaxis(fields[:size, :size], 2, 0)):
+
+    def about(zero: Array | slice, loads: Loads) -> Loads:
+        return Loads(*(each - each[..., zero].mean(axis=-1, keepdims=True) for each in loads))
+
+    loads = model.loads if "reference" in months.provenance else about(slice(None), model.loads)
+    stokes = loads.stokes * (np.arange(months.lmax + 1) >= FIRST)[:, None]
+    for month, own in enumerate(np.moveaxis(stokes, 2, 0)):
         cilm = np.where(passed[month], months.change[month], to_cilm(own))
         own[:] = from_cilm(cilm if months.restored is None else cilm + np.nan_to_num(months.restored[month]))
-    if months.baseline is not None:
-        fields -= fields[..., months.baseline].mean(axis=2, keepdims=True)
-    return fields
+    loads = loads._replace(stokes=stokes)
+    return loads if months.baseline is None else about(months.baseline, loads)
 
 
 def _masked(draws: Array, kept: Array) -> Array:
-    """`kept` is C − iS, with ones where a coefficient of the data's degrees is."""
-    draws, size = draws.copy(), len(kept)
-    draws[:size, :size].real *= kept.real[..., None]
-    draws[:size, :size].imag *= -kept.imag[..., None]
-    return draws
+    """`kept` is C − iS, with ones where a coefficient stays."""
+    return draws.real * kept.real[..., None] - 1j * draws.imag * kept.imag[..., None]
 
 
 def _time_errors(months: Months, errors: list[Errors]) -> TimeErrors:
@@ -194,7 +191,7 @@ def _trend_and_season(fitted: dict[str, tuple[Array, Array]], systematic: Array)
         across = np.minimum((first + second - along) / (amplitude**2 + 1e-300), np.pi**2 / 3)
         maps["amplitude"] = amplitude, along, "annual amplitude", "m"
         maps["phase"] = angle % (2 * np.pi) * days, across * days**2, "day of the annual maximum", "day"
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for name, (values, variance, what, units) in maps.items():
         own = variable(GRID, values.astype(np.float32), f"{what} of the water height", units)
         variables |= with_error(f"water_height_{name}", own, np.sqrt(variance).astype(np.float32))
@@ -244,7 +241,7 @@ def _by_degree(months: Months, model: Destriping, month: int, factor: Spectrum) 
 def _covariances(model: Destriping, geometry: MapGeometry) -> dict[str, xr.Variable]:
     """Those of a month's remainder."""
     signal, noise = model.monthly.signal, model.monthly.noise
-    total, love = np.sum(signal.where.shares[0] * signal.powers, axis=0), model.love[: len(noise.sigma)]
+    total, love = np.sum(signal.where.shares[0] * signal.powers, axis=0), model.love
     grid = signal.where.grid
     power = grid.sample(total / grid.mean(total), geometry.colatitude, geometry.longitude)
     return {

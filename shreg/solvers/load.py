@@ -21,13 +21,33 @@ from shreg.sphere.grids import Grid
 from shreg.sphere.surfaces import surface_shares
 
 
+class Coast(NamedTuple):
+    """The cells that a shore runs through. Their inner side is a lake, or else the land."""
+
+    nodes: Array
+    """Among the grid's [column, ring]."""
+    inner: Array
+    """That side's share of each."""
+    is_lake: Array
+
+
+class Loads(NamedTuple):
+    """Some loads, along the last axis."""
+
+    stokes: Array
+    """[order, degree], to the data's last degree."""
+    detail: Array
+    """Metres of water. First what those coefficients leave at each node, and then each coastal cell's inner
+    side less its outer one."""
+
+
 @dataclass(frozen=True, eq=False)
 class LoadGrid:
     """Where loads lie, and the transforms between there and their Stokes coefficients."""
 
     grid: Grid
     factor: Spectrum
-    """Metres of water for a Stokes coefficient of 1, to the grid's degree."""
+    """Metres of water for a Stokes coefficient of 1, to the data's last degree."""
 
     @cached_property
     def shares(self) -> tuple[Array, sparse.csr_array]:
@@ -36,6 +56,14 @@ class LoadGrid:
         sea = np.clip(1 - land - lakes.sum(axis=0), 0, 1)
         by_node = lakes.swapaxes(1, 2).reshape(len(lakes), -1).astype(np.float32)
         return np.array([land, sea]), sparse.csr_array(by_node)
+
+    @cached_property
+    def coast(self) -> Coast:
+        (land, _), lakes = self.shares
+        lake = lakes.sum(axis=0)
+        inner = np.where(lake > 0, lake, land.T.ravel())
+        nodes = np.flatnonzero((inner > 0) & (inner < 1 - 1e-6))
+        return Coast(nodes, inner[nodes], lake[nodes] > 0)
 
     @cached_property
     def areas(self) -> Array:
@@ -105,26 +133,20 @@ class LoadPrior:
         return [self.where.convolution(each) for each in self.spectra]
 
     def __call__(self, fields: Array) -> Array:
-        return self.where.stokes(self.loads(fields), len(fields) - 1)
+        return self.where.stokes(self._summed(*self._parts(fields)), len(fields) - 1)
 
-    def loads(self, fields: Array) -> Array:
-        """The loads whose coefficients are S times the fields."""
-        pulls = self._pulls(fields)
-        total = self._of_lakes(self._on_lakes(pulls) * self.lakes[:, None])
-        for root, kernel in zip(self._roots, self._kernels, strict=True):
-            part = self.where.convolved(kernel, root * pulls)
-            part *= root
-            total += part
-        return total
+    def loads(self, fields: Array) -> Loads:
+        """Whose coefficients are S times the fields."""
+        return self._described(*self._parts(fields), len(fields) - 1)
 
-    def drawn(self, count: int, random: np.random.Generator) -> Array:
-        """Loads."""
-        size = self.spectra.shape[1]
-        total = self._of_lakes(np.sqrt(self.lakes)[:, None] * random.normal(size=(len(self.lakes), count)))
+    def drawn(self, count: int, lmax: int, random: np.random.Generator) -> Loads:
+        size, parts = self.spectra.shape[1], []
         for root, spectrum in zip(self._roots, self.spectra, strict=True):
             white = random.standard_normal((size, size, 2 * count), np.float32).view(np.complex64)
-            total += root * self.where.synthesise(white * np.sqrt(spectrum, dtype=np.float32)[:, None])
-        return total
+            parts.append(root * self.where.synthesise(white * np.sqrt(spectrum, dtype=np.float32)[:, None]))
+        return self._described(
+            parts, np.sqrt(self.lakes)[:, None] * random.normal(size=(len(self.lakes), count)), lmax
+        )
 
     def energies(self, fields: Array) -> Energies:
         """Of the estimate that is S times the fields."""
@@ -137,6 +159,33 @@ class LoadPrior:
             np.array([where.synthesise(each) ** 2 for each in white]),
             np.array([np.sum(np.abs(each) ** 2, axis=0) for each in white]),
             self._on_lakes(pulls) ** 2 * self.lakes[:, None],
+        )
+
+    def _parts(self, fields: Array) -> tuple[list[Array], Array]:
+        """What land and sea add to each cell, and the lakes' levels."""
+        pulls, parts = self._pulls(fields), []
+        for root, kernel in zip(self._roots, self._kernels, strict=True):
+            parts.append(self.where.convolved(kernel, root * pulls))
+            parts[-1] *= root
+        return parts, self._on_lakes(pulls) * self.lakes[:, None]
+
+    def _summed(self, parts: list[Array], levels: Array) -> Array:
+        total = self._of_lakes(levels)
+        for part in parts:
+            total += part
+        return total
+
+    def _described(self, parts: list[Array], levels: Array, lmax: int) -> Loads:
+        where, total, count = self.where, self._summed(parts, levels), levels.shape[1]
+        coast, water = where.coast, where.analyse(total, lmax)
+        whole, land, lake = (
+            each.reshape(-1, count)[coast.nodes] for each in (total, parts[0], self._of_lakes(levels))
+        )
+        inner, share = np.where(coast.is_lake[:, None], lake, land), coast.inner[:, None].astype(np.float32)
+        total -= where.synthesise(water)
+        return Loads(
+            water / where.factor[: lmax + 1, None].astype(np.float32),
+            np.vstack([total.reshape(-1, count), inner / share - (whole - inner) / (1 - share)]),
         )
 
     def _pulls(self, fields: Array) -> Array:

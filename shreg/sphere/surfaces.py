@@ -33,10 +33,7 @@ def surface_shares(grid: Grid) -> tuple[Array, Array]:
     rows, columns = surface.shape
     geodetic = np.linspace(0, np.pi, rows + 1)
     colatitude = np.arctan2(np.sin(geodetic), (1 - FLATTENING) ** 2 * np.cos(geodetic))
-    down = _overlaps(np.append(0, np.cumsum(grid.weights)), (1 - np.cos(colatitude)) / 2)
-    # The first column's cell lies on both sides of Greenwich, so the mask is laid out twice.
-    along = _overlaps((np.arange(grid.columns + 1) - 0.5) / grid.columns, np.linspace(-1, 1, 2 * columns + 1))
-    along = along[:, :columns] + along[:, columns:]
+    down, along = cell_overlaps(grid, colatitude, np.linspace(0, 2 * np.pi, columns + 1))
 
     def share(number: int) -> Array:
         inside = surface == number
@@ -44,6 +41,19 @@ def surface_shares(grid: Grid) -> tuple[Array, Array]:
         return np.minimum((along @ (down[:, met] @ inside[met]).T).T, 1)
 
     return share(LAND), np.array([share(number) for number in range(LAND + 1, surface.max() + 1)])
+
+
+def cell_overlaps(
+    grid: Grid, colatitude: Array, longitude: Array
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """[ring, row] and [column, column]: the share of the grid's cells that cells with these edges cover.
+
+    The edges are in radians, and increase.
+    """
+    down = _overlaps(np.append(0, np.cumsum(grid.weights)), (1 - np.cos(colatitude)) / 2)
+    edges, turns = (np.arange(grid.columns + 1) - 0.5) / grid.columns, longitude / (2 * np.pi)
+    laps = range(int(np.floor(turns[0])), int(np.floor(turns[-1] - edges[0])) + 1)
+    return down, sum(_overlaps(edges + lap, turns) for lap in laps)
 
 
 def _stored(name: str) -> Array:
