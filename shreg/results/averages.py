@@ -12,6 +12,7 @@ from shreg.results.conversions import body_of, checked, is_water
 from shreg.results.coverage import Nodes, warn_if_far
 from shreg.results.directions import GROUPS, STD, directed
 from shreg.results.evaluation import Slice, describe, stack_coordinates
+from shreg.results.load import LoadSeries
 from shreg.results.maps import WATER
 from shreg.results.places import locate
 from shreg.results.seasons import fit_weights
@@ -24,6 +25,7 @@ from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body, NormalPart
 from shreg.sphere.coefficients import degree_power, modes, to_cilm
 from shreg.sphere.grids import Grid
+from shreg.sphere.loading import water_factor
 from shreg.surveys.noise import StripedNoise
 
 SHARED = ("signal_power", "noise_sigma", "noise_correlation", "noise_uncorrelated")
@@ -106,12 +108,13 @@ def average(
             "vertical, or evaluate it on a grid."
         )
     describe(quantity, result, False)
-    lmax = result.sizes["degree"] - 1
+    load = None if altered else LoadSeries.of(result)
+    lmax = load.lmax if load else result.sizes["degree"] - 1
     basins, names, parts = read_basins(mask, result, lmax, by, file), [], []
     count = int(np.clip(KERNEL_BYTES / 16 / (lmax + 1) ** 2, 1, MOST_AT_ONCE))
     while some := dict(islice(basins, count)):
         names += list(some)
-        parts.append(_averages(result, quantity, list(some.values())))
+        parts.append(_averages(result, quantity, list(some.values()), load))
     found = xr.concat(parts, "basin").assign_coords(stack_coordinates(result))
     if altered:
         warn(f"The average has no standard error, since {altered}. Average the result as it was made.")
@@ -123,25 +126,29 @@ def average(
     return found.assign_coords(basin=("basin", np.array(names, object), {"long_name": "name of the basin"}))
 
 
-def _averages(result: xr.Dataset, quantity: str, basins: list[Cells]) -> xr.Dataset:
+def _averages(result: xr.Dataset, quantity: str, basins: list[Cells], load: LoadSeries | None) -> xr.Dataset:
     body, dims = body_of(result), ("basin", *stack_dims(result))
     shape = (len(basins), *(result.sizes[dim] for dim in dims[1:]))
-    kernels = np.array([_kernel(result, body, quantity, cells) for cells in basins])
-    values, covariance = _from_coefficients(result, body, kernels), None
-    if "altered" in result.attrs:
-        variances = np.full(shape, np.nan)
-    elif body and is_water(result):
-        variances = striped_variances(result, body, kernels)
+    kernels = np.array([_kernel(result, body, quantity, cells, load) for cells in basins])
+    if load:
+        values, covariance = load.means(kernels)
+        variances = np.diagonal(covariance, axis1=1, axis2=2)
     else:
-        pairs = zip(basins, kernels, strict=True)
-        variances = np.array([_inverted_variances(result, body, quantity, *pair) for pair in pairs])
+        values, covariance = _from_coefficients(result, body, kernels), None
+        if "altered" in result.attrs:
+            variances = np.full(shape, np.nan)
+        elif body and is_water(result):
+            variances = striped_variances(result, body, kernels)
+        else:
+            pairs = zip(basins, kernels, strict=True)
+            variances = np.array([_inverted_variances(result, body, quantity, *pair) for pair in pairs])
     values, variances = values.reshape(shape), variances.reshape(shape)
 
     attrs = describe(quantity, result, False)
     what, unit = f"{attrs['long_name']}, averaged over the basin", attrs["units"]
     found = with_error(quantity, variable(dims, values, what, unit), np.sqrt(variances))
     if dims[1:] == ("time",) and result["time"].dtype.kind == "M":
-        of_models = 0
+        of_models = load.trend_variance(kernels) if load else 0
         fits = trend_and_season(result["time"].values, values, variances, covariance, of_models)
         labels = {
             "trend": (f"trend of the {what}", f"{unit} year-1"),
@@ -237,10 +244,15 @@ def _inverted_variances(
     return variances
 
 
-def _kernel(result: xr.Dataset, body: Body | None, quantity: str, cells: Cells) -> Coefficients:
+def _kernel(
+    result: xr.Dataset, body: Body | None, quantity: str, cells: Cells, load: LoadSeries | None
+) -> Coefficients:
     """What gives the quantity's mean from the coefficients, or from those of the load."""
-    lmax = result.sizes["degree"] - 1
+    lmax = load.lmax if load else result.sizes["degree"] - 1
     lat, weights = cells.rings(lmax)
     rings = locate(result, body, lat, 0.0, {}, False)
     factor, ratio, scale = Slice(result, body, rings, False).terms(quantity, lmax)
+    if load and body and quantity in WATER:
+        factor = water_factor(load.love, body.radius)
+    factor = np.pad(factor, (0, lmax + 1 - len(factor)))  # a displacement ends with the coefficients
     return factor * kernel(weights * scale[:, None], rings.colatitude, ratio, lmax)
