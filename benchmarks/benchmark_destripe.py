@@ -6,7 +6,7 @@ The best of each family is chosen knowing the truth, and the constants were set 
 
     python benchmarks/benchmark_destripe.py ITSG-Grace2018_n96_2008-* --ddk ddk3.npz --grid goce.nc
 
-With `--seeds 0 -o docs/images/water.png` it draws the README's picture.
+With `--seeds 0 -o docs/images/water.png` it draws the manual's picture.
 """
 
 from __future__ import annotations

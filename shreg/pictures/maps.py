@@ -26,6 +26,7 @@ from shreg.pictures.style import (
     colour_style,
     draw_colour_bar,
     plain,
+    size_scale,
     title_of,
     trend_scale,
     unit_of,
@@ -232,9 +233,10 @@ def _own_style(name: str, values: Array, given: dict[str, Any]) -> dict[str, Any
         return {}
     if name == PHASE:
         return {"cmap": SEASONS, "vmin": 0, "vmax": YEAR}
-    if name.endswith(("_rms", "_amplitude")):  # a log scale would be spent on the quiet oceans
-        return {"vmin": 0}
-    if name.endswith("_trend") and not given.keys() & {"vmin", "vmax"}:
+    limited = given.keys() & {"vmin", "vmax"}
+    if name.endswith(("_rms", "_amplitude")):
+        return {"vmin": 0} if limited else {"norm": size_scale(values)}
+    if name.endswith("_trend") and not limited:
         return {"norm": trend_scale(values)}
     return {}
 

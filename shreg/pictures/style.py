@@ -14,7 +14,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, LogNorm, Normalize, PowerNorm
 from matplotlib.ticker import (
     FixedLocator,
     LogLocator,
@@ -37,8 +37,8 @@ SEASONS = LinearSegmentedColormap.from_list(
     "seasons", ["#0072b2", "#009e73", "#f0e442", "#d55e00", "#aa4499", "#0072b2"]
 )
 """It ends as it starts. Matplotlib's cyclic maps pass through the grey that means no value, or have bands."""
-TREND_RANGE = 50
-"""The end of a trend's scale over its linear part: glaciers lose a metre a year, and aquifers 2 cm."""
+TREND_RANGE = 20
+"""The end of a trend's scale over its linear part: ice loses 20 cm a year, and an aquifer 1 cm."""
 
 
 def plain(text: object, width: int = 60) -> str:
@@ -80,6 +80,11 @@ def trend_scale(values: Array) -> Normalize:
     """Centred on zero, and showing the rivers' basins beside the ice sheets."""
     limit = colour_scale(values, True, None, None).vmax or 1.0
     return AsinhNorm(limit / TREND_RANGE, -limit, limit)
+
+
+def size_scale(values: Array) -> Normalize:
+    """By the square root, from zero. A log scale would be spent on the quiet oceans."""
+    return PowerNorm(0.5, 0, colour_scale(values, True, None, None).vmax)
 
 
 def _avoids_zero(values: Array) -> bool:
@@ -127,7 +132,7 @@ def draw_colour_bar(ax: Axes, drawn: ScalarMappable, values: Array, unit: str) -
         bar.ax.set_xlim(low, high)
     elif isinstance(drawn.norm, AsinhNorm):
         steps = np.outer(10.0 ** (np.floor(np.log10(high)) + np.arange(-2, 1)), [1, 3]).ravel()
-        steps = steps[steps <= high][-4:]
+        steps = steps[steps <= high][-3:]
         bar.locator, bar.formatter = FixedLocator([*-steps, 0, *steps]), StrMethodFormatter("{x:g}")
         bar.minorticks_off()
     elif isinstance(drawn.norm, LogNorm):

@@ -42,7 +42,7 @@ def test_a_small_trend_shows_beside_an_ice_sheet(maps):
     mesh = drawn(maps, "trend")
     assert mesh.colorbar.ax.get_xlabel() == "cm a year"
     assert [mesh.get_array().min(), mesh.get_array().max()] == pytest.approx([-100, 2])
-    assert mesh.norm(0) == pytest.approx(0.5) and mesh.norm(2) > 0.58
+    assert mesh.norm(0) == pytest.approx(0.5) and mesh.norm(2) > 0.55
     assert drawn(maps, "trend", vmax=4).norm(2) == pytest.approx(0.75)
 
 

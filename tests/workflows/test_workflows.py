@@ -18,6 +18,7 @@ STUDIES = (
     "goce_geoid",
     "planet",
     "grace_year",
+    "greenland",
     "polar_gap",
     "two_missions",
     "goce_and_grace",
@@ -100,6 +101,13 @@ def test_a_year_from_monthly_models(run, tmp_path, flags):
     assert figure(printed, "Annual amplitude") == pytest.approx(8.4 * 1.07, rel=0.05)
     assert "highest in 2008-07" in printed
     assert xr.load_dataset(tmp_path / "grace_year.nc").lmax == (15 if flags else 20)
+
+
+@pytest.mark.filterwarnings("ignore:Degree 1 is absent")
+def test_greenland_loses_what_the_synthetic_cap_does(run, tmp_path):
+    loss = figure(run("greenland"), "Loss")
+    assert 230 < loss < 280  # of its 270 Gt a year, degrees 2 to 60 alone put 225 within the outline
+    assert figure(run("greenland", tmp_path / "greenland.nc"), "Loss") == pytest.approx(loss, abs=1)
 
 
 def test_a_gradiometer_and_a_pair_do_better_together(run, model):
