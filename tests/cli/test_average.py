@@ -9,6 +9,7 @@ import pyproj
 import pytest
 import shapely
 import xarray as xr
+from cf import assert_cf
 
 import shreg
 from shreg.cli import main
@@ -168,3 +169,9 @@ def two_layers():
 def test_unusable_outlines_are_named(water, make, words):
     with pytest.raises((shreg.InputError, FileNotFoundError), match=words):
         water.shreg.average("water_height", make(), by="name")
+
+
+def test_the_file_is_cf():
+    assert main(["average", WATER, geojson(BOXES.items()), "-o", "out.nc"]) == 0
+    # The basins are selected by name, where CF would have numbers.
+    assert_cf(Path("out.nc"), skip=["check_coordinate_variables_strict_monotonicity"])

@@ -36,6 +36,11 @@ def old():
     return xr.load_dataset(Path(__file__).parents[1] / "data" / "format-1.nc")
 
 
+@pytest.fixture(scope="module")
+def old_water():
+    return xr.load_dataset(Path(__file__).parents[1] / "data" / "format-1-destriped.nc")
+
+
 HALVES = [[box(170, 180, 0, 9)], [box(-180, -170, 0, 9)]]
 SHAPES = {
     "date line": (box(179, -178, 0, 9), area(179, 182, 0, 9)),
@@ -113,15 +118,15 @@ def test_a_tiny_basin_has_the_error_of_its_point(old):
     assert float(found.gravity_anomaly_std) == pytest.approx(float(expected), rel=1e-3)
 
 
-def test_the_error_of_destriped_months_is_that_of_dense_algebra(year):
-    result = year[0].isel(time=[3])
+def test_the_error_of_an_earlier_releases_months_is_that_of_dense_algebra(old_water):
+    result = old_water.isel(time=[1])
     result = result.assign(signal_power=xr.full_like(result.signal_power, 2.0))
-    degree, month, variance = np.arange(21), result.isel(time=0), 0
+    degree, month, variance = result.degree.values, result.isel(time=0), 0
     factor = result.reference_radius * 5.517 / 3 * (2 * degree + 1) / (1 + result.love_number.values)
     signal = 2 * (month.signal_spectrum.values * result.reference_radius / result.gm) ** 2
     nodes, weights = np.polynomial.legendre.leggauss(12)
     lat, lon = 20 + 10 * nodes, 45 + 15 * nodes
-    harmonics = np.array([spharm(20, 90 - north, east) for north in lat for east in lon])
+    harmonics = np.array([spharm(degree[-1], 90 - north, east) for north in lat for east in lon])
     h = np.average(harmonics, 0, np.outer(weights * np.cos(np.radians(lat)), weights).ravel())
     for order in degree:
         k = degree[max(order, 2) :]
@@ -135,6 +140,12 @@ def test_the_error_of_destriped_months_is_that_of_dense_algebra(year):
         variance += sum(each @ posterior @ each for each in h[:, k, order] * factor[k])
     found = result.shreg.average("water_height", box(30, 60, 10, 30))
     assert found.water_height_std.item() == pytest.approx(variance**0.5, rel=2e-3)
+
+
+def test_a_month_has_the_same_average_alone_and_from_part_of_the_maps(year):
+    whole, part = year[0], year[0].isel(time=3, lat=slice(0, 30))
+    expected, found = (each.shreg.average("water_height", box(30, 60, 10, 30)) for each in (whole, part))
+    xr.testing.assert_allclose(found, expected[list(found)].isel(time=3))
 
 
 def test_errors_cover_the_truth_of_destriped_months(simulation):
@@ -350,8 +361,8 @@ def test_bad_masks_are_named(old, mask, words):
         old.shreg.average("geoid_height", mask)
 
 
-def test_what_a_result_lacks_is_named(old, year):
+def test_what_a_result_lacks_is_named(old, old_water):
     with pytest.raises(shreg.InputError, match="Run destripe"):
         old.shreg.average("water_height", box(0, 9, 0, 9))
     with pytest.raises(shreg.InputError, match="whole globe"):
-        year[0].sel(lat=slice(0, 30)).shreg.average("water_height", box(0, 9, 0, 9))
+        old_water.sel(lat=slice(0, 30)).shreg.average("water_height", box(0, 9, 0, 9))
