@@ -131,7 +131,7 @@ def _averages(result: xr.Dataset, quantity: str, basins: list[Cells], load: Load
     shape = (len(basins), *(result.sizes[dim] for dim in dims[1:]))
     kernels = np.array([_kernel(result, body, quantity, cells, load) for cells in basins])
     if load:
-        values, covariance = load.means(kernels)
+        values, covariance = load.means(kernels, basins if quantity in WATER else ())
         variances = np.diagonal(covariance, axis1=1, axis2=2)
     else:
         values, covariance = _from_coefficients(result, body, kernels), None
