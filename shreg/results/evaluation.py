@@ -1,8 +1,8 @@
 """A result's field anywhere, from its coefficients, and its standard errors."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,7 @@ from shreg.results.conversions import body_of, checked, is_water
 from shreg.results.coverage import warn_if_far
 from shreg.results.directions import OFFERED, STD, directed, expand
 from shreg.results.displacement import DISPLACEMENTS, Displacement
+from shreg.results.load import LoadSeries
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import Places, locate
 from shreg.results.slices import stack_dims
@@ -54,6 +55,7 @@ def evaluate(
     require_memory(8 * arrays * count, f"Evaluating at {count:,.0f} places", "Take fewer at a time.")
 
     values = {name: np.full(shape + places.shape, np.nan) for name in attrs}
+    linked = _displacement_errors(result, body, attrs, places)
     filled = None
     for index in np.ndindex(shape):
         one = Slice(result.isel(dict(zip(dims, index, strict=True))), body, places, full, frame)
@@ -61,7 +63,8 @@ def evaluate(
             continue
         filled = one.result
         for name in attrs:
-            values[name][index] = one.quantity(name).reshape(places.shape)
+            found = linked[name].reshape(*shape, -1)[index] if name in linked else one.quantity(name)
+            values[name][index] = found.reshape(places.shape)
     if filled is not None:
         warn_if_far(filled, body, places)
     for name in attrs:
@@ -69,6 +72,20 @@ def evaluate(
             attrs[name]["ancillary_variables"] = name + STD
     variables = {name: (dims + places.dims, values[name], attrs[name]) for name in attrs}
     return xr.Dataset(variables, stack_coordinates(result) | places.coords)
+
+
+def _displacement_errors(
+    result: xr.Dataset, body: Body | None, names: Collection[str], places: Places
+) -> dict[str, Array]:
+    """Of all months at once, where they share their draws."""
+    wanted = [name + STD for name in DISPLACEMENTS if name + STD in names]
+    if not (wanted and body and (load := LoadSeries.of(result))):
+        return {}
+    ways = {name: Displacement(result, name.removesuffix(STD), body.radius) for name in wanted}
+    return {
+        name: np.sqrt(load.variance_at(partial(each.at, places), each.rms_factor))
+        for name, each in ways.items()
+    }
 
 
 def stack_coordinates(result: xr.Dataset) -> dict[Hashable, xr.Variable]:

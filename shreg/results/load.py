@@ -6,7 +6,7 @@ their `error_shapes`, and an error of its own, whose variance is that of the gro
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -143,15 +143,26 @@ class LoadSeries:
             weights = np.array([self._detail_weights(each) for each in basins], np.float32)
             values += weights @ self._values("load_detail").T
             drawn += self._values("load_detail_draws") @ weights.T
-        time = TimeErrors(
-            self._values("error_shapes"),
-            self._values("error_mode_group").astype(int),
-            self._values("error_shares"),
-        )
-        covariance = time.covariance(np.mean(drawn.astype(float) ** 2, axis=1).T)
+        covariance = self._time.covariance(np.mean(drawn.astype(float) ** 2, axis=1).T)
         passed = (self._values("replaced")[:, *low] > 0) | (low[1] == 1)
         own = below**2 @ (self._values("coefficients_std")[:, *low] * passed).T ** 2
         return values, covariance + own[..., None] * np.eye(values.shape[1])
+
+    def variance_at(self, synthesise: Callable[[Array], Array], rms_factor: Spectrum) -> Array:
+        """[month, …]: of the values that `synthesise` gives from cilm, which are by degree of this RMS."""
+        draws, cilm = self._values("load_error_draws"), np.zeros((2, self.lmax + 1, self.lmax + 1))
+        squares: list[Any] = [0] * len(draws)
+        for group, draw in np.ndindex(draws.shape[:2]):
+            cilm[harmonic_index(self.lmax)] = draws[group, draw]
+            squares[group] += synthesise(cilm) ** 2 / draws.shape[1]
+        passed = (self._values("replaced") > 0) | (np.arange(self.lmax + 1) == 1)[:, None]
+        own = np.sum((self._values("coefficients_std") * passed) ** 2, axis=(1, 3)) @ rms_factor**2
+        return (np.tensordot(self._time.by_month, squares, 1).T + own).T
+
+    @property
+    def _time(self) -> TimeErrors:
+        groups = self._values("error_mode_group").astype(int)
+        return TimeErrors(self._values("error_shapes"), groups, self._values("error_shares"))
 
     def trend_variance(self, kernels: Array) -> Array:
         """[basin]: of what the months' scatter cannot show, the model of GIA and the drift of the notes."""

@@ -62,6 +62,15 @@ def test_the_errors_are_the_size_of_the_actual_ones(year):
         assert 1 / 1.5 < np.sqrt(((error[name] / found[name + "_std"]) ** 2).mean()) < 1.5
 
 
+def test_a_month_alone_has_the_error_that_it_has_among_all(year):
+    errors = [
+        each.shreg.evaluate("displacement_std", [10, 50], [0, 90, 200])
+        for each in (year[0], year[0].isel(time=3))
+    ]
+    xr.testing.assert_allclose(errors[0].isel(time=3), errors[1])
+    assert np.ptp(errors[1]["displacement_up_std"].values) > 0
+
+
 def test_the_command_gives_each_station_every_month(year, tmp_path, capsys):
     year[0].shreg.save(tmp_path / "water.nc")
     (tmp_path / "gnss.csv").write_text("name,lat,lon\nNAUS,-3.02,-60.05\nKELY,66.99,-50.94\n")
