@@ -138,7 +138,7 @@ def draw_colour_bar(ax: Axes, drawn: ScalarMappable, values: Array, unit: str) -
     elif isinstance(drawn.norm, LogNorm):
         bar.locator = LogLocator(subs=(1, 3) if high < 1e3 * low else (1,), numticks=6)
         bar.formatter, bar.minorformatter = StrMethodFormatter("{x:g}"), NullFormatter()
-    elif type(drawn.norm) is Normalize:
-        bar.locator = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10])
+    elif type(drawn.norm) in (Normalize, PowerNorm):
+        bar.locator = MaxNLocator(7 if type(drawn.norm) is Normalize else 4, steps=[1, 2, 2.5, 5, 10])
         bar.formatter = numbers = ScalarFormatter(useOffset=False, useMathText=True)
         numbers.set_powerlimits((-3, 5))
