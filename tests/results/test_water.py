@@ -57,7 +57,8 @@ def test_the_report_speaks_of_water_and_months(year, tmp_path):
     write_report(year[0], tmp_path / "water.html")
     page = (tmp_path / "water.html").read_text()
     assert "2008-01-01 to 2008-12-31" in page and "cm of water" in page and "varies over all" in page
-    assert "normal figure" not in page and "per point" not in page and page.count("<figure>") == 6
+    assert "normal figure" not in page and "per point" not in page and page.count("<figure>") == 8
+    assert "annual wave" in page and "trend over all" not in page  # one year has a season, but no trend
 
 
 def test_each_month_has_a_dated_gfc(year, tmp_path):
