@@ -45,6 +45,8 @@ SAMPLE = 18
 STEPS = {"mean": 50, "trend": 50, "annual": 25, "remainder": 12}
 USUAL_STEPS, TRIAL_SHARE = 16, 0.5
 """Of conjugate gradients, more for a stronger signal; and the share of them that each round adds."""
+FIELD_STEPS = 600
+"""Shared by the data of a group, which take up to five times the draws' steps: ice margins settle late."""
 AT_ONCE = 12
 """Fields that are solved together. More would leave the cache."""
 SEA_SHARE = 0.1
@@ -77,7 +79,7 @@ class Covariances:
     def spectrum(self) -> Spectrum:
         """The signal's mean variance in a Stokes coefficient."""
         lmax, signal = len(self.level) - 1, self.signal
-        stokes = signal.drawn(2, lmax, np.random.default_rng(0)).stokes.astype(complex)
+        stokes = signal.drawn(2, np.random.default_rng(0)).stokes.astype(complex)
         factor, count = signal.where.factor[: lmax + 1] ** 2, modes(lmax)
         power = np.sum(np.abs(stokes) ** 2, axis=0).mean(axis=1) / count * factor
         return smoothed(power, count, 0.1) / factor * (np.arange(lmax + 1) >= FIRST)
@@ -98,7 +100,7 @@ class Covariances:
 
     def simulated(self, scale: Array, last: int, random: np.random.Generator) -> tuple[Loads, Array]:
         """A load for each column of `scale`, and their data."""
-        truth = self.signal.drawn(scale.shape[1], len(scale) - 1, random)
+        truth = self.signal.drawn(scale.shape[1], random)
         return truth, truth.stokes + self.equations(last).drawn(scale * self.level[:, None], random)
 
     def estimate(self, data: Array, scale: Array, last: int, steps: int, fixed: FixedFilter | None) -> Loads:
@@ -169,7 +171,7 @@ def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None =
 
     where = LoadGrid(Grid(round(REACH * months.lmax)), water_factor(love, months.body.radius))
     noise = replace(noise, floor=_background_errors(where.factor[: months.lmax + 1]))
-    assert where.coast and where.tables.size  # made once, before the threads start
+    assert where.coast and where.attraction.size  # made once, before the threads start
     models = in_threads(
         lambda each: _learned(each, noise, where, months.body.radius), groups, "Learning the variances"
     )
@@ -177,7 +179,8 @@ def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None =
     detail: Any = 0
     errors = []
     for group, model in progress(list(zip(groups, models, strict=True)), "Filtering"):
-        found = _estimates(model, group.data, group.scale, group.last, group.steps, fixed_filter)
+        steps = int(np.clip(FIELD_STEPS / len(group.last), group.steps, 5 * group.steps))
+        found = _estimates(model, group.data, group.scale, group.last, steps, fixed_filter)
         stokes += found.stokes @ group.shapes.T
         detail += found.detail @ group.shapes.T.astype(np.float32)
         errors += _errors(group, model, fixed_filter)
@@ -278,11 +281,10 @@ def _corrected(prior: LoadPrior, weights: Array, count: int, width: float) -> Lo
     hats = np.array([np.interp(place, np.log(KNOTS), each) for each in np.eye(len(KNOTS))])
     for surface, share in enumerate(prior.where.shares[0]):
         of_data, of_draws = (
-            np.maximum(grid.blur(share * each.T.astype(float), width), 0)
-            for each in _means(energies.maps[surface], count)
+            grid.blur(share * each.T.astype(float), width) for each in _means(energies.maps[surface], count)
         )
         faint = 1e-3 * grid.mean(of_draws) + 1e-300
-        powers[surface] *= ((of_data + faint) / (of_draws + faint) + doubt) / (1 + doubt)
+        powers[surface] *= ((of_data.clip(0) + faint) / (of_draws.clip(0) + faint) + doubt) / (1 + doubt)
         of_data, of_draws = (hats @ each + 1e-300 for each in _means(energies.degrees[surface], count))
         tilt = np.log(of_data / of_draws * of_draws.sum() / of_data.sum()).clip(-LONGEST_TILT, LONGEST_TILT)
         spectra[surface] = np.maximum.accumulate((spectra[surface] * np.exp(tilt @ hats))[::-1])[::-1]

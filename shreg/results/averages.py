@@ -25,7 +25,6 @@ from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body, NormalPart
 from shreg.sphere.coefficients import degree_power, modes, to_cilm
 from shreg.sphere.grids import Grid
-from shreg.sphere.loading import water_factor
 from shreg.surveys.noise import StripedNoise
 
 SHARED = ("signal_power", "noise_sigma", "noise_correlation", "noise_uncorrelated")
@@ -109,7 +108,7 @@ def average(
         )
     describe(quantity, result, False)
     load = None if altered else LoadSeries.of(result)
-    lmax = load.lmax if load else result.sizes["degree"] - 1
+    lmax = result.sizes["degree"] - 1
     basins, names, parts = read_basins(mask, result, lmax, by, file), [], []
     count = int(np.clip(KERNEL_BYTES / 16 / (lmax + 1) ** 2, 1, MOST_AT_ONCE))
     while some := dict(islice(basins, count)):
@@ -129,7 +128,7 @@ def average(
 def _averages(result: xr.Dataset, quantity: str, basins: list[Cells], load: LoadSeries | None) -> xr.Dataset:
     body, dims = body_of(result), ("basin", *stack_dims(result))
     shape = (len(basins), *(result.sizes[dim] for dim in dims[1:]))
-    kernels = np.array([_kernel(result, body, quantity, cells, load) for cells in basins])
+    kernels = np.array([_kernel(result, body, quantity, cells) for cells in basins])
     if load:
         values, covariance = load.means(kernels, basins if quantity in WATER else ())
         variances = np.diagonal(covariance, axis1=1, axis2=2)
@@ -244,15 +243,10 @@ def _inverted_variances(
     return variances
 
 
-def _kernel(
-    result: xr.Dataset, body: Body | None, quantity: str, cells: Cells, load: LoadSeries | None
-) -> Coefficients:
-    """What gives the quantity's mean from the coefficients, or from those of the load."""
-    lmax = load.lmax if load else result.sizes["degree"] - 1
+def _kernel(result: xr.Dataset, body: Body | None, quantity: str, cells: Cells) -> Coefficients:
+    """What gives the quantity's mean from the coefficients."""
+    lmax = result.sizes["degree"] - 1
     lat, weights = cells.rings(lmax)
     rings = locate(result, body, lat, 0.0, {}, False)
     factor, ratio, scale = Slice(result, body, rings, False).terms(quantity, lmax)
-    if load and body and quantity in WATER:
-        factor = water_factor(load.love, body.radius)
-    factor = np.pad(factor, (0, lmax + 1 - len(factor)))  # a displacement ends with the coefficients
     return factor * kernel(weights * scale[:, None], rings.colatitude, ratio, lmax)

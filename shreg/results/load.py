@@ -127,10 +127,6 @@ class LoadSeries:
     def lmax(self) -> int:
         return self.result.sizes["degree"] - 1
 
-    @property
-    def love(self) -> Spectrum:
-        return self._values("love_number")
-
     def means(self, kernels: Array, basins: Sequence[Cells] = ()) -> tuple[Array, Array]:
         """The values [basin, month] of kernels [basin, order, degree], and their errors' covariance.
 

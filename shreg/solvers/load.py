@@ -18,7 +18,7 @@ from scipy import sparse
 from shreg.sphere import legendre
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.grids import Grid
-from shreg.sphere.surfaces import surface_shares
+from shreg.sphere.surfaces import FLATTENING, surface_shares
 
 
 class Coast(NamedTuple):
@@ -74,16 +74,26 @@ class LoadGrid:
     def tables(self) -> Array:
         return _tables(self.grid.lmax)
 
-    def synthesise(self, coefficients: Array) -> Array:
+    @cached_property
+    def attraction(self) -> Array:
+        """The tables that give Stokes coefficients. Loads lie on the ellipsoid, which at the poles is 21 km
+        below the coefficients' sphere: on the sphere an ice sheet would seem to spread into the sea.
+        """
+        size, ratio = len(self.factor), 1 - FLATTENING * np.cos(self.grid.colatitude) ** 2
+        weakened = ratio ** (np.arange(size)[:, None] + 2) / self.factor[:, None]
+        return (self.tables[:size, :size] * weakened).astype(np.float32)
+
+    def synthesise(self, coefficients: Array, tables: Array | None = None) -> Array:
         size = len(coefficients)
-        fourier = _times(self.tables[:size, :size].swapaxes(1, 2), coefficients.astype(np.complex64))
+        tables = self.tables[:size, :size] if tables is None else tables
+        fourier = _times(tables.swapaxes(1, 2), coefficients.astype(np.complex64))
         fourier[1:] *= np.float32(0.5**0.5)
         return scipy.fft.irfft(fourier, self.grid.columns, axis=0, norm="forward")
 
-    def analyse(self, grids: Array, lmax: int) -> Array:
-        fourier = scipy.fft.rfft(grids, axis=0)[: lmax + 1] * self.areas
+    def analyse(self, grids: Array, tables: Array) -> Array:
+        fourier = scipy.fft.rfft(grids, axis=0)[: len(tables)] * self.areas
         fourier[1:] *= np.float32(2**0.5)
-        return _times(self.tables[: lmax + 1, : lmax + 1], fourier)
+        return _times(tables, fourier)
 
     def convolution(self, spectrum: Spectrum) -> Array:
         """[order, ring, ring]: what multiplies each degree by `spectrum`."""
@@ -96,8 +106,8 @@ class LoadGrid:
         fourier = _times(kernel, scipy.fft.rfft(grids, axis=0)[: len(kernel)])
         return scipy.fft.irfft(fourier, self.grid.columns, axis=0)
 
-    def stokes(self, loads: Array, lmax: int) -> Array:
-        return self.analyse(loads, lmax) / self.factor[: lmax + 1, None].astype(np.float32)
+    def stokes(self, loads: Array) -> Array:
+        return self.analyse(loads, self.attraction)
 
 
 class Energies(NamedTuple):
@@ -133,26 +143,26 @@ class LoadPrior:
         return [self.where.convolution(each) for each in self.spectra]
 
     def __call__(self, fields: Array) -> Array:
-        return self.where.stokes(self._summed(*self._parts(fields)), len(fields) - 1)
+        return self.where.stokes(self._summed(*self._parts(fields)))
 
     def loads(self, fields: Array) -> Loads:
         """Whose coefficients are S times the fields."""
-        return self._described(*self._parts(fields), len(fields) - 1)
+        return self._described(*self._parts(fields))
 
-    def drawn(self, count: int, lmax: int, random: np.random.Generator) -> Loads:
+    def drawn(self, count: int, random: np.random.Generator) -> Loads:
         size, parts = self.spectra.shape[1], []
         for root, spectrum in zip(self._roots, self.spectra, strict=True):
             white = random.standard_normal((size, size, 2 * count), np.float32).view(np.complex64)
             parts.append(root * self.where.synthesise(white * np.sqrt(spectrum, dtype=np.float32)[:, None]))
         return self._described(
-            parts, np.sqrt(self.lakes)[:, None] * random.normal(size=(len(self.lakes), count)), lmax
+            parts, np.sqrt(self.lakes)[:, None] * random.normal(size=(len(self.lakes), count))
         )
 
     def energies(self, fields: Array) -> Energies:
         """Of the estimate that is S times the fields."""
         where, pulls = self.where, self._pulls(fields)
         white = [
-            where.analyse(root * pulls, where.grid.lmax) * np.sqrt(spectrum, dtype=np.float32)[:, None]
+            where.analyse(root * pulls, where.tables) * np.sqrt(spectrum, dtype=np.float32)[:, None]
             for root, spectrum in zip(self._roots, self.spectra, strict=True)
         ]
         return Energies(
@@ -175,21 +185,21 @@ class LoadPrior:
             total += part
         return total
 
-    def _described(self, parts: list[Array], levels: Array, lmax: int) -> Loads:
+    def _described(self, parts: list[Array], levels: Array) -> Loads:
         where, total, count = self.where, self._summed(parts, levels), levels.shape[1]
-        coast, water = where.coast, where.analyse(total, lmax)
+        coast, stokes = where.coast, where.stokes(total)
         whole, land, lake = (
             each.reshape(-1, count)[coast.nodes] for each in (total, parts[0], self._of_lakes(levels))
         )
         inner, share = np.where(coast.is_lake[:, None], lake, land), coast.inner[:, None].astype(np.float32)
-        total -= where.synthesise(water)
+        total -= where.synthesise(stokes * where.factor[:, None])
         return Loads(
-            water / where.factor[: lmax + 1, None].astype(np.float32),
+            stokes,
             np.vstack([total.reshape(-1, count), inner / share - (whole - inner) / (1 - share)]),
         )
 
     def _pulls(self, fields: Array) -> Array:
-        return self.where.synthesise(fields / self.where.factor[: len(fields), None].astype(np.float32))
+        return self.where.synthesise(fields, self.where.attraction)
 
     def _on_lakes(self, grids: Array) -> Array:
         return self.where.shares[1] @ (grids * self.where.areas).reshape(-1, grids.shape[2])

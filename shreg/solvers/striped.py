@@ -80,7 +80,7 @@ class StripedEquations:
 
         Where the signal far outweighs the noise, a coast makes u converge in hundreds of steps, though the
         estimate there is simply the data. So the blocks filter what S u leaves, which settles the estimate in
-        tens. Simulated errors take the same steps, and so count what is lost.
+        tens. Simulated errors take no more steps, and so count what is lost.
         """
         noise = scale[:, None]
         slack = np.maximum(SLACK * self._ratios[..., None] - noise, 0)
