@@ -105,10 +105,10 @@ def jumps(values: Array, found: Sequence[Stretch], factor: float) -> Array:
     sizes = np.abs(
         np.concatenate([np.diff(values[each.rows]) / np.diff(each.slots) ** 0.5 for each in found])
     )
-    return rows[sizes > factor * JUMP * _usual(sizes)]
+    return rows[sizes > factor * JUMP * robust_spread(sizes)]
 
 
-def _usual(sizes: Array) -> Array:
+def robust_spread(sizes: Array) -> Array:
     """A robust standard deviation at each place: the usual one, or that of louder surroundings."""
     medians = np.median(np.pad(sizes, (0, -len(sizes) % 64), "reflect").reshape(-1, 64), axis=1)
     around = np.pad(medians, 1, "edge")
@@ -230,7 +230,7 @@ def _kinks(slots: Array, values: Array) -> Array:
     slopes = np.pad(np.diff(values) / np.diff(slots), 1, "edge")
     apart = np.pad((slots[2:] - slots[:-2]) / 2, 1, "edge")
     sizes = np.abs(np.diff(np.diff(slopes) / apart))
-    return sizes > JUMP * _usual(sizes)
+    return sizes > JUMP * robust_spread(sizes)
 
 
 def _filled(slots: Array, values: Array, every: int) -> Array:

@@ -1,0 +1,103 @@
+"""Derivatives and thinning of evenly sampled vectors, so exact within a band that the model needs no filter."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import scipy  # it loads scipy.signal, which is slow to import, on first use
+
+from shreg.sphere.arrays import Array
+
+EXACT = 1e-3
+"""The relative error of a derivative at the band's edge, where the signal is about the noise."""
+SHORTEST, LONGEST = 4, 16
+"""Samples either side. Fewer miss the orbit's own curve; more lose too many at each gap."""
+UNEVEN = 1e-3
+"""The relative change from one step to the next that ends a run."""
+RIPPLE = 100
+"""Of the filter that thins, in dB. Twice differentiated, noise is far louder outside the band than in it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """Weights for the samples 1, 2, … steps after a central one, of the polynomial through them all."""
+
+    slope: Array
+    curvature: Array
+    of_rates: Array
+    """What the first derivatives add to the curvature. They are zeros unless those are used."""
+
+    @classmethod
+    def of(cls, half: int, with_rates: bool) -> "Stencil":
+        """Lagrange's polynomial, or with rates Hermite's, which holds twice the band."""
+        k = np.arange(1, half + 1)
+        slope = -np.cumprod((k - 1 - half) / (half + k)) / k
+        if not with_rates:
+            return cls(slope, 2 * slope / k, np.zeros(half))
+        harmonic = np.append(0, np.cumsum(1 / np.arange(1, 2 * half + 1)))
+        own_slope = harmonic[half + k] - harmonic[half - k]
+        return cls(slope, 2 * slope**2 * (1 + 2 * k * own_slope), -2 * k * slope**2)
+
+    @classmethod
+    def for_band(cls, band: float, has_rates: bool) -> "Stencil":
+        """The shortest that holds so many radians a sample, by the values alone if they can; else the best."""
+        for with_rates in sorted({False, has_rates}):
+            for half in range(SHORTEST, LONGEST + 1):
+                if (found := cls.of(half, with_rates)).error(band) < EXACT:
+                    return found
+        return found
+
+    @property
+    def half(self) -> int:
+        return len(self.slope)
+
+    def error(self, frequency: float) -> float:
+        """Of the second derivative of a wave of so many radians a sample, relative to it."""
+        angles = frequency * np.arange(1, self.half + 1)
+        gain = 2 * self.curvature @ (1 - np.cos(angles)) + 2 * frequency * self.of_rates @ np.sin(angles)
+        return float(abs(gain / frequency**2 - 1))
+
+    def derivatives(self, values: Array, rates: Array | None, step: float) -> tuple[Array, Array]:
+        """The first and the second, along the first axis, without `half` samples at each end."""
+        half, size = self.half, len(values)
+        centre, rates = values[half : size - half], rates if self.of_rates.any() else None
+        first, second = np.zeros_like(centre), np.zeros_like(centre)
+        for k in range(half):
+            later, earlier = (
+                slice(half + k + 1, size - half + k + 1),
+                slice(half - k - 1, size - half - k - 1),
+            )
+            first += self.slope[k] * (values[later] - values[earlier])
+            second += self.curvature[k] * ((values[later] - centre) + (values[earlier] - centre))
+            if rates is not None:
+                second += self.of_rates[k] * step * (rates[later] - rates[earlier])
+        return first / step, second / step**2
+
+
+def even_runs(time: Array, usable: Array, piece: Array | None = None) -> list[Array]:
+    """The rows of each run of equal steps that has no gap and lies in one piece, in order of time."""
+    rows = np.flatnonzero(usable)
+    steps = np.diff(time[rows]) / np.timedelta64(1, "s")
+    broken = steps <= 0
+    if piece is not None:
+        broken |= np.diff(piece[rows]) != 0
+    # A step that is like neither neighbour is a gap, and one like only the next starts a new rate.
+    alike = np.abs(np.diff(steps)) <= UNEVEN * steps[1:]
+    as_last, as_next = np.append(False, alike), np.append(alike, False)
+    broken |= ~(as_last | as_next)[: len(steps)]
+    broken[1:] |= ~alike & ~broken[:-1]
+    found = [rows[start:stop] for start, stop in pairwise(np.r_[0, np.flatnonzero(broken) + 1, len(rows)])]
+    return sorted((each for each in found if len(each) > 2 * SHORTEST), key=lambda each: time[each[0]])
+
+
+def thinned(values: Array, band: float) -> tuple[Array, Array]:
+    """Some of the rows, and their values with nothing folded into a band of so many radians a sample."""
+    every = int(0.75 * np.pi / band)
+    if every < 2:
+        return np.arange(len(values)), values
+    width, beta = scipy.signal.kaiserord(RIPPLE, 2 * (1 / every - band / np.pi))
+    taps = scipy.signal.firwin(width | 1, 1 / every, window=("kaiser", beta))
+    rows = np.arange(len(taps) // 2, len(values) - len(taps) // 2, every)
+    if not rows.size:
+        return rows, values[:0]
+    return rows, scipy.signal.oaconvolve(values, taps[:, None], "valid", axes=0)[::every]
