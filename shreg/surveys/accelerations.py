@@ -13,6 +13,7 @@ Drag, radiation pressure and ocean tides stay in, and are learned as noise.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -175,12 +176,10 @@ def _faults(disturbance: Array, gravity: float, step: float, half: int) -> Array
     """The rows that a jump or a manoeuvre reaches, and so many that the series starts afresh after them."""
     kinks = np.pad(np.linalg.norm(np.diff(disturbance, 2, axis=0), axis=1), 1, "edge")
     bad = kinks > np.maximum(JUMP / 2 * robust_spread(kinks), ROUGHEST * gravity)
-    # Without the jumps, whose ringing the mean would spread, and with zeros beyond the ends.
     steady = gaussian_filter1d(disturbance, BURN / step, axis=0, mode="constant", truncate=6)
     sizes = np.linalg.norm(steady, axis=1)
     bad |= sizes > max(STRONGEST * gravity, min(5 * np.median(sizes), 10 * STRONGEST * gravity))
-    found = np.flatnonzero(bad)
-    for start, stop in zip(found[:-1], found[1:], strict=True):
+    for start, stop in pairwise(np.flatnonzero(bad)):
         if (stop - start) * step < ONE_EVENT:
             bad[start:stop] = True
     return np.asarray(maximum_filter1d(bad, 2 * max(half, BRIDGED // 2) + 1))

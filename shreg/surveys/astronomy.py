@@ -1,6 +1,6 @@
 """The Earth's rotation, and the pull of the Sun, the Moon and the tide that they raise, in body-fixed axes.
 
-The models are ERFA's, and the Earth's orientation is from the table that astropy ships. Nothing is downloaded.
+The models are ERFA's, and the Earth's orientation is from astropy's own table. Nothing is downloaded.
 """
 
 from functools import cache

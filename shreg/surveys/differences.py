@@ -1,4 +1,4 @@
-"""Derivatives and thinning of evenly sampled vectors, so exact within a band that the model needs no filter."""
+"""Derivatives and thinning of even samples, so exact within a band that the model needs no filter."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -40,7 +40,7 @@ class Stencil:
 
     @classmethod
     def for_band(cls, band: float, has_rates: bool) -> "Stencil":
-        """The shortest that holds so many radians a sample, by the values alone if they can; else the best."""
+        """The shortest that holds so many radians a sample, without rates if it can; else the best."""
         for with_rates in sorted({False, has_rates}):
             for half in range(SHORTEST, LONGEST + 1):
                 if (found := cls.of(half, with_rates)).error(band) < EXACT:

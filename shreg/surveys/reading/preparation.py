@@ -37,6 +37,8 @@ from shreg.surveys.survey import Survey
 Data = xr.DataArray | xr.Dataset
 BYTES_PER_VALUE = 130
 """What an inversion of a grid takes at its peak, with the result."""
+CARRIED = ("mean_epoch", "orbit_kind", "forces_removed")
+"""What the reduction of an orbit states, and the result keeps."""
 METADATA_POINTS = 20_000
 """Points: a few revolutions of an orbit, which show its range of heights."""
 
@@ -179,6 +181,7 @@ def _prepared(body: Body | None, reading: Reading, start: int, pooled: bool, arr
         "units": quantity.units,
         "source": file,
         "tide_system": tide_system(array),
+        **{key: attribute(array, key) for key in CARRIED},
         "noise_variable": reading.noise if isinstance(reading.noise, str) else "",
     }
     what = f"'{name}': {quantity.description}" if name else quantity.description
