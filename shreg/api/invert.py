@@ -41,6 +41,7 @@ def invert(
     altitude: float | Sequence[float | None] | None = None,
     radius: float | Sequence[float | None] | None = None,
     height: float | Sequence[float | None] | None = None,
+    satellite: str | Sequence[str] | None = None,
     body: str | None = None,
     gm: float | None = None,
     reference_radius: float | None = None,
@@ -83,6 +84,8 @@ def invert(
         dimensions, such as time, pass through to the result, which is lazy if they are Dask chunks.
         Points with a `time` are a series, whose noise is learned as a spectrum. With `qx`, `qy`, `qz`, `qw`
         its components are in an instrument's axes, and with `lat_b`, `lon_b`, `radius_b` it is a pair's.
+        Orbits (SP3, GNV1B, or Earth-fixed `x`, `y`, `z` with a time and no observable) and ranges (KBR1B or
+        LRI1B, with their GNV1B) are reduced to accelerations, and each satellite or pair is one data set.
     observable
         "sst" is −∂V/∂r, "sgg" is +∂²V/∂r² and "potential" is V. "anomaly" is −∂T/∂r − 2T/r.
     variable, units
@@ -94,6 +97,8 @@ def invert(
     altitude, radius, height
         Where the data lie: above the reference sphere or from the centre of mass, with geocentric
         latitudes; or above the ellipsoid, with geodetic latitudes.
+    satellite
+        Which to take from SP3 files of several, such as "L47" or ["L47", "L48"].
     body
         "earth" (the default), "moon", "mars", "venus" or "mercury".
     gm, reference_radius
@@ -165,14 +170,15 @@ def invert(
     if report is not None:
         check_output(report, SUFFIXES, filter(is_path, inputs))
     with recorded_warnings() as warnings:
-        data, given["variable"] = _opened(inputs, variable, isinstance(data, list | tuple))
+        data, changed = _opened(inputs, given, isinstance(data, list | tuple))
+        given |= changed
         planet = None if symbol is not None else find_body(body or stated_body(data), gm, reference_radius)
         given["reference"] = None if reference is None else read_model(reference, planet, epoch)
         given["restored_degree"] = given["reference"].lmax if given["reference"] and not lmax else 0
         # With the user's symbol, an altitude is by default above the unit sphere.
         given["inner_radius"] = reference_radius or (None if altitude is None else 1.0)
         reading = _from_keywords(Reading, given)
-        if isinstance(data, list) and is_for_each(noise, len(data)):  # each survey carries its own
+        if isinstance(data, list) and is_for_each(given["noise"], len(data)):  # each survey carries its own
             for each in reading.noise:
                 Settings(noise=each)  # checks it
             given["noise"] = reading.noise[0] if len(data) == 1 else None
@@ -187,13 +193,19 @@ def invert(
     return result
 
 
-def _opened(inputs: list[Any], variable: Any, as_list: bool) -> tuple[Any, Any]:
-    """The data as xarray, and `variable` without the groups that it names in files."""
+def _opened(inputs: list[Any], given: dict[str, Any], as_list: bool) -> tuple[Any, dict[str, Any]]:
+    """The data as xarray, and the keywords that change with that. `variable` loses the groups of files."""
+    variable = given["variable"]
     for_each = as_list and is_for_each(variable, len(inputs))
-    data, names = open_inputs(inputs, variable if for_each else [variable] * len(inputs))
-    if not as_list:
-        return data[0], names[0]
-    return data, names if for_each or (isinstance(variable, str) and "/" in variable) else variable
+    data, changed = open_inputs(
+        inputs, given | {"variable": variable if for_each else [variable] * len(inputs)}
+    )
+    if not as_list and len(data) == 1:
+        return data[0], {name: entries[0] for name, entries in changed.items()}
+    is_regrouped = len(data) != len(inputs) or None in changed["variable"]
+    if not (for_each or is_regrouped or (isinstance(variable, str) and "/" in variable)):
+        changed["variable"] = variable
+    return data, changed
 
 
 def _from_keywords(options: Any, given: dict[str, Any]) -> Any:

@@ -94,6 +94,7 @@ def add_reading(parser: argparse.ArgumentParser, several: bool = False) -> None:
         "--frame", type=text, metavar="XYZ", help="where the axes of components point: nwu, ned, enu, ..."
     )
     data.add_argument("--columns", metavar="NAMES", help="a table's columns, such as lon,lat,height[km],gzz")
+    data.add_argument("--satellite", metavar="ID", help="which of an SP3 file's several: L47, or L47,L48")
     data.add_argument("--cubature", metavar="NAME", help="the variable with the weights of your own points")
 
 

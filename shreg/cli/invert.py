@@ -15,7 +15,7 @@ from shreg.api.stacks import Stack, extra_dims
 from shreg.choice.settings import RULES, SURFACES
 from shreg.cli.flags import add_reading, add_report, for_each, length, one_of
 from shreg.cli.terminal import say, say_written
-from shreg.errors import ShregWarning, warn
+from shreg.errors import ShregWarning, recorded_warnings, warn
 from shreg.io.atomic import check_output
 from shreg.io.observations import open_inputs
 from shreg.io.results import check_result_name, open_result, save_result
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "sources",
         nargs="+",
         metavar="INPUT",
-        help="NetCDF, ICGEM .gdf or a text table; several are inverted together",
+        help="NetCDF, ICGEM .gdf, a text table, SP3 or GRACE Level-1B; several are inverted together",
     )
     parser.add_argument(
         "-o",
@@ -113,7 +113,8 @@ def run(
     path = check_result_name(output, inputs)
     if report:
         check_output(report, SUFFIXES, inputs)
-    data = _opened(sources, flags.pop("variable", None), columns, flags)
+    with recorded_warnings() as early:
+        data, flags = _opened(sources, columns, flags)
     if report and sum(each.size for each in data) <= MOST_REPORTED and not extra_dims(data[0]):
         flags["residuals"] = True
 
@@ -121,6 +122,7 @@ def run(
         if (dims := extra_dims(data[0])) and (active_client() or (has_dask() and data[0].size > LARGE_STACK)):
             data[0] = Stack(data[0], dims).chunked(4 * (workers or 2)).data
         result = invert(data, **flags).assign_attrs(history=history)
+        result.attrs["warnings"] = "\n".join(dict.fromkeys([*early, *result.attrs["warnings"].splitlines()]))
         result = as_full(result) if full else result
         if result["coefficients"].chunks:
             result, written = _computed_once(result, path, inputs, cleanup)
@@ -133,15 +135,22 @@ def run(
 
 
 def _opened(
-    sources: list[str], variable: str | None, columns: str | None, flags: dict[str, Any]
-) -> list[xr.DataArray]:
-    """Commas in --variable part the inputs if they are as many, unless every input has all those names."""
+    sources: list[str], columns: str | None, flags: dict[str, Any]
+) -> tuple[list[xr.DataArray], dict[str, Any]]:
+    """The data, and the flags that are left for `invert`.
+
+    Commas in --variable part the inputs if they are as many, unless every input has all those names.
+    """
+    variable = flags.get("variable")
     names: list[Any] = [variable] * len(sources)
     if variable and len(sources) > 1 and variable.count(",") == len(sources) - 1:
         names = [each.strip() or None for each in variable.split(",")]
-    data, names = open_inputs(sources, names, columns)
+    data, changed = open_inputs(sources, flags | {"variable": names}, columns)
+    flags = {
+        name: value for name, value in (flags | changed).items() if name not in ("variable", "satellite")
+    }
     chosen = {name: flags.get(name) for name in ("observable", "cubature", "noise")}
-    return each_observed(data, Reading(variable=names, **chosen))
+    return each_observed(data, Reading(variable=changed["variable"], **chosen)), flags
 
 
 def _computed_once(

@@ -3,7 +3,7 @@
 import re
 import shlex
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -15,10 +15,20 @@ from shreg.errors import InputError
 from shreg.io.ascii_grids import ascii_grid_kind, read_ascii_grid
 from shreg.io.models.objects import is_coefficients, is_dov
 from shreg.io.netcdf_input import IN_MEMORY, is_netcdf, is_zarr, read_netcdf, read_zarr
+from shreg.io.orbit_tables import as_orbit, is_orbit, not_the_earth
 from shreg.io.tables.gdf import is_icgem, read_gdf
 from shreg.io.tables.header import MODEL
 from shreg.io.tables.table import gridded, read_table
 from shreg.io.text import BLOCK, GZIP, byte_blocks, first_bytes, first_lines
+from shreg.io.tracking import (
+    Arc,
+    checked,
+    chosen_satellites,
+    for_others,
+    read_tracking,
+    reduced,
+    tracking_format,
+)
 from shreg.running import limits
 from shreg.surveys.reading.conventions import as_xarray
 from shreg.surveys.reading.gridding import as_grid
@@ -121,11 +131,12 @@ def _refusal(path: Path, kind: str, remedy: str) -> InputError:
 
 
 def open_observations(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
     variable: str | Sequence[str] | None = None,
     *,
     columns: str | Sequence[str] | None = None,
-) -> xr.DataArray | xr.Dataset:
+    satellite: str | Sequence[str] | None = None,
+) -> Any:
     """Read a file of observations, ready for `shreg.invert`.
 
     Parameters
@@ -133,12 +144,15 @@ def open_observations(
     path
         NetCDF 3 or 4, an ICGEM grid (.gdf), an ESRI, Surfer or GRASS ASCII grid or a text table,
         gzipped or not; or a Zarr store. The content decides the format, not the name.
+        Or a list of files, such as the days of an orbit in SP3, or GRACE's GNV1B with KBR1B or LRI1B.
     variable
         The variable or variables that hold the observations, where the file has several. One in a group
         may be given by its path, such as ``"grids/gzz"``.
     columns
         The names of a table's columns in order, in place of its header, such as
         ``"lon,lat,height[km],gzz"`` or a sequence. ``"-"`` skips a column.
+    satellite
+        Which to take from SP3 files of several, such as ``"L47"`` or ``["L47", "L48"]``.
 
     Returns
     -------
@@ -147,7 +161,9 @@ def open_observations(
         a coordinate and the file's attributes beside their own. Where nothing settles the variable,
         the whole Dataset. Both have ``.shreg.invert``. A large NetCDF file is read as it is needed,
         and so is a long table of points, from a temporary copy. Points that form a grid come as a grid.
-        The attribute ``reading`` says what was inferred, if anything.
+        The attribute ``reading`` says what was inferred, if anything. Orbits and ranges come as the
+        gravitational accelerations that they give. Files of several satellites, pairs or other data sets
+        come as a list, with an entry for each.
 
     Raises
     ------
@@ -159,36 +175,78 @@ def open_observations(
     >>> data = shreg.open_observations("goce.nc")  # doctest: +SKIP
     >>> result = data.shreg.invert(observable="sgg")  # doctest: +SKIP
     """
-    dataset, variable = open_group(path, variable, columns)
-    if len(names := variable_names(variable, dataset)) > 1:
-        with naming_file(str(Path(path).expanduser())):
+    paths = list(path) if isinstance(path, list | tuple) else [path]
+    if not paths:
+        raise InputError("The list of files is empty. Check the pattern that was to find them.")
+    data, keywords = open_inputs(
+        paths, {"variable": [variable] * len(paths), "satellite": satellite}, columns
+    )
+    chosen = [_chosen(each, name) for each, name in zip(data, keywords["variable"], strict=True)]
+    return chosen[0] if len(chosen) == 1 else chosen
+
+
+def _chosen(dataset: xr.DataArray | xr.Dataset, variable: str | None) -> xr.DataArray | xr.Dataset:
+    if isinstance(dataset, xr.DataArray):
+        return dataset
+    with naming_file(dataset.encoding["source"]):
+        if len(names := variable_names(variable, dataset)) > 1:
             for name in names:
                 select_variable(dataset, name)
-        return dataset.drop_vars(
-            [each for each in candidates(dataset) if each not in names and not is_error(each)]
-        )
-    if variable is None and len(candidates(dataset)) != 1:
-        return dataset
-    with naming_file(str(Path(path).expanduser())):
+            return dataset.drop_vars(
+                [each for each in candidates(dataset) if each not in names and not is_error(each)]
+            )
+        if variable is None and len(candidates(dataset)) != 1:
+            return dataset
         return select_variable(dataset, variable)
 
 
 def open_inputs(
-    inputs: Sequence[Any], variables: Sequence[Any], columns: str | None = None
-) -> tuple[list[Any], list[Any]]:
-    """Files, DataFrames and pyshtools' grids as xarray, and the name that each one's variable has there."""
+    inputs: Sequence[Any], keywords: Mapping[str, Any], columns: str | Sequence[str] | None = None
+) -> tuple[list[Any], dict[str, Any]]:
+    """All as xarray, with the orbits and ranges of each satellite or pair as one input.
+
+    `keywords` are those of `invert`, with a `variable` for each input. Those that have changed are returned.
+    """
     files = [Path(each).expanduser().resolve() for each in inputs if is_path(each)]
     if len(set(files)) < len(files):
         raise InputError("A file is named twice, so its points would count twice. Name each once.")
-    opened = []
-    for each, variable in zip(inputs, variables, strict=True):
-        if is_path(each):
-            opened.append(open_group(each, variable, columns))
+    satellites = chosen_satellites(keywords.get("satellite"), files)
+    opened: list[tuple[list[int], Any]] = []
+    arcs: list[Arc] = []
+    names = list(keywords["variable"])
+    for number, each in enumerate(inputs):
+        data, names[number] = _open_any(each, names[number], columns, satellites)
+        if isinstance(data, list):
+            file = Path(each).name if is_path(each) else f"input {number + 1}"
+            arcs += [Arc(record, number, file) for record in data]
         else:
-            opened.append(
-                (_read_data_frame(each) if isinstance(each, pd.DataFrame) else as_xarray(each), variable)
-            )
-    return [each for each, _ in opened], [name for _, name in opened]
+            opened.append(([number], data))
+    if not arcs:
+        return [data for _, data in opened], {"variable": names}
+    if str(keywords.get("body") or "earth").lower() != "earth":
+        raise not_the_earth(keywords["body"])
+    changed = for_others({**keywords, "variable": names}, [numbers[0] for numbers, _ in opened], len(inputs))
+    opened = sorted([*opened, *reduced(arcs)], key=lambda each: min(each[0]))
+    return [data for _, data in opened], {
+        name: [entries[numbers[0]] for numbers, _ in opened] for name, entries in changed.items()
+    }
+
+
+def _open_any(
+    source: Any, variable: Any, columns: str | Sequence[str] | None, satellites: Sequence[str]
+) -> tuple[Any, Any]:
+    """As xarray, or as a list of orbits or ranges; and the name that the variable has there."""
+    file = Path(source).expanduser() if is_path(source) else None
+    with naming_file(str(file or "")):
+        if file and tracking_format(file):
+            return [checked(each) for each in read_tracking(file, satellites)], variable
+    if file:
+        data, variable = open_group(file, variable, columns)
+    else:
+        data = _read_data_frame(source) if isinstance(source, pd.DataFrame) else as_xarray(source)
+    with naming_file(str(file or "")):
+        is_named = variable is not None and isinstance(data, xr.Dataset) and str(variable) in data
+        return [checked(as_orbit(data))] if is_orbit(data) and not is_named else data, variable
 
 
 def is_path(data: object) -> bool:

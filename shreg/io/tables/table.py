@@ -20,7 +20,7 @@ from xarray.core import indexing
 
 from shreg.errors import InputError
 from shreg.io.netcdf_output import netcdf_failures, require_disk
-from shreg.io.tables.columns import EXAMPLE, Column, has_position, standardised
+from shreg.io.tables.columns import EXAMPLE, Column, has_position, is_cartesian, standardised
 from shreg.io.tables.date_columns import with_order
 from shreg.io.tables.dialect import Dialect, has_letters, is_number
 from shreg.io.tables.header import find_table
@@ -208,7 +208,7 @@ def read_table(path: Path, columns: str | Sequence[str] | None = None) -> xr.Dat
         notes.append(f"text in {listed(layout.unread)} not read")
     beside = companions({each.name: xr.Variable("point", [0.0], {"units": each.units}) for each in named})
     others = [column for column in named if column.name not in (*_POSITION, *beside)]
-    if not others:
+    if not others and not (is_cartesian(labels) and any(time_part(each.name) for each in named)):  # an orbit
         raise InputError(
             f"No column of numbers is left for the observations (found: {listed(c.name for c in named)}). "
             + ("Give the observations a name of their own" if columns else "Name the columns with --columns")
