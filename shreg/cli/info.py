@@ -14,8 +14,9 @@ from shreg.cli.terminal import say
 from shreg.errors import InputError, MissingError
 from shreg.io.models import read_model
 from shreg.io.months import dates
-from shreg.io.observations import open_observations
+from shreg.io.observations import open_inputs, open_observations
 from shreg.io.tables.header import MODEL
+from shreg.io.tracking import checked, chosen_satellites, described, read_tracking, tracking_format
 from shreg.results.conversions import is_result
 from shreg.results.summary import summarise
 from shreg.results.variables import labelled
@@ -27,14 +28,14 @@ from shreg.surveys.reading.attitude import has_attitude
 from shreg.surveys.reading.conventions import stated_body
 from shreg.surveys.reading.inputs import read_surveys
 from shreg.surveys.reading.keywords import Reading
-from shreg.surveys.reading.naming import attribute
+from shreg.surveys.reading.naming import attribute, naming_file
 from shreg.surveys.reading.preparation import observed
 from shreg.surveys.reading.variables import candidates
 from shreg.surveys.survey import data_sets
 
 PURPOSE = "Show what each file is taken to be, what is missing, and the command that would invert it."
 EXAMPLE = "shreg info goce.xyz --units E"
-BLANKS = {"variable": "NAME", "units": "UNIT", "observable": "NAME", "frame": "FRAME"}
+BLANKS = {"satellite": "ID", "variable": "NAME", "units": "UNIT", "observable": "NAME", "frame": "FRAME"}
 """What the command shows for a value that only the user knows. The other flags take a length."""
 
 
@@ -44,25 +45,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading(parser)
 
 
-def run(sources: list[str], history: str, **flags: Any) -> None:
-    """Of several files, one that cannot be read gets its reason, and the others are still described."""
-    failed = 0
+def run(sources: list[str], history: str, satellite: str | None = None, **flags: Any) -> None:
+    """Of several files, one that cannot be read gets its reason, and the others are still described.
+
+    Orbits and ranges are described one by one, and then together.
+    """
+    failed, tracking = 0, []
+    satellites = chosen_satellites(satellite, [Path(each) for each in sources])
     for number, source in enumerate(sources):
-        words = [word for word in shlex.split(history)[2:] if word == source or word not in sources]
         try:
-            text = _described(source, words, **flags)
+            if holds := _tracking(Path(source).expanduser(), satellites):
+                text = labelled({"File": source, "Holds": holds})
+                tracking.append(source)
+            else:
+                text = _described(source, _words(history, sources, [source]), **flags)
         except (InputError, OSError) as error:
             if len(sources) == 1:
                 raise
             reason = getattr(error, "strerror", None) or str(error).removeprefix(f"{source}: ")
             text, failed = labelled({"File": source, "Unread": reason}), failed + 1
         say("\n" * bool(number) + text)
+    if tracking:
+        words = _words(history, sources, tracking)
+        say("\n" * (len(sources) > 1) + _together(tracking, words, flags | {"satellite": satellite}))
     if failed:
         raise InputError(f"{failed} of the {len(sources)} files cannot be read. Each has its reason above.")
 
 
+def _words(history: str, sources: list[str], kept: list[str]) -> list[str]:
+    """These files and the flags, as the user wrote them."""
+    return [word for word in shlex.split(history)[2:] if word in kept or word not in sources]
+
+
 def _described(source: str, words: list[str], columns: str | None = None, **flags: Any) -> str:
-    """`words` are the file and the flags, as the user wrote them."""
     try:
         data = open_observations(source, flags.pop("variable", None), columns=columns)
     except InputError as error:
@@ -71,11 +86,38 @@ def _described(source: str, words: list[str], columns: str | None = None, **flag
         maker = data.attrs.get("source", "shreg")
         return labelled({"File": f"{source}: a result of {maker}"}) + "\n" + summarise(data)
     lines, missing = _examine(data, flags)
-    blanks = [f"--{flag} {BLANKS.get(flag, 'LENGTH')}" for flag in missing]
+    return labelled({"File": source, "Holds": _contents(data)} | lines | _advice(source, words, missing))
+
+
+def _advice(source: str, words: list[str], missing: dict[str, str]) -> dict[str, str]:
+    blanks = [
+        "GNV1B_FILES" if flag == "orbits" else f"--{flag} {BLANKS.get(flag, 'LENGTH')}" for flag in missing
+    ]
     output = Path(source).name.partition(".")[0] + "_surface.nc"
     command = shlex.join(["shreg", "invert", *words, "-o", output])
-    lines |= {"Missing": "\n".join(missing.values()) or "nothing", "Command": " ".join([command, *blanks])}
-    return labelled({"File": source, "Holds": _contents(data)} | lines)
+    return {"Missing": "\n".join(missing.values()) or "nothing", "Command": " ".join([command, *blanks])}
+
+
+def _tracking(path: Path, satellites: list[str]) -> str:
+    """What a file holds of orbits or ranges; empty if it is of another format."""
+    with naming_file(str(path)):
+        if not (kind := tracking_format(path)):
+            return ""
+        try:
+            return "\n".join(
+                f"{kind}, {described(checked(each))}" for each in read_tracking(path, satellites)
+            )
+        except MissingError:
+            return f"{kind}, the orbits of several satellites"
+
+
+def _together(sources: list[str], words: list[str], flags: dict[str, Any]) -> str:
+    """What the orbits and ranges of these files give."""
+    try:
+        data = open_inputs(sources, flags | {"variable": [flags.get("variable")] * len(sources)})[0]
+    except MissingError as error:
+        return labelled(_advice(sources[0], words, {error.flag: str(error)}))
+    return labelled(_examine(data, {})[0] | _advice(sources[0], words, {}))
 
 
 def _model(source: str, refusal: InputError) -> dict[str, str]:
@@ -107,7 +149,7 @@ def _contents(data: xr.DataArray | xr.Dataset) -> str:
     )
 
 
-def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
+def _examine(data: Any, flags: dict[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
     """What the data are taken to be, and by flag what is missing. Stand-ins let the checks go on."""
     body = find_body(flags.pop("body", None) or stated_body(data))
     stand_ins: dict[str, Any] = {
@@ -121,8 +163,8 @@ def _examine(data: xr.DataArray | xr.Dataset, flags: dict[str, Any]) -> tuple[di
     while True:
         try:
             reading = Reading(**flags | {flag: stand_ins[flag] for flag in missing})
-            array = observed(data, reading)
-            dims = extra_dims(array)
+            array: Any = data if isinstance(data, list) else observed(data, reading)
+            dims = () if isinstance(data, list) else extra_dims(array)
             surveys = read_surveys(
                 Stack(array, dims).first() if dims else array, body, replace(reading, variable=None)
             )

@@ -77,7 +77,7 @@ def _times(variables: Variables, scale: str) -> Array:
     )
     if time is None or is_bare or 0 <= np.nanmin(time) < FIRST_DATE:
         raise InputError(
-            f"An orbit needs dates, for the Sun, the Moon and the pole, but there is none in {listed(parts)}. "
+            f"An orbit needs dates, for the Sun, the Moon and the pole, but finds none in {listed(parts)}. "
             "Give times such as 2023-01-01T00:00:10, or a unit such as 'seconds since 2000-01-01 12:00'."
         )
     named = re.search(r"(?<![^_])(gps|tai|tt|utc)(t|time)?(?![^_])", labels)

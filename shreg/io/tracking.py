@@ -1,4 +1,4 @@
-"""From files of orbits and ranges, in any order, to one series of accelerations for each satellite or pair."""
+"""From orbits and ranges, in any order, to one series of accelerations for each satellite or pair."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from shreg.io.sp3 import is_sp3, read_sp3, satellite_id
 from shreg.io.text import first_bytes
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import find_body
+from shreg.surveys.accelerations import of_orbit, of_ranges
 from shreg.surveys.reading.keywords import FOR_EACH, Reading, is_for_each
 from shreg.surveys.reading.naming import naming_file
 from shreg.surveys.tracking import Orbit, Ranges
@@ -136,10 +138,20 @@ def checked(record: Orbit | Ranges) -> Any:
     return record
 
 
+def described(record: Orbit | Ranges) -> str:
+    arc = Arc(record, 0, "")
+    span = " to ".join(str(each.astype("M8[s]")).replace("T", " ") for each in (arc.start, arc.end))
+    lost = np.count_nonzero(~arc.usable)
+    epochs = f"{len(record.time):,} epochs at {arc.step:g} s, {span} TAI"
+    epochs += f", of which {lost:,} are missing or flagged" * bool(lost)
+    if isinstance(record, Ranges):
+        return f"the ranges of {record.name}: {epochs}"
+    kind = f"a {record.kind} orbit" if record.kind else "an orbit of unknown kind"
+    return f"{kind} of {record.name}, with{'out' * (record.velocity is None)} velocities: {epochs}"
+
+
 def reduced(arcs: Sequence[Arc]) -> Iterator[tuple[list[int], xr.DataArray | xr.Dataset]]:
     """Each satellite's or pair's accelerations, with the numbers of the inputs that they come from."""
-    from shreg.surveys.accelerations import of_orbit, of_ranges
-
     orbits = [each for each in arcs if isinstance(each.record, Orbit)]
     links = _grouped([each for each in arcs if isinstance(each.record, Ranges)])
     ends = [_both_ends(link, orbits) for link in links]
@@ -232,9 +244,7 @@ def _joined(arcs: Sequence[Arc]) -> Any:
         else:
             warn(f"{arc.file} is left out, since {kept[-1].file} holds all of its time.")
     _report_unusable(kept)
-    joins = [
-        later.start + (earlier.end - later.start) / 2 for earlier, later in zip(kept, kept[1:], strict=False)
-    ]
+    joins = [later.start + (earlier.end - later.start) / 2 for earlier, later in pairwise(kept)]
     bounds = [kept[0].start, *joins, kept[-1].end + SECOND]
     parts = [
         _rows(arc.record, slice(*np.searchsorted(arc.record.time, bounds[i : i + 2])))
