@@ -59,7 +59,7 @@ def learn_stripes(months: Months, data: Array) -> tuple[TimeModes, StripedNoise,
         time = TimeModes.of(years, 1 / scale.mean(axis=0))
         # So that each remainder has its month's own noise.
         kept = 1 - np.einsum("tj,jt->t", time.shapes, time.projection)
-        left = time.filled(data, last) @ time.remainder.T * (time.sizes / np.sqrt(kept.clip(1e-3)))
+        left = time.split(data, last)[1] * (time.sizes / np.sqrt(kept.clip(1e-3)))
         sigma, scale = sigmas_and_scales(months, left)
     whole = last == months.lmax
     scaled = np.ascontiguousarray(left[..., whole] / np.sqrt(scale[:, None, whole]))

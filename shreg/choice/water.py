@@ -28,6 +28,7 @@ from shreg.sphere.grids import Grid
 from shreg.sphere.loading import water_factor
 from shreg.surveys.months import Months
 from shreg.surveys.noise import StripedNoise
+from shreg.surveys.time_modes import usual_degree
 
 FixedFilter: TypeAlias = Callable[[Array], Array]
 """Of fields [order, degree, n]."""
@@ -36,6 +37,10 @@ REACH = 5 / 3
 POWER_SMOOTHING = {"mean": 300e3, "trend": 300e3, "annual": 450e3, "semiannual": 700e3}
 USUAL_SMOOTHING = 400e3
 """Metres. Narrower follows the stripes; wider smears the ice sheets' margins."""
+OFFSHORE = 300e3
+"""Metres. The slow change of coastal seas is learned beyond this, where no ice leaks."""
+DOUBT = 8.0
+"""Degrees of freedom that a place must show before its power leaves that of its surroundings."""
 ROUNDS = 6
 """More would gather the power where chance put it."""
 TRIAL_DRAWS, ERROR_DRAWS = 6, 24
@@ -53,10 +58,12 @@ SEA_SHARE = 0.1
 """The first guess at the variance of the sea, over that of the land."""
 KNEE, SLOPE = 10.0, 3.0
 """The first guess at a load's spectrum, (1 + degree / KNEE)^−SLOPE for a coefficient, as of soil water."""
+GUESSED_FROM = 21
+"""Degrees. Above them the stripes are correlated too much to be taken one by one."""
 KNOTS = (3, 10, 25, 55)
 """Degrees between which the correction of the spectrum is linear. Above the last, stripes hide it."""
-DOUBT = 0.3
-"""Fields' worth of trust in the present power. It keeps a chance lull from ruling a place out."""
+UNSEEN_LAKE = 0.5
+"""The energy of a lake's estimate at which the data and the prior know it equally well."""
 BACKGROUND_ERRORS = 5e-3, 2.2e-3
 """Metres of water in degree 2, and in each higher one, from the models of tide, air and sea. They lie under
 the signal, and formal sigmas lack them. CSR's and ITSG's months differ by this much up to degree 14."""
@@ -157,17 +164,14 @@ def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None =
     data = np.nan_to_num(months.change[:, 0] - 1j * months.change[:, 1]).T.copy()
     data[0].imag, data[:, :FIRST] = 0, 0
     time, noise, scale = learn_stripes(months, data)
-    data, last = time.filled(data, months.last_degrees), months.last_degrees
-    groups = [
-        Group("remainder", data @ time.remainder.T, scale @ time.remainder.T**2, last, np.diag(time.sizes))
-    ]
+    last = months.last_degrees
+    of_modes, left = time.split(data, last)
+    groups = [Group("remainder", left, scale @ time.remainder.T**2, last, np.diag(time.sizes))]
     for name in dict.fromkeys(time.groups):
         if name != "mean" or "reference" in months.provenance or fixed_filter:
-            own, whole = (
-                time.projection[time.groups == name].T,
-                np.full(np.sum(time.groups == name), months.lmax),
-            )
-            groups.append(Group(name, data @ own, scale @ own**2, whole, time.shapes[:, time.groups == name]))
+            own = time.groups == name
+            variances, usual = scale @ time.projection[own].T ** 2, np.full(own.sum(), usual_degree(last))
+            groups.append(Group(name, of_modes[..., own], variances, usual, time.shapes[:, own]))
 
     where = LoadGrid(Grid(round(REACH * months.lmax)), water_factor(love, months.body.radius))
     noise = replace(noise, floor=_background_errors(where.factor[: months.lmax + 1]))
@@ -243,58 +247,72 @@ def _learned(group: Group, noise: StripedNoise, where: LoadGrid, radius: float) 
     sample = np.random.default_rng(0).permutation(better)[:SAMPLE]
     data, count = group.data[..., sample], len(sample)
     scale = group.scale[:, np.append(sample, np.resize(sample, TRIAL_DRAWS))]
-    model, weights = Covariances(_first_guess(data, where), noise, np.ones(len(data))), None
+    model, weights = (
+        Covariances(_first_guess(data, scale[:, :count], noise, where), noise, np.ones(len(data))),
+        None,
+    )
+    counted, width = where.shares[0].copy(), POWER_SMOOTHING.get(group.name, USUAL_SMOOTHING) / radius
+    if group.name in ("trend", "decadal"):
+        counted[1] = where.grid.blur(counted[1], OFFSHORE / radius) > 0.95
     for _ in range(ROUNDS):
         drawn = model.simulated(scale[:, count:], last, np.random.default_rng(2))[1]
         weights = model.solved(
             np.concatenate([data, drawn], axis=2), scale, last, int(TRIAL_SHARE * group.steps), weights
         )[0]
-        width = POWER_SMOOTHING.get(group.name, USUAL_SMOOTHING) / radius
         energies = model.equations(last).noise_energies(weights, scale * model.level[:, None])
         of_data, of_draws = (gaussian_filter1d(each, 2.0) for each in _means(energies, count))
         level = model.level * np.clip(of_data / of_draws, 0.2, 5)
-        model = Covariances(_corrected(model.signal, weights, count, width), noise, level)
+        model = Covariances(_corrected(model.signal, weights, count, counted, width), noise, level)
     return model
 
 
-def _first_guess(data: Array, where: LoadGrid) -> LoadPrior:
-    """Even over land and over sea, and as strong as the low degrees say."""
+def _first_guess(data: Array, scale: Array, noise: StripedNoise, where: LoadGrid) -> LoadPrior:
+    """Even over land and over sea, and of the likeliest strength at the low degrees."""
     size, (shares, lakes) = where.grid.lmax + 1, where.shares
     spectrum = (1 + np.arange(size) / KNEE) ** -SLOPE
     spectrum /= spectrum @ modes(size - 1)
-    low = slice(FIRST + 1, min(len(data), 16))
-    power = np.sum(np.abs(data[:, low]) ** 2, axis=0).mean(axis=1) * where.factor[low] ** 2
-    land = (
-        power.sum()
-        / (spectrum * modes(size - 1))[low].sum()
-        / where.grid.mean(shares[0] + SEA_SHARE * shares[1])
-    )
+    order, degree = np.nonzero(np.triu(np.ones((min(len(data), GUESSED_FROM),) * 2)))
+    order, degree = order[degree > FIRST], degree[degree > FIRST]
+    squares = np.abs(data[order, degree]) ** 2 / np.where(order, 2, 1)[:, None]
+    assert noise.floor is not None
+    known = (noise.sigma[order, degree] ** 2 + noise.floor[degree])[:, None] * scale[order]
+    unit = (spectrum[degree] / where.factor[degree] ** 2)[:, None]
+    tried = np.mean(squares / unit) * np.geomspace(1e-3, 3, 30)
+    costs = [np.sum(np.log(each * unit + known) + squares / (each * unit + known)) for each in tried]
+    land = tried[np.argmin(costs)] / where.grid.mean(shares[0] + SEA_SHARE * shares[1])
     powers = np.ones_like(shares) * land * np.array([1, SEA_SHARE])[:, None, None]
     return LoadPrior(where, powers, np.array([spectrum, spectrum]), np.full(lakes.shape[0], land))
 
 
-def _corrected(prior: LoadPrior, weights: Array, count: int, width: float) -> LoadPrior:
-    """The first `count` weights are the data's, and the others those of draws."""
-    grid, energies, doubt = prior.where.grid, prior.energies(weights), DOUBT / count
+def _corrected(prior: LoadPrior, weights: Array, count: int, counted: Array, width: float) -> LoadPrior:
+    """The first `count` weights are the data's, and the others those of draws. `counted` weighs the places."""
+    grid, energies = prior.where.grid, prior.energies(weights)
     powers, spectra = prior.powers.copy(), prior.spectra.copy()
     place = np.log(np.arange(grid.lmax + 1).clip(1))
     hats = np.array([np.interp(place, np.log(KNOTS), each) for each in np.eye(len(KNOTS))])
-    for surface, share in enumerate(prior.where.shares[0]):
-        of_data, of_draws = (
-            grid.blur(share * each.T.astype(float), width) for each in _means(energies.maps[surface], count)
-        )
-        faint = 1e-3 * grid.mean(of_draws) + 1e-300
-        powers[surface] *= ((of_data.clip(0) + faint) / (of_draws.clip(0) + faint) + doubt) / (1 + doubt)
+    for surface in range(len(powers)):
+        of_data, of_draws = (counted[surface] * each.T for each in _means(energies.maps[surface], count))
+        powers[surface] *= _local_ratio(grid, of_data, of_draws, width, 1 / count + 1 / TRIAL_DRAWS)
         of_data, of_draws = (hats @ each + 1e-300 for each in _means(energies.degrees[surface], count))
         tilt = np.log(of_data / of_draws * of_draws.sum() / of_data.sum()).clip(-LONGEST_TILT, LONGEST_TILT)
         spectra[surface] = np.maximum.accumulate((spectra[surface] * np.exp(tilt @ hats))[::-1])[::-1]
         total = spectra[surface] @ modes(grid.lmax)
         spectra[surface] /= total
         powers[surface] *= total
-    of_data, of_draws = (each + 1e-30 for each in _means(energies.lakes, count))
-    return replace(
-        prior, powers=powers, spectra=spectra, lakes=prior.lakes * (of_data / of_draws + doubt) / (1 + doubt)
-    )
+    # A lake that the data hardly see has little energy in both, and must keep its variance.
+    of_data, of_draws = (each + UNSEEN_LAKE for each in _means(energies.lakes, count))
+    return LoadPrior(prior.where, powers, spectra, prior.lakes * of_data / of_draws)
+
+
+def _local_ratio(grid: Grid, of_data: Array, of_draws: Array, width: float, scatter: float) -> Array:
+    """Of two maps of energy, which count degrees of freedom: over the globe, then ever more locally."""
+    ratio = np.array((grid.mean(of_data) + DOUBT * scatter) / (grid.mean(of_draws) + DOUBT * scatter))
+    for each in (4 * width, width):
+        doubt = DOUBT * scatter / each**2
+        ratio = (grid.blur(of_data, each).clip(0) + doubt * ratio) / (
+            grid.blur(of_draws, each).clip(0) + doubt
+        )
+    return ratio
 
 
 def _means(energies: Array, count: int) -> tuple[Array, Array]:

@@ -24,7 +24,10 @@ from shreg.surveys.noise import StripedNoise
 Signal: TypeAlias = Callable[[Array], Array]
 """The product of S and some fields."""
 SLACK = 0.05
-"""The share of the mean signal that may lie anywhere, where it outweighs the noise: it speeds the steps."""
+"""The share of the mean signal that may lie anywhere, where it outweighs the noise.
+
+It speeds the steps, so it is less where there are many.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ class StripedEquations:
         tens. Simulated errors take no more steps, and so count what is lost.
         """
         noise = scale[:, None]
-        slack = np.maximum(SLACK * self._ratios[..., None] - noise, 0)
+        slack = np.maximum(min(SLACK, 2 / steps) * self._ratios[..., None] - noise, 0)
         found = self._iterate(
             signal,
             data.astype(np.complex64),

@@ -61,16 +61,30 @@ class TimeModes:
     def _left(self) -> Array:
         return np.eye(len(self.weights)) - self.shapes @ self.projection
 
-    def filled(self, data: Array, last: Array) -> Array:
-        """[order, degree, month], with the others' trend and season above a month's `last` degree."""
-        data, steady = data.copy(), self.shapes[:, ~np.isin(self.groups, ("decadal", "interannual"))]
-        for end in np.unique(last)[-2::-1]:
-            whole, root = last > end, np.sqrt(self.weights)[:, None]
+    def split(self, data: Array, last: Array) -> tuple[Array, Array]:
+        """Months [order, degree, month] that end at these degrees, as their modes and their remainders.
+
+        Modes end at the `usual_degree`. A shorter month has the others' trend and season up to there.
+        """
+        steady, root = (
+            self.shapes[:, ~np.isin(self.groups, ("decadal", "interannual"))],
+            np.sqrt(self.weights),
+        )
+        usual = usual_degree(last)
+        above = data * (np.arange(len(data)) > usual)[:, None]
+        data = data - above
+        for end in np.unique(last[last < usual])[::-1]:
+            whole = last > end
             design = steady[:, : max(whole.sum() // MONTHS_A_MODE, 1)]
-            fit = design[~whole] @ np.linalg.pinv((root * design)[whole]) * root[whole].T
+            fit = design[~whole] @ np.linalg.pinv((root[:, None] * design)[whole]) * root[whole]
             degrees = slice(end + 1, last[whole].min() + 1)
             data[:, degrees, ~whole] = data[:, degrees, whole] @ fit.T
-        return data
+        return data @ self.projection.T, data @ self.remainder.T + above
+
+
+def usual_degree(last: Array) -> int:
+    """The highest that two thirds of the months reach."""
+    return int(np.quantile(last, 1 / 3, method="higher"))
 
 
 def _waves(years: Array) -> list[tuple[str, Array]]:
