@@ -285,7 +285,7 @@ def _first_guess(data: Array, scale: Array, noise: StripedNoise, where: LoadGrid
 
 
 def _corrected(prior: LoadPrior, weights: Array, count: int, counted: Array, width: float) -> LoadPrior:
-    """The first `count` weights are the data's, and the others those of draws. `counted` weighs the places."""
+    """The first `count` weights are the data's, and the others the draws'. `counted` weighs the places."""
     grid, energies = prior.where.grid, prior.energies(weights)
     powers, spectra = prior.powers.copy(), prior.spectra.copy()
     place = np.log(np.arange(grid.lmax + 1).clip(1))

@@ -175,7 +175,10 @@ class LoadSeries:
         """A basin whose edge follows a shore has that side of its cells, and not a share of both."""
         grid = Grid(int(self.result["load_detail"].attrs["rings"]) - 1)
         down, along = cell_overlaps(grid, np.radians(90 - cells.lat[::-1]), np.radians(cells.lon))
-        share, area = (along @ (down @ cells.share[::-1]).T).ravel(), np.tile(grid.weights, grid.columns)
+        share, area = (
+            (along @ (down @ (cells.share[::-1] / cells.share.max())).T).ravel(),
+            np.tile(grid.weights, grid.columns),
+        )
         nodes, inner, is_lake = (self._values(f"coast_{name}") for name in ("node", "share", "is_lake"))
         own, surplus = share[nodes], np.zeros(len(nodes))
         for kind in (0, 1):

@@ -91,7 +91,8 @@ def _of_months(result: xr.Dataset) -> dict[str, str]:
         "Baseline": result.attrs.get("baseline", ""),
         "Filter": result.attrs.get("filter", ""),
         "Stripes": f"{_span(100 * result['noise'], ',.0f')} cm of water before filtering (RMS)",
-        "Resolved": _resolved(result),
+        "Resolved": _resolved(result)
+        + ", in what a month adds to trend and season" * ("error_shapes" in result),
         "Signal": rms("water_height", "after filtering (RMS)"),
         "Error": rms("water_height_std", "at a point (RMS)"),
     }

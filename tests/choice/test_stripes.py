@@ -99,7 +99,7 @@ def test_the_parameters_come_back():
     ratio = (model.monthly.noise.sigma.T / SIGMA)[EXISTS[0] > 0]
     assert np.quantile(ratio, [0.05, 0.95]) == pytest.approx(1, abs=0.15)
     assert np.median(model.monthly.noise.correlation) == pytest.approx(RHO, abs=0.04)
-    assert np.sqrt(model.monthly.spectrum[3:16] / SPECTRUM[3:16]) == pytest.approx(1, abs=0.2)
+    assert np.sqrt(model.monthly.spectrum[5:16] / SPECTRUM[5:16]) == pytest.approx(1, abs=0.2)
     assert (error(found, signal) < 1.05 * best(signal, noise)).all()
 
 

@@ -107,9 +107,9 @@ def test_a_mask_on_any_grid_equals_its_outline(year, tens, step, start, turned):
 
 
 def test_a_plain_array_lies_on_the_results_grid_whose_seam_counts_once(year):
-    found = year[0].shreg.average("water_height", np.ones(year[0].water_height.shape[1:], bool))
+    found = year[0].shreg.average("geoid_height", np.ones(year[0].water_height.shape[1:], bool))
     assert float(found.area) == pytest.approx(5.10065621724e14)  # WGS 84's published area
-    assert abs(found.water_height).max() < 1e-9
+    assert abs(found.geoid_height).max() < 1e-9
 
 
 def test_a_tiny_basin_has_the_error_of_its_point(old):
