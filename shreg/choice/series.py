@@ -31,6 +31,8 @@ from shreg.surveys.survey import Prediction, Survey
 
 ROUNDS = 8
 """Two are usual, and up to five with many gaps, several levels or a wrong scale."""
+PATIENCE = 30
+"""Steps in a round. Weights that are still wrong make more both slow and useless, and right ones need ten."""
 SETTLED = 0.25
 """The RMS change of the log power, below which other weights would gain under 1%."""
 UNSETTLED = 1.0
@@ -100,7 +102,8 @@ def series_equations(
         system = sample.system()
         right = series.right(noises, cuts)
         damping = np.append(1e6 * np.diag(system.blocks[0].normal)[:FIRST] + kaula[FIRST], kaula[FIRST:])
-        solve = Iteration(partial(series.right, noises, cuts), system, False, trusted=True).solver(damping)
+        normal = partial(series.right, noises, cuts)
+        solve = Iteration(normal, system, False, trusted=True, patience=PATIENCE).solver(damping)
         field = solve(right, field, 0.05 * (lmax + 1) ** 2 if done else 0.02 * sum(counts.values()))
         left, absorbed = series.residuals(field, noises, cuts), sample.absorbed(system, damping)
         counts, learned, levels = {key: each.size for key, each in left.items()}, {}, {}
@@ -118,7 +121,7 @@ def series_equations(
         if gain >= 1:
             scales = found
             surveys = [each.map(partial(calibrated, own)) for each, own in zip(given, scales, strict=True)]
-            del series, sample, solve  # their arcs make room for the new ones
+            del series, sample, normal, solve  # their arcs make room for the new ones
             series = Series(surveys, lmax)
     assert field is not None
     _report(given, scales, change)

@@ -25,6 +25,8 @@ FLAT = 30.0
 """From the degree where the damping stays above this, the matrix is as good as diagonal."""
 ROUGHLY, CLOSELY = 1e-3, 1e-5
 """What may be left of the objective, over what the noise puts into the solution: in a trial, and at last."""
+SPARSELY = 0.02
+"""The same between tracks that lie far apart. It adds 1% to the errors, and halves the steps."""
 DENSELY_SAMPLED = 20
 """Points for each unknown, above which the averaged blocks stand for an even set of points."""
 DEEPEST_ITERATED = 1e-6
@@ -62,8 +64,13 @@ class Iteration:
         system: System,
         patchy: bool,
         trusted: bool = False,
+        patience: int = MOST_STEPS,
     ) -> None:
-        """`trusted` blocks tell what is left to gain, with no more steps, as long as the steps are brisk."""
+        """`trusted` blocks tell what is left to gain, with no more steps, as long as the steps are brisk.
+
+        After `patience` steps a solution will do as it is, for a caller who goes on from it.
+        """
+        self.patience = patience
         self.normal, self.system, self.trusted = normal, system, trusted
         self.dense_degree = min(DIRECT, system.lmax) if patchy and isinstance(normal, Normal) else -1
         """The highest that may be solved densely."""
@@ -76,6 +83,8 @@ class Iteration:
 
         def solve(right: Coefficients, guess: Coefficients | None, enough: float) -> Coefficients:
             def excess(state: Iterate) -> float:
+                if len(state.gains) >= self.patience:
+                    return 0.0
                 brisk = not state.gains or BRISK * state.size < state.gains[-1]
                 left = min(state.size if self.trusted and brisk else np.inf, state.recent_gain)
                 return float(left / max(enough, ROUNDING * state.first))
@@ -170,7 +179,10 @@ class IterativeEquations(Incomplete):
         self.iteration = Iteration(self.normal, self.system, self.patchy, trusted=bool(self.blockwise))
         # Large problems settle for less, which overstates their noise and errors a little.
         self._roughly = ROUGHLY * float(np.clip((self.system.lmax / 80) ** 3, 1, 15))
+        if self.patchy and self.variance:  # hundreds of steps, each a pass over a series
+            self._roughly = max(self._roughly, SPARSELY)
         self._latest: Coefficients | None = None
+        self._image: Coefficients | None = None
         sparse = self.points < DENSELY_SAMPLED * self.area * (self.system.lmax + 1) ** 2
         self._uneven = self.patchy or (sparse and not self.variance)
 
@@ -266,6 +278,8 @@ class IterativeEquations(Incomplete):
         if not self._uneven:
             return np.ones_like(resolved)
         probe = self._signs / np.sqrt(damping)
-        image = self._trial_solver(self.normal(probe), None, self._roughly * resolved.sum())
+        guess = self._image / np.sqrt(damping) if self.variance and self._image is not None else None
+        image = self._trial_solver(self.normal(probe), guess, self._roughly * resolved.sum())
+        self._image = image * np.sqrt(damping)
         found = np.einsum("mk,mk->k", probe.conj(), image).real * damping
         return np.clip(smoothed(found / resolved, modes(len(found) - 1), 0.25), 0.02 * self.area, 1.0)

@@ -122,8 +122,7 @@ def _flights(orbit: Orbit) -> tuple[list[_Flight], Sky]:
     sky, motion = Sky(seconds[np.concatenate(runs)]), _motion(orbit)
     for run in runs:
         step = _step(orbit.time[run])
-        has_rates = orbit.velocity is not None and bool(np.isfinite(orbit.velocity[run]).all())
-        stencil = Stencil.for_band(_band(motion, SEEN, step), has_rates)
+        stencil = Stencil.for_band(_band(motion, SEEN, step))
         if len(run) < 2 * stencil.half + 3:
             continue
         rows, starts = run[stencil.half : -stencil.half], range(0, len(run) - 2 * stencil.half, BLOCK)
@@ -143,8 +142,8 @@ def _flights(orbit: Orbit) -> tuple[list[_Flight], Sky]:
 
 
 def _disturbance(orbit: Orbit, run: Array, stencil: Stencil, step: float, sky: Sky) -> Array:
-    given = None if orbit.velocity is None else orbit.velocity[run]
-    velocity, acceleration = stencil.derivatives(orbit.position[run], given, step)
+    # The velocities of real files agree with their positions too loosely to help.
+    velocity, acceleration = stencil.derivatives(orbit.position[run], step)
     rows = run[stencil.half : -stencil.half]
     seconds, position = seconds_of(orbit.time[rows]), orbit.position[rows]
     frame, normal = sky.frame(seconds, position, velocity), _normal(position)

@@ -20,57 +20,37 @@ RIPPLE = 100
 
 @dataclass(frozen=True, eq=False)
 class Stencil:
-    """Weights for the samples 1, 2, … steps after a central one, of the polynomial through them all."""
+    """The derivatives of the polynomial through a sample and `half` more on either side."""
 
-    slope: Array
-    curvature: Array
-    of_rates: Array
-    """What the first derivatives add to the curvature. They are zeros unless those are used."""
+    half: int
 
     @classmethod
-    def of(cls, half: int, with_rates: bool) -> "Stencil":
-        """Lagrange's polynomial, or with rates Hermite's, which holds twice the band."""
-        k = np.arange(1, half + 1)
-        slope = -np.cumprod((k - 1 - half) / (half + k)) / k
-        if not with_rates:
-            return cls(slope, 2 * slope / k, np.zeros(half))
-        harmonic = np.append(0, np.cumsum(1 / np.arange(1, 2 * half + 1)))
-        own_slope = harmonic[half + k] - harmonic[half - k]
-        return cls(slope, 2 * slope**2 * (1 + 2 * k * own_slope), -2 * k * slope**2)
-
-    @classmethod
-    def for_band(cls, band: float, has_rates: bool) -> "Stencil":
-        """The shortest that holds so many radians a sample, without rates if it can; else the best."""
-        for with_rates in sorted({False, has_rates}):
-            for half in range(SHORTEST, LONGEST + 1):
-                if (found := cls.of(half, with_rates)).error(band) < EXACT:
-                    return found
-        return found
+    def for_band(cls, band: float) -> "Stencil":
+        """The shortest that holds so many radians a sample, or else the longest."""
+        stencils = [cls(half) for half in range(SHORTEST, LONGEST + 1)]
+        return next((each for each in stencils if each.error(band) < EXACT), stencils[-1])
 
     @property
-    def half(self) -> int:
-        return len(self.slope)
+    def weights(self) -> tuple[Array, Array, Array]:
+        """The distances from the centre, and their weights in the first derivative and in the second."""
+        k = np.arange(1, self.half + 1)
+        slope = -np.cumprod((k - 1 - self.half) / (self.half + k)) / k
+        return k, slope, 2 * slope / k
 
     def error(self, frequency: float) -> float:
         """Of the second derivative of a wave of so many radians a sample, relative to it."""
-        angles = frequency * np.arange(1, self.half + 1)
-        gain = 2 * self.curvature @ (1 - np.cos(angles)) + 2 * frequency * self.of_rates @ np.sin(angles)
-        return float(abs(gain / frequency**2 - 1))
+        k, _, curvature = self.weights
+        return float(abs(2 * curvature @ (1 - np.cos(frequency * k)) / frequency**2 - 1))
 
-    def derivatives(self, values: Array, rates: Array | None, step: float) -> tuple[Array, Array]:
+    def derivatives(self, values: Array, step: float) -> tuple[Array, Array]:
         """The first and the second, along the first axis, without `half` samples at each end."""
-        half, size = self.half, len(values)
-        centre, rates = values[half : size - half], rates if self.of_rates.any() else None
+        start, stop = self.half, len(values) - self.half
+        centre = values[start:stop]
         first, second = np.zeros_like(centre), np.zeros_like(centre)
-        for k in range(half):
-            later, earlier = (
-                slice(half + k + 1, size - half + k + 1),
-                slice(half - k - 1, size - half - k - 1),
-            )
-            first += self.slope[k] * (values[later] - values[earlier])
-            second += self.curvature[k] * ((values[later] - centre) + (values[earlier] - centre))
-            if rates is not None:
-                second += self.of_rates[k] * step * (rates[later] - rates[earlier])
+        for k, slope, curvature in zip(*self.weights, strict=True):
+            later, earlier = values[start + k : stop + k] - centre, values[start - k : stop - k] - centre
+            first += slope * (later - earlier)
+            second += curvature * (later + earlier)
         return first / step, second / step**2
 
 
