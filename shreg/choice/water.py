@@ -47,11 +47,11 @@ TRIAL_DRAWS, ERROR_DRAWS = 6, 24
 """The second give a basin's standard error to 15%, for each group."""
 SAMPLE = 18
 """The most fields of a group that its variances are learned from."""
-STEPS = {"mean": 50, "trend": 50, "annual": 25, "remainder": 12}
-USUAL_STEPS, TRIAL_SHARE = 16, 0.5
-"""Of conjugate gradients, more for a stronger signal; and the share of them that each round adds."""
-FIELD_STEPS = 600
-"""Shared by the data of a group, which take up to five times the draws' steps: ice margins settle late."""
+STEPS = {"mean": 50, "trend": 110, "annual": 25, "remainder": 12}
+USUAL_STEPS, TRIAL_STEPS = 16, 25
+"""Of conjugate gradients, more for a stronger signal; and the most that a round of learning adds."""
+FIELD_STEPS, MOST_STEPS = 600, 250
+"""Shared by the data of a group, and the most for one field: the margins of ice sheets settle late."""
 AT_ONCE = 12
 """Fields that are solved together. More would leave the cache."""
 SEA_SHARE = 0.1
@@ -183,7 +183,7 @@ def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None =
     detail: Any = 0
     errors = []
     for group, model in progress(list(zip(groups, models, strict=True)), "Filtering"):
-        steps = int(np.clip(FIELD_STEPS / len(group.last), group.steps, 5 * group.steps))
+        steps = int(np.clip(FIELD_STEPS / len(group.last), group.steps, min(5 * group.steps, MOST_STEPS)))
         found = _estimates(model, group.data, group.scale, group.last, steps, fixed_filter)
         stokes += found.stokes @ group.shapes.T
         detail += found.detail @ group.shapes.T.astype(np.float32)
@@ -257,7 +257,7 @@ def _learned(group: Group, noise: StripedNoise, where: LoadGrid, radius: float) 
     for _ in range(ROUNDS):
         drawn = model.simulated(scale[:, count:], last, np.random.default_rng(2))[1]
         weights = model.solved(
-            np.concatenate([data, drawn], axis=2), scale, last, int(TRIAL_SHARE * group.steps), weights
+            np.concatenate([data, drawn], axis=2), scale, last, min(group.steps // 2, TRIAL_STEPS), weights
         )[0]
         energies = model.equations(last).noise_energies(weights, scale * model.level[:, None])
         of_data, of_draws = (gaussian_filter1d(each, 2.0) for each in _means(energies, count))

@@ -103,16 +103,16 @@ def describe_months(months: Months, model: Destriping) -> xr.Dataset:
             from_cilm(months.gia_rate) * factor, surface.colatitude, geometry.ratio, longitude
         )
         systematic = systematic + (GIA_ERROR * gia) ** 2
-    fitted = {
-        name: (
-            np.tensordot(weights, stacked["water_height"].values, 1),
-            np.tensordot(time.of_sum(weights), of_maps[:, -1], 1) + weights**2 @ unfiltered[:, -1],
+    where = model.monthly.signal.where
+    of_loads = np.array([np.mean(where.heights(each) ** 2, axis=0) for each in draws])
+    fitted = {}
+    for name, weights in fit_weights(months.middle).items():
+        term = where.heights(Loads(*(each @ weights[:, None] for each in loads)))[0]
+        term, variance = where.grid.sample(
+            np.array([term, np.tensordot(time.of_sum(weights), of_loads, 1)]), surface.colatitude, longitude
         )
-        for name, weights in fit_weights(months.middle).items()
-    }
-    stacked |= _trend_and_season(fitted, systematic) | load_variables(
-        loads, draws, time, model.monthly.signal.where
-    )
+        fitted[name] = term, variance + weights**2 @ unfiltered[:, -1]
+    stacked |= _trend_and_season(fitted, systematic) | load_variables(loads, draws, time, where)
 
     times = {"time": months.middle, "start": months.start, "end": months.end}
     coords = horizontal(axes.lat, axes.lon, "geocentric latitude") | harmonic_coordinates(months.lmax)

@@ -106,6 +106,11 @@ class LoadGrid:
         fourier = _times(kernel, scipy.fft.rfft(grids, axis=0)[: len(kernel)])
         return scipy.fft.irfft(fourier, self.grid.columns, axis=0)
 
+    def heights(self, loads: Loads) -> Array:
+        """[n, ring, column]: the whole loads, without the ripples that a last degree leaves round a coast."""
+        smooth = self.synthesise(loads.stokes * self.factor[:, None])
+        return (smooth + loads.detail[: smooth[..., 0].size].reshape(smooth.shape)).T
+
     def stokes(self, loads: Array) -> Array:
         return self.analyse(loads, self.attraction)
 
