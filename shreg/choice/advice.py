@@ -9,6 +9,8 @@ from shreg.choice.posterior import Posterior
 from shreg.choice.series import correlation_of
 from shreg.choice.settings import Settings
 from shreg.errors import InputError, warn
+from shreg.solvers.degrees import highest_degree
+from shreg.surveys.reduction import Reduced
 from shreg.surveys.samplings import Points
 from shreg.surveys.survey import Survey
 
@@ -43,8 +45,15 @@ def advise(fit: Posterior, settings: Settings) -> None:
         not (any(each.source.axes for each in surveys) or settings.lmax)
         and equations.name != "cubature"
         and fit.filters.resolved_degree == reduced.lmax
+        and not all(_is_exhausted(each, reduced) for each in surveys)
     ):
         warn(f"The field is resolved up to the default degree, {reduced.lmax}. Try a higher --lmax.")
+
+
+def _is_exhausted(survey: Survey, reduced: Reduced) -> bool:
+    """Whether it is a series whose tracks hold no higher degree."""
+    surface = reduced.body.radius if reduced.body else None
+    return survey.is_series and 0 < highest_degree(survey, surface) <= reduced.lmax
 
 
 def _aliasing(fit: Posterior) -> str:

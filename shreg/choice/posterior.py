@@ -97,6 +97,12 @@ def learn_spectra(
         # A series hardly sees the mass and the origin, so even a small share of them would be far out.
         unseen = (np.arange(size) < FIRST) & (spectra.log_damping > 0)
         spectra = replace(spectra, log_signal=spectra.log_signal - 20 * unseen)
+    if reduced.body and (unsteady := reduced.rest[0].source.conventions.unsteady):
+        # What looks like the field leaves no residual from which it could be learned.
+        degree = np.arange(size).clip(FIRST)
+        log_error = np.log(unsteady / reduced.body.radius / degree / np.sqrt(2 * degree + 1))
+        added = np.exp(2 * (log_error + continuation.log_response[:size]))
+        spectra = replace(spectra, coloured=spectra.coloured + added * (np.arange(size) >= FIRST))
     if known:
         spectra = _with_its_errors(spectra, known, continuation.log_response)
     return Learned(

@@ -34,6 +34,8 @@ EARTH = find_body("earth")
 REMOVED = "the Earth's rotation with polar motion, the Sun, the Moon and the solid tide"
 SEEN, VISIBLE = 7.0, 11.0
 """E-foldings with height: to which an orbit shows a degree, and to which any instrument does."""
+COARSE = 0.8
+"""The share of the degrees that are seen which the sampling must hold. The rest are mostly noise."""
 LOWEST_BAND = 10
 """Cycles a revolution that even a high orbit must keep, for the flattening and its own eccentricity."""
 ROUGHEST = 2e-5
@@ -46,6 +48,9 @@ ONE_EVENT = 900.0
 """Seconds. Faults closer than this may be the two ends of a burn, and what lies between goes too."""
 WRONG_RATE = 0.01
 """Metres a second by which ranges may differ from their orbits, which are a hundred times better."""
+UNSTEADY = 0.02
+"""Metres of geoid, times the degree, that ocean tides and the air leave in a day's field. They average out
+as the root of the days. A decimetre of water in degree n raises the geoid by 0.056 m / (2n + 1)."""
 BLOCK = 100_000
 """Epochs that are reduced at a time, so that a year needs little more memory than its result."""
 SPLINE = 7
@@ -66,6 +71,7 @@ def of_orbit(orbit: Orbit) -> xr.Dataset:
     """∇V along the orbit, as a series in north, east and up."""
     flights, _ = _flights(orbit)
     motion, times, parts = _motion(orbit), [], []
+    _check_rate(orbit.name, flights, motion)
     for flight in flights:
         kept, disturbance = thinned(flight.disturbance, _band(motion, VISIBLE, flight.step))
         position = orbit.position[flight.rows[kept]]
@@ -198,22 +204,29 @@ def _state(orbit: Orbit, seconds: Array) -> tuple[Array, Array, Sky]:
     return position, velocity, sky
 
 
+def _check_rate(name: str, flights: Sequence[_Flight], motion: tuple[float, float]) -> None:
+    """No derivative holds the degrees whose waves are shorter than two steps."""
+    if not flights:
+        raise _too_short(name)
+    step = max(flights, key=lambda each: len(each.rows) * each.step).step
+    if _band(motion, SEEN, step) * COARSE > np.pi:
+        warn(
+            f"The positions of {name} are {step:g} s apart, which holds the field to degree "
+            f"{int(COARSE * np.pi / motion[1] / step)} only. Higher degrees come out too weak, and their errors "
+            "too small. Give that --lmax, or positions at a higher rate."
+        )
+
+
 def _require_overlap(ranges: Ranges, known: Array, usable: Array, orbits: Sequence[Orbit]) -> None:
     if not known.any():
-        raise InputError(
-            f"Every record of {ranges.name} is flagged or missing. Give the ranges of other days."
-        )
-    days, covered = (
-        np.unique(ranges.time[each].astype("datetime64[D]"), return_counts=True) for each in (known, usable)
-    )
+        raise InputError(f"Every record of {ranges.name} is flagged or missing. Give those of other days.")
+    dates = ranges.time.astype("datetime64[D]")
+    days, counts = np.unique(dates[known], return_counts=True)
     # TAI is ahead of the files' own time, so a few records of each day fall on the next.
-    lacking = [
-        str(day)
-        for day, count in zip(*days, strict=True)
-        if day not in covered[0] and count > 0.05 * days[1].max()
-    ]
+    shares = np.bincount(np.searchsorted(days, dates[usable]), minlength=len(days)) / counts
+    lacking = days[(shares < 0.05) & (counts > 0.05 * counts.max())].astype(str).tolist()
     named = ", ".join(lacking[:3]) + (f" and {len(lacking) - 3} more days" if len(lacking) > 3 else "")
-    if not usable.any():
+    if usable.sum() < 0.01 * known.sum():
         raise InputError(
             f"{ranges.name} is of {named}, which {' and '.join(each.name for each in orbits)} do not both "
             "cover. Give both satellites' orbits (GNV1B) of the same days."
@@ -294,12 +307,15 @@ def _attributes(time: Array, source: str, orbits: Sequence[Orbit]) -> dict[str, 
         remark += (
             f", which {'may return' if kind == 'unknown' else 'partly returns'} the model it was made with"
         )
-    middle = time[0] + np.timedelta64(round(float(np.mean(seconds_of(time) - seconds_of(time[:1])))), "s")
+    seconds = seconds_of(time)
+    middle = time[0] + np.timedelta64(round(seconds.mean() - seconds[0]), "s")
+    days = np.minimum(np.diff(seconds), ONE_EVENT).sum() / 86400
     return {
         "body": "earth",
         "spin": 0.0,
         "tide_system": "tide_free",
         "mean_epoch": np.datetime_as_string(middle, "s"),
+        "unsteady_geoid": UNSTEADY / np.sqrt(max(days, 1)),
         "orbit_kind": kind,
         "forces_removed": REMOVED,
         "reading": f"{remark}; less {REMOVED}; drag, radiation pressure and ocean tides count as noise",

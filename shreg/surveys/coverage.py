@@ -22,6 +22,8 @@ GLOBAL_BAND = 0.6
 """The same for a band round the equator. Polar gaps leave more than this for any inclination above 37°."""
 WIDEST_GAP = 10.0
 """In degrees. Between tracks that lie further apart, the field is not covered."""
+LONGEST_LEAP = 0.5
+"""Radians that an orbit may skip and still be unbroken: eight minutes, and less than a continent."""
 FEWEST_POINTS = 30
 """Fewer cannot give degree 2 and an estimate of the noise as well."""
 STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0)
@@ -84,7 +86,7 @@ def find_coverage(sampling: Sampling, present: Array, axes: Axes | None) -> Cove
         filled = mask[np.ix_(mask.any(axis=1), mask.any(axis=0))].mean()
     else:
         points = sampling.subset(np.flatnonzero(present))
-        if sampling.cubature is not None or _is_global(points):
+        if sampling.cubature is not None or _is_global(points) or _circles_the_globe(points):
             return None
         bounds = _bounds(90 - np.degrees(points.colatitude), np.degrees(points.longitude), 3 * WIDEST_GAP)
         colatitude, longitude, mask, own_axes = _raster(points, bounds)
@@ -168,6 +170,20 @@ def _is_global(points: Points) -> bool:
     ranges = [(-1, 1), (0, 2 * np.pi)]
     counts = np.histogram2d(np.cos(points.colatitude), points.longitude, (rows, 2 * rows), ranges)[0]
     return bool(np.mean(counts > 0) > 0.9)
+
+
+def _circles_the_globe(points: Points) -> bool:
+    """Whether they follow whole revolutions of an orbit that reaches beyond a band, however few those are."""
+    if points.time is None or np.abs(np.cos(points.colatitude)).max() < GLOBAL_BAND:
+        return False
+    rows = np.argsort(points.time, kind="stable")
+    up = unit_vectors(points.colatitude[rows], points.longitude[rows])
+    chords = np.linalg.norm(np.diff(up, axis=0), axis=1)
+    lengths = np.bincount(np.cumsum(chords > LONGEST_LEAP), chords * (chords <= LONGEST_LEAP))
+    # A ship or an aircraft may go as far, but on one side of the globe.
+    return bool(
+        lengths[lengths > 2 * np.pi].sum() > chords.sum() / 2 and np.linalg.norm(up.mean(axis=0)) < 0.2
+    )
 
 
 def _raster(points: Points, box: Region) -> tuple[Array, Array, Array, Axes]:

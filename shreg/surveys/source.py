@@ -39,6 +39,8 @@ class Conventions:
     """The component that its labels name, such as "xz" or "ne"."""
     magnitude: bool = False
     """Whether it is the length of the vector."""
+    unsteady: float = 0.0
+    """Metres of geoid, times the degree, by which the tides and weather left in it may pass for the field."""
     was_full: bool = False
     """Whether `normal` was taken off in the reading, so that the result must hold the full field."""
 

@@ -161,6 +161,7 @@ def find_conventions(
         model_degree=None if degree is None else int(degree),
         frame=frame,
         axes=axes,
+        unsteady=number(data, "unsteady_geoid") or 0.0,
         magnitude=bool(number(data, "magnitude_of_gravity")),
     )
 
