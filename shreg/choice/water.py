@@ -272,7 +272,7 @@ def _first_guess(data: Array, scale: Array, noise: StripedNoise, where: LoadGrid
     spectrum = (1 + np.arange(size) / KNEE) ** -SLOPE
     spectrum /= spectrum @ modes(size - 1)
     order, degree = np.nonzero(np.triu(np.ones((min(len(data), GUESSED_FROM),) * 2)))
-    order, degree = order[degree > FIRST], degree[degree > FIRST]
+    order, degree = order[degree >= FIRST], degree[degree >= FIRST]
     squares = np.abs(data[order, degree]) ** 2 / np.where(order, 2, 1)[:, None]
     assert noise.floor is not None
     known = (noise.sigma[order, degree] ** 2 + noise.floor[degree])[:, None] * scale[order]

@@ -128,9 +128,11 @@ def average(
 def _averages(result: xr.Dataset, quantity: str, basins: list[Cells], load: LoadSeries | None) -> xr.Dataset:
     body, dims = body_of(result), ("basin", *stack_dims(result))
     shape = (len(basins), *(result.sizes[dim] for dim in dims[1:]))
-    kernels = np.array([_kernel(result, body, quantity, cells) for cells in basins])
+    # The load lies on the ellipsoid, where an outline's latitudes are geodetic: up to 21 km from geocentric.
+    placed = [each.geocentric() for each in basins] if load and quantity in WATER else basins
+    kernels = np.array([_kernel(result, body, quantity, cells) for cells in placed])
     if load:
-        values, covariance = load.means(kernels, basins if quantity in WATER else ())
+        values, covariance = load.means(kernels, placed if quantity in WATER else ())
         variances = np.diagonal(covariance, axis1=1, axis2=2)
     else:
         values, covariance = _from_coefficients(result, body, kernels), None

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from shreg.results.slices import NAMED, labels
 from shreg.sphere import solid, transforms
 from shreg.sphere.arrays import Array, Coefficients
 from shreg.sphere.bodies import Body
+from shreg.sphere.surfaces import FLATTENING
 from shreg.surveys.reading.angles import are_radians, may_be_radians
 from shreg.surveys.reading.coordinates import in_degrees
 from shreg.surveys.reading.grid_mappings import require_plain_degrees
@@ -44,6 +45,11 @@ class Cells:
         return float(
             np.diff(zones) @ self.share @ np.diff(np.radians(self.lon)) * body.ellipsoid.semiminor_axis**2 / 2
         )
+
+    def geocentric(self) -> "Cells":
+        """With the latitudes taken as geodetic ones of the Earth."""
+        lat = np.radians(self.lat)
+        return replace(self, lat=np.degrees(np.arctan2((1 - FLATTENING) ** 2 * np.sin(lat), np.cos(lat))))
 
     def spread(self, count: int) -> tuple[Array, Array]:
         """Latitudes and longitudes of points that each stand for as much of the basin."""
