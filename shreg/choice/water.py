@@ -60,6 +60,8 @@ KNEE, SLOPE = 10.0, 3.0
 """The first guess at a load's spectrum, (1 + degree / KNEE)^−SLOPE for a coefficient, as of soil water."""
 GUESSED_FROM = 21
 """Degrees. Above them the stripes are correlated too much to be taken one by one."""
+OUTLYING = 20.0
+"""A degree's power over that expected, which chance does not give."""
 KNOTS = (3, 10, 25, 55)
 """Degrees between which the correction of the spectrum is linear. Above the last, stripes hide it."""
 UNSEEN_LAKE = 0.5
@@ -67,6 +69,8 @@ UNSEEN_LAKE = 0.5
 BACKGROUND_ERRORS = 5e-3, 2.2e-3
 """Metres of water in degree 2, and in each higher one, from the models of tide, air and sea. They lie under
 the signal, and formal sigmas lack them. CSR's and ITSG's months differ by this much up to degree 14."""
+C20_DOUBT = 1e-8
+"""So large that the load ignores C₂₀, which passes unfiltered. GRACE's own has errors that are no water."""
 LONGEST_TILT = 0.7
 """The most that a round changes the log of the spectrum at a knot."""
 LEVEL_STEP = 12.0
@@ -183,7 +187,7 @@ def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None =
     detail: Any = 0
     errors = []
     for group, model in progress(list(zip(groups, models, strict=True)), "Filtering"):
-        steps = int(np.clip(FIELD_STEPS / len(group.last), group.steps, min(5 * group.steps, MOST_STEPS)))
+        steps = int(np.clip(FIELD_STEPS / len(group.last), group.steps, MOST_STEPS))
         found = _estimates(model, group.data, group.scale, group.last, steps, fixed_filter)
         stokes += found.stokes @ group.shapes.T
         detail += found.detail @ group.shapes.T.astype(np.float32)
@@ -191,10 +195,13 @@ def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None =
     return Destriping(Loads(stokes, detail), errors, love, models[0], scale * models[0].level[:, None])
 
 
-def _background_errors(factor: Spectrum) -> Spectrum:
-    """The variance of a Stokes coefficient."""
+def _background_errors(factor: Spectrum) -> Array:
+    """The variance of a Stokes coefficient, [order, degree]."""
     degree = np.arange(len(factor))
-    return (np.where(degree == FIRST, *BACKGROUND_ERRORS) / factor) ** 2 / modes(degree[-1])
+    variance = (np.where(degree == FIRST, *BACKGROUND_ERRORS) / factor) ** 2 / modes(degree[-1])
+    variance = np.tile(variance, (len(factor), 1))
+    variance[0, 2] = C20_DOUBT**2
+    return variance
 
 
 def _estimates(
@@ -272,14 +279,21 @@ def _first_guess(data: Array, scale: Array, noise: StripedNoise, where: LoadGrid
     spectrum = (1 + np.arange(size) / KNEE) ** -SLOPE
     spectrum /= spectrum @ modes(size - 1)
     order, degree = np.nonzero(np.triu(np.ones((min(len(data), GUESSED_FROM),) * 2)))
-    order, degree = order[degree >= FIRST], degree[degree >= FIRST]
+    order, degree = order[order + degree > FIRST], degree[order + degree > FIRST]
     squares = np.abs(data[order, degree]) ** 2 / np.where(order, 2, 1)[:, None]
     assert noise.floor is not None
-    known = (noise.sigma[order, degree] ** 2 + noise.floor[degree])[:, None] * scale[order]
+    known = (noise.sigma[order, degree] ** 2 + noise.floor[order, degree])[:, None] * scale[order]
     unit = (spectrum[degree] / where.factor[degree] ** 2)[:, None]
     tried = np.mean(squares / unit) * np.geomspace(1e-3, 3, 30)
     costs = [np.sum(np.log(each * unit + known) + squares / (each * unit + known)) for each in tried]
-    land = tried[np.argmin(costs)] / where.grid.mean(shares[0] + SEA_SHARE * shares[1])
+    level = tried[np.argmin(costs)]
+    # A degree far above the rest speaks for itself.
+    excess, expected = (
+        np.bincount(degree, each.sum(axis=1))[FIRST:] for each in (squares, level * unit + known)
+    )
+    own = np.bincount(degree, (squares / unit).mean(axis=1))[FIRST:] / np.bincount(degree)[FIRST:] / level
+    spectrum[FIRST : FIRST + len(own)] *= np.where(excess > OUTLYING * expected, own, 1)
+    land = level / where.grid.mean(shares[0] + SEA_SHARE * shares[1])
     powers = np.ones_like(shares) * land * np.array([1, SEA_SHARE])[:, None, None]
     return LoadPrior(where, powers, np.array([spectrum, spectrum]), np.full(lakes.shape[0], land))
 

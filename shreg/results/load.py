@@ -140,7 +140,7 @@ class LoadSeries:
             values += weights @ self._values("load_detail").T
             drawn += self._values("load_detail_draws") @ weights.T
         covariance = self._time.covariance(np.mean(drawn.astype(float) ** 2, axis=1).T)
-        passed = (self._values("replaced")[:, *low] > 0) | (low[1] == 1)
+        passed = unfiltered_terms(self._values("replaced") > 0)[:, *low]
         own = below**2 @ (self._values("coefficients_std")[:, *low] * passed).T ** 2
         return values, covariance + own[..., None] * np.eye(values.shape[1])
 
@@ -151,7 +151,7 @@ class LoadSeries:
         for group, draw in np.ndindex(draws.shape[:2]):
             cilm[harmonic_index(self.lmax)] = draws[group, draw]
             squares[group] += synthesise(cilm) ** 2 / draws.shape[1]
-        passed = (self._values("replaced") > 0) | (np.arange(self.lmax + 1) == 1)[:, None]
+        passed = unfiltered_terms(self._values("replaced") > 0)
         own = np.sum((self._values("coefficients_std") * passed) ** 2, axis=(1, 3)) @ rms_factor**2
         return (np.tensordot(self._time.by_month, squares, 1).T + own).T
 
@@ -192,6 +192,13 @@ class LoadSeries:
     def _values(self, name: str) -> Array:
         own = self.result[name].variable
         return own.set_dims({dim: own.sizes.get(dim, 1) for dim in DIMS[name]}).to_numpy()
+
+
+def unfiltered_terms(replaced: Array) -> Array:
+    """[…, part, degree, order]: degree 1, C₂₀ and what a note gave pass as they are, with their sigmas."""
+    passed = replaced.copy()
+    passed[..., 1, :] = passed[..., 0, 2, 0] = True
+    return passed
 
 
 def drift_variances(replaced: Array) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from shreg.choice.water import Destriping, Errors
+from shreg.choice.water import BACKGROUND_ERRORS, Destriping, Errors
 from shreg.results.dataset import GRID, harmonic_coordinates, preamble, stokes_variables
-from shreg.results.load import GIA_ERROR, TimeErrors, drift_variances, load_variables
+from shreg.results.load import GIA_ERROR, TimeErrors, drift_variances, load_variables, unfiltered_terms
 from shreg.results.maps import (
     QUANTITIES,
     WATER,
@@ -46,7 +46,7 @@ def describe_months(months: Months, model: Destriping) -> xr.Dataset:
     geometry = MapGeometry(
         np.vstack([geometry.factors, factor]), surface.colatitude, geometry.ratio, longitude
     )
-    passed = months.replaced | (np.arange(size) == 1)[:, None]
+    passed = unfiltered_terms(months.replaced)
     loads, time = _whole(months, model, passed), _time_errors(months, model.errors)
     # What passes unfiltered has its own sigma, and no error of the filter.
     filtered = from_cilm(1.0 - passed.all(axis=0)) * (np.arange(size) >= FIRST)
@@ -60,6 +60,8 @@ def describe_months(months: Months, model: Destriping) -> xr.Dataset:
         np.array([each.coefficients for each in squares]),
     )
     sigma = np.nan_to_num(months.sigma) * passed
+    own = ~months.replaced[:, 0, 2, 0]
+    sigma[own, 0, 2, 0] = np.hypot(sigma[own, 0, 2, 0], BACKGROUND_ERRORS[0] / factor[2] / np.sqrt(5))
     unfiltered = (sigma**2).sum(axis=(1, 3)) @ geometry.factors.T**2
     place = {"body": body.name, "surface": surface.name, "reference_radius": body.radius}
     constants = {"gm": body.gm, "reference_radius": body.radius}

@@ -39,7 +39,7 @@ class StripedNoise:
     uncorrelated: Array
     """By order, the share of the variance that has no correlation."""
     floor: Array | None = None
-    """By degree, a further variance with no correlation."""
+    """[order, degree]: a further variance with no correlation."""
 
     def blocks(self, first: int, last: int) -> Iterator[tuple[int, slice]]:
         """Each order with the degrees of one parity."""
@@ -53,5 +53,5 @@ class StripedNoise:
         apart = np.abs(np.subtract.outer(*[np.arange(len(sigma))] * 2))
         correlation = (1 - share) * self.correlation[order] ** apart + share * (apart == 0)
         return np.outer(sigma, sigma) * correlation + (
-            0 if self.floor is None else np.diag(self.floor[degrees])
+            0 if self.floor is None else np.diag(self.floor[order, degrees])
         )

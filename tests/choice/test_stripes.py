@@ -152,6 +152,7 @@ def test_a_trend_on_a_narrow_margin_keeps_its_mass_and_a_poor_month_follows_the_
     years = (np.arange(count) - (count - 1) / 2) / 12
     signal, noise = simulated(count)
     noise[3] *= 30
+    noise[:, 0, 2, 0] = 0  # as if replaced
     melt = np.multiply.outer(years, to_cilm(resize(GRID.analyse(rate), LMAX) / FACTOR))
     months = as_months(melt + 0.2 * signal + noise)
     result = describe_months(months, destriped(months, prem_love_numbers(LMAX)))
