@@ -110,6 +110,8 @@ def series_equations(
         for key, each in left.items():
             power, levels[key] = _noise_in(each, absorbed.get(key))
             power += LEAST_NOISE * raw.get(key, each).power.mean() + TINY
+            known = surveys[key[0]].source.conventions.least_noise
+            power = np.maximum(power, _white(known, key[1], len(power)))
             learned[key] = CorrelatedNoise(power, memory(series.period, key[1], each.size))
         later = np.vstack([_cuts(key, each, levels[key]) for key, each in left.items()])
         # The first weights are a guess, which cannot judge a scale.
@@ -142,6 +144,11 @@ def _noise_in(left: Residuals, absorbed: tuple[Array, Array] | None) -> tuple[Ar
     variances *= (1 - share.mean()) / (1 - np.minimum(taken, MOST_ABSORBED))
     usual = 1 / np.average(1 / variances, weights=counts)
     return usual * left.power / (1 - share), variances / usual
+
+
+def _white(density: float, step: float, size: int) -> Array:
+    """The power of the differences of white noise."""
+    return 2 * density**2 / step * np.sin(np.linspace(0, np.pi / 2, size)) ** 2
 
 
 def _cuts(key: Key, left: Residuals, levels: Array) -> Array:

@@ -51,6 +51,9 @@ WRONG_RATE = 0.01
 UNSTEADY = 0.02
 """Metres of geoid, times the degree, that ocean tides and the air leave in a day's field. They average out
 as the root of the days. A decimetre of water in degree n raises the geoid by 0.056 m / (2n + 1)."""
+LEAST_NOISE = 1e-6
+"""In m/s²/√Hz: ocean tides of 6·10⁻⁸ m/s² over 20 cycles a revolution. To trust an orbit further gains
+nothing, and takes thousands of steps."""
 BLOCK = 100_000
 """Epochs that are reduced at a time, so that a year needs little more memory than its result."""
 SPLINE = 7
@@ -85,7 +88,7 @@ def of_orbit(orbit: Orbit) -> xr.Dataset:
     return xr.Dataset(
         {name: ("time", each, {"units": "m s-2"}) for name, each in components.items()},
         {"time": time} | _coordinates(values[:, 3:], ""),
-        _attributes(time, "positions", [orbit]),
+        _attributes(time, "positions", [orbit]) | {"least_noise_density": LEAST_NOISE},
     )
 
 
@@ -212,8 +215,8 @@ def _check_rate(name: str, flights: Sequence[_Flight], motion: tuple[float, floa
     if _band(motion, SEEN, step) * COARSE > np.pi:
         warn(
             f"The positions of {name} are {step:g} s apart, which holds the field to degree "
-            f"{int(COARSE * np.pi / motion[1] / step)} only. Higher degrees come out too weak, and their errors "
-            "too small. Give that --lmax, or positions at a higher rate."
+            f"{int(COARSE * np.pi / motion[1] / step)} only. Higher degrees come out too weak, and "
+            "their errors too small. Give that --lmax, or positions at a higher rate."
         )
 
 

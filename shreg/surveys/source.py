@@ -41,6 +41,8 @@ class Conventions:
     """Whether it is the length of the vector."""
     unsteady: float = 0.0
     """Metres of geoid, times the degree, by which the tides and weather left in it may pass for the field."""
+    least_noise: float = 0.0
+    """The amplitude spectral density, in SI units, that the noise of a series is known to reach."""
     was_full: bool = False
     """Whether `normal` was taken off in the reading, so that the result must hold the full field."""
 

@@ -162,6 +162,7 @@ def find_conventions(
         frame=frame,
         axes=axes,
         unsteady=number(data, "unsteady_geoid") or 0.0,
+        least_noise=number(data, "least_noise_density") or 0.0,
         magnitude=bool(number(data, "magnitude_of_gravity")),
     )
 
