@@ -32,7 +32,7 @@ from shreg.io.tracking import (
 from shreg.running import limits
 from shreg.surveys.reading.conventions import as_xarray
 from shreg.surveys.reading.gridding import as_grid
-from shreg.surveys.reading.naming import naming_file
+from shreg.surveys.reading.naming import listed, naming_file
 from shreg.surveys.reading.variables import candidates, is_error, select_variable, variable_names
 
 _GDAL = "Convert it with: gdal_translate -of netCDF {file} converted.nc"
@@ -211,6 +211,8 @@ def open_inputs(
     if len(set(files)) < len(files):
         raise InputError("A file is named twice, so its points would count twice. Name each once.")
     satellites = chosen_satellites(keywords.get("satellite"), files)
+    if files and all(map(tracking_format, files)):
+        _refuse_columns(columns, "SP3 or Level-1B. Leave it out")
     opened: list[tuple[list[int], Any]] = []
     arcs: list[Arc] = []
     names = list(keywords["variable"])
@@ -221,6 +223,8 @@ def open_inputs(
             arcs += [Arc(record, number, file) for record in data]
         else:
             opened.append(([number], data))
+    if absent := set(satellites) - {each.record.name for each in arcs}:
+        raise InputError(f"--satellite names {listed(sorted(absent))}, which no file holds. Leave it out.")
     if not arcs:
         return [data for _, data in opened], {"variable": names}
     if str(keywords.get("body") or "earth").lower() != "earth":

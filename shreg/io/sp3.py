@@ -18,8 +18,8 @@ from shreg.surveys.tracking import Orbit
 WIDTH = 80
 NO_VALUE = 999_999
 """The mark of a missing clock, which some files give a missing position too."""
-SPEED_ERROR = 0.5
-"""Of a chord's speed. Velocities in m/s or km/s, where SP3 asks for dm/s, are off by 0.9 or more."""
+SPEED_ERROR = 1e-4
+"""Of the speed. A metre's noise at 1 s stays below it; inertial velocities are off by 0.05."""
 INERTIAL = r"[ig]crf|[ig]crs|j2000|j2k|eme(2k|00|2000)?|eci|teme|tod|mod|inert(ial)?"
 _KINDS = {
     "reduced-dynamic": r"red(uced)?_?dyn[a-z]*|rdod|rd|prd|sp3[abc]com",
@@ -57,7 +57,7 @@ def read_sp3(path: Path, satellites: Sequence[str] = ()) -> list[Orbit]:
             vector[epoch[rows]] = _vectors(table[rows])
         position, velocity = vectors[:, ~np.isnat(time)] * np.array([1e3, 0.1])[:, None, None]
         known = time[~np.isnat(time)]
-        stated = velocity if _fits(velocity, position, known) else None
+        stated = _trusted(velocity, position, known, path.name)
         orbits.append(Orbit(known, position, stated, np.zeros(len(known), int), name, kind))
     return orbits
 
@@ -140,15 +140,21 @@ def _vectors(table: Array) -> Array:
     return vectors
 
 
-def _fits(velocity: Array, position: Array, time: Array) -> bool:
-    """Whether each position has a velocity, in the right unit. Else the positions alone will do."""
-    seconds = np.diff(time) / np.timedelta64(1, "s")
-    chords = np.linalg.norm(np.diff(position, axis=0), axis=1)
-    usable = (chords > 0) & (seconds > 0)
-    if not usable.any() or np.any(np.isnan(velocity[:, 0]) & ~np.isnan(position[:, 0])):
-        return False
-    ratios = np.linalg.norm(velocity[1:][usable], axis=1) * seconds[usable] / chords[usable]
-    return bool(abs(np.median(ratios) - 1) < SPEED_ERROR)
+def _trusted(velocity: Array, position: Array, time: Array, file: str) -> Array | None:
+    """The velocities, unless the positions contradict them, as when they are in m/s or inertial."""
+    seconds = (np.diff(time) / np.timedelta64(1, "s"))[:, None]
+    # Simpson's rule, over two equal steps.
+    flown = (velocity[:-2] + 4 * velocity[1:-1] + velocity[2:]) * seconds[1:] / 3
+    chords = position[2:] - position[:-2]
+    misfit, length = (np.linalg.norm(each, axis=1) for each in (flown - chords, chords))
+    usable = np.isfinite(misfit) & (length > 0) & (seconds[1:] == seconds[:-1])[:, 0]
+    if not usable.any():
+        return None
+    turn = np.nanmedian(length / np.linalg.norm(position[1:-1], axis=1))
+    if np.median(misfit[usable] / length[usable]) < SPEED_ERROR + turn**4 / 1000:
+        return velocity
+    warn(f"{file}: The velocities are not those of the positions, in dm/s, so the positions alone are used.")
+    return None
 
 
 def _chosen(held: list[str], satellites: Sequence[str]) -> list[str]:

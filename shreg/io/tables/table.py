@@ -254,6 +254,11 @@ def _distinct(columns: list[Column], layout: Layout, given: bool) -> list[Column
 def _require_three(named: list[Column], layout: Layout, columns: str | Sequence[str] | None) -> None:
     """Only longitude, latitude and one value can be told apart without names."""
     names = [column.name for column in named]
+    if {"x", "y", "z"} <= {name.lower() for name in names} and any(map(time_part, names)):
+        raise InputError(
+            "Body-fixed x, y and z each need a unit of length. Give it in the header or with --columns, "
+            "as in time,x[m],y[m],z[m]."
+        )
     if columns is not None:
         raise InputError(f"--columns must name 'lat' and 'lon', but names {listed(names)}.")
     telling = {*_POSITION, "theta", "θ", "phi", "φ"} & {name.lower() for name in names}

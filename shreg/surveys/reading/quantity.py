@@ -79,9 +79,9 @@ def find_quantity(data: xr.DataArray, observable: str | None, units: str | None)
         is_ranging and (is_pair or not unit or unit.dimension[1] > -2) and not stated
     ):
         raise InputError(
-            f"{quoted(data)}, in {spelling}, is no line-of-sight gravity difference. From ranges or range "
-            "rates, make that first: the range acceleration, less its centrifugal term and the "
-            f"non-gravitational accelerations. If it is one, give --observable {LINE_OF_SIGHT}."
+            f"{quoted(data)}, in {spelling}, is no line-of-sight gravity difference. Give GRACE's KBR1B or "
+            "LRI1B files themselves, with their GNV1B; from other ranges, make the range acceleration less "
+            f"its centrifugal term. If it is one, give --observable {LINE_OF_SIGHT}."
         )
     if unit is None or unit.dimension not in _BY_DIMENSION:
         raise MissingError(
