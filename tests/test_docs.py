@@ -1,5 +1,6 @@
 """The manual is true: its examples run, its links resolve and its reference is whole."""
 
+import glob
 import inspect
 import json
 import os
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import gsm_files
 import numpy as np
+import orbit_files
 import pytest
 import xarray as xr
 
@@ -69,6 +71,7 @@ def stand_ins(tmp_path_factory):
     time = np.array(["2008-01-15", "2008-02-15", "2008-03-15"], "datetime64[ns]")
     xr.concat(months, "time").assign_coords(time=time).to_netcdf(folder / "months.nc")
     gsm_files.write_year(folder)
+    orbit_files.write_day(folder)
     outline = {"type": "Polygon", "coordinates": [[(-75, -15), (-50, -5), (-70, 3)]]}
     amazon = {"type": "Feature", "properties": {"name": "Amazon"}, "geometry": outline}
     (folder / "rivers.geojson").write_text(json.dumps(amazon))
@@ -95,7 +98,9 @@ def test_the_examples_run(page, stand_ins, tmp_path, monkeypatch):
         if example["code"]:
             exec(compile(example["code"], name(page), "exec"), names)
         else:
-            assert cli.main(shlex.split(example["words"].replace("\\\n", ""), comments=True)) == 0, example[0]
+            words = shlex.split(example["words"].replace("\\\n", ""), comments=True)
+            expanded = [each for word in words for each in sorted(glob.glob(word)) or [word]]
+            assert cli.main(expanded) == 0, example[0]
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "data" / "README.md"], ids=name)

@@ -20,11 +20,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 from scipy.spatial.distance import cdist
+from scipy.special import eval_legendre
 
 import shreg
 
 ROOT = Path(__file__).resolve().parents[1]
-GM, RADIUS, J2, SPIN = 3.986004418e14, 6378137.0, 1.08263e-3, 7.292115e-5
+GM, RADIUS, J2, J4, SPIN = 3.986004418e14, 6378137.0, 1.08263e-3, -2.3709e-6, 7.292115e-5
 HEIGHT, INCLINATION, STEP, NOISE = 450e3, np.radians(87.4), 10, 0.01
 
 
@@ -34,15 +35,15 @@ def on_sphere(lat: np.ndarray, lon: np.ndarray, radius: float) -> np.ndarray:
 
 
 def buried_masses(count: int = 900) -> tuple[np.ndarray, np.ndarray]:
-    """The places and GM of those that give the sample's potential at the orbit's height."""
+    """The places and GM of those that give the sample's potential, and the ellipsoid's J₄, at the orbit."""
     lat, lon = (
         np.degrees(np.arcsin((2 * np.arange(count) + 1) / count - 1)),
         137.50776 * np.arange(count) % 360,
     )
-    sample = shreg.invert(shreg.open_observations(ROOT / "data" / "truth.nc"), lmax=30, noise=0)
-    full = sample.shreg.evaluate("potential", lat, lon, radius=RADIUS + HEIGHT, points=True, full=True)
-    flattening = J2 * (RADIUS / (RADIUS + HEIGHT)) ** 2 * (1.5 * np.sin(np.radians(lat)) ** 2 - 0.5)
-    rest = full.values - GM / (RADIUS + HEIGHT) * (1 - flattening)
+    sample = shreg.invert(shreg.open_observations(ROOT / "data" / "truth.nc"), noise=0)
+    radius = RADIUS + HEIGHT
+    rest = sample.shreg.evaluate("potential", lat, lon, radius=radius, points=True).values
+    rest = rest - GM / radius * J4 * (RADIUS / radius) ** 4 * eval_legendre(4, np.sin(np.radians(lat)))
     places = on_sphere(lat, lon, 0.92 * RADIUS)
     return places, np.linalg.solve(1 / cdist(on_sphere(lat, lon, RADIUS + HEIGHT), places), rest)
 

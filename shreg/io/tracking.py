@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -159,6 +159,12 @@ def reduced(arcs: Sequence[Arc]) -> Iterator[tuple[list[int], xr.DataArray | xr.
     alone = [each for each in orbits if each not in serving]
     if spare := [each for each in alone if any(each.record.name == other.record.name for other in serving)]:
         warn(f"No ranges go with {_files(spare)}. Such an orbit is inverted by itself; else leave it out.")
+    for one, other in combinations(links, 2):
+        if any(any(map(each.meets, other)) for each in one):
+            warn(
+                f"{one[0].record.name} and {other[0].record.name} share their orbits' errors, but are taken "
+                "as independent, so the stated errors may be too small. Give one of them for each day."
+            )
     for link, (first, second) in zip(links, ends, strict=True):
         records = [_joined(each) for each in (link, first, second)]
         with naming_file(_files(link)):
@@ -170,6 +176,8 @@ def reduced(arcs: Sequence[Arc]) -> Iterator[tuple[list[int], xr.DataArray | xr.
 
 
 def _from(arcs: Sequence[Arc], data: Any) -> Any:
+    """The attribute keeps the series of two satellites, or of two instruments, from being joined."""
+    data.attrs["tracked"] = f"{arcs[0].record.name} at {arcs[0].step:g} s"
     data.encoding["source"] = _files(arcs)
     return data
 

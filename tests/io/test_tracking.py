@@ -174,7 +174,7 @@ def test_a_cut_off_record_is_dropped(form, lost):
     [
         (lambda: sp3(HOURS, label="J2000 FIT"), r"inertial frame \(J2000\)"),
         (lambda: sp3(HOURS, system="XYZ"), "time system is 'XYZ'"),
-        (lambda: sp3(HOURS)[:200], "no positions"),
+        (lambda: sp3(HOURS).partition("*  ")[0] + "EOF", "no positions"),
         (lambda: sp3(HOURS[:1]), "fewer than two"),
         (lambda: sp3(HOURS) * 2, "several SP3 files"),
         (lambda: gzip.compress(sp3(HOURS).encode())[:-500], "cut off"),
@@ -186,7 +186,7 @@ def test_a_cut_off_record_is_dropped(form, lost):
         (lambda: kbr1b(HOURS), "2014-01-15.*none is given.*GNV1B"),
         (lambda: pd.concat([table(), table(ahead=0.03)]).to_csv(index=False), "several satellites"),
         (lambda: table().to_csv(index=False).replace("[km]", "[m]"), "Check their unit"),
-        (lambda: table().to_csv(index=False).replace("[km]", ""), r"x\[m\]"),
+        (lambda: table().assign(time=HOURS).to_csv(index=False).replace("[km]", ""), r"x\[m\]"),
         (lambda: table().assign(time=TAG + HOURS).to_csv(index=False), "needs dates"),
     ],
 )
@@ -223,10 +223,12 @@ def test_each_satellite_and_pair_is_one_input():
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*share their orbits")
 def test_the_laser_beside_the_microwaves_is_a_data_set_of_its_own(capsys):
     options = {"form": "yaml", "tag": TAG + 6 * 365 * 86400}
     files = [*pair(letters="CD", **options), written(kbr1b(HOURS, product="LRI1B", **options))]
-    assert len(shreg.open_observations(files)) == 2
+    with pytest.warns(shreg.ShregWarning, match="share their orbits"):
+        assert len(shreg.open_observations(files)) == 2
     assert main(["info", *map(str, files)]) == 0
     said = capsys.readouterr().out
     assert "GRACE-FO LRI" in said and said.count("line-of-sight") == 2
@@ -236,7 +238,7 @@ def test_ranges_need_both_orbits_of_their_day():
     files, other = pair(), pair(name="2", tag=TAG + 86400)
     with pytest.raises(shreg.InputError, match="only one is given"):
         shreg.open_observations(files[1:])
-    with pytest.raises(shreg.InputError, match="2014-01-15.*those given are of 2014-01-16"):
+    with pytest.raises(shreg.InputError, match=r"2014-01-15.*those given are of 2014-01-16"):
         shreg.open_observations([*other[:2], files[2]])
     with pytest.warns(shreg.ShregWarning, match="No ranges go with A2 and B2"):
         assert len(shreg.open_observations([*files, *other[:2]])) == 3

@@ -22,6 +22,7 @@ STUDIES = (
     "polar_gap",
     "two_missions",
     "goce_and_grace",
+    "orbit_geoid",
     "mission_study",
     "custom_symbol",
 )
@@ -115,6 +116,12 @@ def test_a_gradiometer_and_a_pair_do_better_together(run, model):
     assert figure(printed, "both") < 1.1 * figure(printed, "GRACE") < figure(printed, "GOCE")
     stated = float(re.search(r"both: .*stated ([\d.]+)", printed)[1])
     assert stated / 2 < figure(printed, "both") < 2 * stated
+
+
+def test_a_day_of_noisy_positions_gives_the_long_waves(run):
+    printed = run("orbit_geoid", "--days", 1, "--lmax", 8)
+    assert "kinematic" in printed
+    assert figure(printed, "difference from the model") < figure(printed, "signal") / 30
 
 
 def test_the_polar_gap_has_the_largest_error(run):

@@ -172,6 +172,7 @@ class _Piece:
             stated.magnitude,
             is_grid,
             has_attitude(self.sample),
+            self.array.attrs.get("tracked"),
             getattr(self.sample.sampling, "time", None) is None,
         )
 
