@@ -1,6 +1,5 @@
 """The manual is true: its examples run, its links resolve and its reference is whole."""
 
-import glob
 import inspect
 import json
 import os
@@ -99,7 +98,11 @@ def test_the_examples_run(page, stand_ins, tmp_path, monkeypatch):
             exec(compile(example["code"], name(page), "exec"), names)
         else:
             words = shlex.split(example["words"].replace("\\\n", ""), comments=True)
-            expanded = [each for word in words for each in sorted(glob.glob(word)) or [word]]
+            expanded = [
+                each
+                for word in words
+                for each in (sorted(map(str, Path().glob(word))) if "*" in word else [word])
+            ]
             assert cli.main(expanded) == 0, example[0]
 
 
