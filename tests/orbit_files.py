@@ -116,7 +116,7 @@ def kbr1b(seconds, form="binary", flags=None, product="KBR1B", tag=TAG):
     return _level1b(product, ">i10d4HB", rows, form)
 
 
-def write_day(folder, step=60):
+def write_day(folder, step=30):
     seconds = np.arange(0, 86400, step)
     (folder / "SW_OPER_SP3ACOM.sp3").write_text(sp3(seconds))
     (folder / "KBR1B_2014-01-15_X_02.dat").write_bytes(kbr1b(seconds))

@@ -18,8 +18,6 @@ from shreg.surveys.tracking import Orbit
 WIDTH = 80
 NO_VALUE = 999_999
 """The mark of a missing clock, which some files give a missing position too."""
-SPEED_ERROR = 1e-4
-"""Of the speed. A metre's noise at 1 s stays below it; inertial velocities are off by 0.05."""
 INERTIAL = r"[ig]crf|[ig]crs|j2000|j2k|eme(2k|00|2000)?|eci|teme|tod|mod|inert(ial)?"
 _KINDS = {
     "reduced-dynamic": r"red(uced)?_?dyn[a-z]*|rdod|rd|prd|sp3[abc]com",
@@ -35,7 +33,7 @@ def is_sp3(head: bytes) -> bool:
 
 
 def read_sp3(path: Path, satellites: Sequence[str] = ()) -> list[Orbit]:
-    """Of the file's one satellite, or of those that are named."""
+    """Of the file's one satellite, or of those that are named. The positions alone are differentiated."""
     header, table, closed = _lines(path)
     if re.fullmatch(INERTIAL, frame := header[0][46:51].strip(), re.IGNORECASE):
         raise inertial_frame(frame)
@@ -51,14 +49,11 @@ def read_sp3(path: Path, satellites: Sequence[str] = ()) -> list[Orbit]:
     }
     kind, orbits = kind_of_orbit(header[0][40:55], path.name, *_starting("/*", header)), []
     for name in _chosen(list(held), satellites):
-        vectors = np.full((2, len(time), 3), np.nan)
-        for vector, letter in zip(vectors, "PV", strict=True):
-            rows = (table[:, 0] == ord(letter)) & (labels == held[name])
-            vector[epoch[rows]] = _vectors(table[rows])
-        position, velocity = vectors[:, ~np.isnat(time)] * np.array([1e3, 0.1])[:, None, None]
-        known = time[~np.isnat(time)]
-        stated = _trusted(velocity, position, known, path.name)
-        orbits.append(Orbit(known, position, stated, np.zeros(len(known), int), name, kind))
+        position = np.full((len(time), 3), np.nan)
+        rows = (table[:, 0] == ord("P")) & (labels == held[name])
+        position[epoch[rows]] = 1e3 * _vectors(table[rows])
+        known = ~np.isnat(time)
+        orbits.append(Orbit(time[known], position[known], None, np.zeros(known.sum(), int), name, kind))
     return orbits
 
 
@@ -138,23 +133,6 @@ def _vectors(table: Array) -> Array:
     flagged = (table[:, 78] == ord("M")) | (table[:, 79] == ord("P"))
     vectors[flagged | ~vectors.any(axis=1) | ~(np.abs(vectors) < NO_VALUE).all(axis=1)] = np.nan
     return vectors
-
-
-def _trusted(velocity: Array, position: Array, time: Array, file: str) -> Array | None:
-    """The velocities, unless the positions contradict them, as when they are in m/s or inertial."""
-    seconds = (np.diff(time) / np.timedelta64(1, "s"))[:, None]
-    # Simpson's rule, over two equal steps.
-    flown = (velocity[:-2] + 4 * velocity[1:-1] + velocity[2:]) * seconds[1:] / 3
-    chords = position[2:] - position[:-2]
-    misfit, length = (np.linalg.norm(each, axis=1) for each in (flown - chords, chords))
-    usable = np.isfinite(misfit) & (length > 0) & (seconds[1:] == seconds[:-1])[:, 0]
-    if not usable.any():
-        return None
-    turn = np.nanmedian(length / np.linalg.norm(position[1:-1], axis=1))
-    if np.median(misfit[usable] / length[usable]) < SPEED_ERROR + turn**4 / 1000:
-        return velocity
-    warn(f"{file}: The velocities are not those of the positions, in dm/s, so the positions alone are used.")
-    return None
 
 
 def _chosen(held: list[str], satellites: Sequence[str]) -> list[str]:

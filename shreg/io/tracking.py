@@ -147,7 +147,7 @@ def described(record: Orbit | Ranges) -> str:
     if isinstance(record, Ranges):
         return f"the ranges of {record.name}: {epochs}"
     kind = f"a {record.kind} orbit" if record.kind else "an orbit of unknown kind"
-    return f"{kind} of {record.name}, with{'out' * (record.velocity is None)} velocities: {epochs}"
+    return f"{kind} of {record.name}: {epochs}"
 
 
 def reduced(arcs: Sequence[Arc]) -> Iterator[tuple[list[int], xr.DataArray | xr.Dataset]]:

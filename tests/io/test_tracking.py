@@ -66,12 +66,11 @@ def assert_is_gravitation(data):
     ("version", "name", "read_as"), [("a", "  7", "G07"), ("b", "L 9", "L09"), ("d", "L47", "L47")]
 )
 @pytest.mark.parametrize("velocities", [False, True])
-def test_sp3_is_in_kilometres_and_decimetres_a_second(version, name, read_as, velocities):
+def test_sp3_is_in_kilometres(version, name, read_as, velocities):
     text = sp3(HOURS, {name: 0.0}, version, "GPS" if version == "d" else "ccc", velocities)
-    orbit, (position, velocity) = read(gzip.compress(text.replace("\n", "\r\n").encode())), flown(HOURS)
+    orbit, (position, _) = read(gzip.compress(text.replace("\n", "\r\n").encode())), flown(HOURS)
     assert orbit.name == read_as and np.array_equal(after_start(orbit.time), HOURS + 19)
     assert np.abs(orbit.position - position).max() < 5.1e-4
-    assert np.abs(orbit.velocity - velocity).max() < 1e-7 if velocities else orbit.velocity is None
 
 
 @pytest.mark.parametrize(("system", "lead"), [("TAI", 0), ("UTC", 35), ("GAL", 19), ("BDT", 33)])
@@ -106,18 +105,6 @@ def test_missing_flagged_and_cut_off_positions_are_left_out():
     with pytest.warns(shreg.ShregWarning) as said:
         assert_is_gravitation(shreg.open_observations("file"))
     assert "6 of 238 positions of L47" in str(said[1].message)
-
-
-@pytest.mark.parametrize("factor", [0.1, 0.9995, 10])
-def test_velocities_that_are_not_those_of_the_positions_are_not_used(factor):
-    lines = [
-        each[:4] + "".join(f"{float(cell) * factor:14.6f}" for cell in each.split()[1:4])
-        if each[0] == "V"
-        else each
-        for each in sp3(HOURS).splitlines()
-    ]
-    with pytest.warns(shreg.ShregWarning, match="velocities"):
-        assert_is_gravitation(shreg.open_observations(written("\n".join(lines))))
 
 
 @pytest.mark.parametrize(
@@ -190,6 +177,7 @@ def test_a_cut_off_record_is_dropped(form, lost):
         (lambda: table().assign(time=TAG + HOURS).to_csv(index=False), "needs dates"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*cut off after 0")
 def test_refusals(content, message):
     with pytest.raises(shreg.InputError, match=f"file.*{message}"):
         shreg.open_observations(written(content()))
@@ -199,7 +187,8 @@ def test_overlapping_files_in_any_order_are_one_series():
     files = [written(sp3(HOURS + start), f"{start}.sp3") for start in (12000, 0, 6000)]
     data = shreg.open_observations(files)
     assert_is_gravitation(data)
-    assert (np.diff(after_start(data["time"].values)) > 0).all() and data.sizes["time"] > 580
+    assert (np.diff(after_start(data["time"].values)) > 0).all()
+    assert data.sizes["time"] >= 640 - 3 * 32  # each file loses the ends of a stencil
     with pytest.warns(shreg.ShregWarning, match="copy is left out"):
         xr.testing.assert_equal(shreg.open_observations([*files, written(sp3(HOURS), "copy")]), data)
 
@@ -226,7 +215,8 @@ def test_each_satellite_and_pair_is_one_input():
 @pytest.mark.filterwarnings("ignore:.*share their orbits")
 def test_the_laser_beside_the_microwaves_is_a_data_set_of_its_own(capsys):
     options = {"form": "yaml", "tag": TAG + 6 * 365 * 86400}
-    files = [*pair(letters="CD", **options), written(kbr1b(HOURS, product="LRI1B", **options))]
+    day = np.arange(0, 86400, 60)
+    files = [*pair(day, letters="CD", **options), written(kbr1b(day, product="LRI1B", **options))]
     with pytest.warns(shreg.ShregWarning, match="share their orbits"):
         assert len(shreg.open_observations(files)) == 2
     assert main(["info", *map(str, files)]) == 0
@@ -287,7 +277,7 @@ def test_flags_that_cannot_mean_an_orbit_are_refused(flag, capsys):
 
 def test_info_names_the_kind_and_what_is_missing(capsys):
     assert main(["info", str(written(sp3(HOURS), "kinematic.sp3"))]) == 0
-    assert "a kinematic orbit of L47, with velocities: 240 epochs at 30 s" in capsys.readouterr().out
+    assert "a kinematic orbit of L47: 240 epochs at 30 s" in capsys.readouterr().out
     assert main(["info", str(written(sp3(HOURS, {"L47": 0.0, "L48": 0.03})))]) == 0
     assert "--satellite ID" in capsys.readouterr().out
     assert main(["info", str(written(kbr1b(HOURS)))]) == 0
@@ -309,7 +299,7 @@ def test_an_orbit_goes_with_a_grid_and_its_warnings_stay_in_the_result(tmp_path)
 
 
 def test_real_files_agree_with_themselves(shared_data):
-    """The ranges are those between the orbits, and the velocities those of the positions."""
+    """The ranges are those between the orbits."""
     folder = shared_data / "orbits"
     first, second, ranges = (read_tracking(each)[0] for each in sorted(folder.glob("*1B_2016*")))
     rows = np.searchsorted(first.time, ranges.time)
@@ -317,4 +307,4 @@ def test_real_files_agree_with_themselves(shared_data):
     assert np.std(ranges.range - distance) < 0.02
     (swarm,) = read_tracking(min(folder.glob("SW_*")))
     assert swarm.kind == "reduced-dynamic" and swarm.time[0] == np.datetime64("2023-01-01T00:00:19")
-    assert np.abs(np.gradient(swarm.position, 10, axis=0) - swarm.velocity)[1:-1].max() < 0.2
+    assert swarm.position[0] == pytest.approx([-4062483.9362, -5508257.2862, 110245.9607], abs=1e-6)
