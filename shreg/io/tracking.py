@@ -67,7 +67,10 @@ class Arc:
 
 def tracking_format(path: Path) -> str:
     """'SP3', 'Level-1B', or empty for any other file."""
-    head = first_bytes(path, LONGEST_HEADER) if path.is_file() else b""
+    try:
+        head = first_bytes(path, LONGEST_HEADER) if path.is_file() else b""
+    except InputError:  # the reader that comes next says so, with the file's name
+        return ""
     return "SP3" if is_sp3(head) else "Level-1B" if is_level1b(head) else ""
 
 
