@@ -173,7 +173,7 @@ def test_nothing_is_differentiated_across_a_join_or_a_gap():
 @pytest.mark.parametrize("noise", [0.0, 0.01])
 @pytest.mark.parametrize("fault", ["jump", "blunder", "burn"])
 def test_jumps_and_manoeuvres_are_reported_and_left_out(fault, noise):
-    clean = orbit(span=DAY // 4, noise=noise)
+    clean = orbit(span=8000, noise=noise)  # it ends before the shifted path strays from a true one
     since = np.arange(len(clean.time)) * 10.0 - 7200
     burnt = since.clip(0, 20)
     shift = {
@@ -185,7 +185,7 @@ def test_jumps_and_manoeuvres_are_reported_and_left_out(fault, noise):
     with pytest.warns(ShregWarning, match="manoeuvres.*2020-03-05T01:5"):
         series = of_orbit(replace(clean, position=moved))
     assert np.abs(series.time - clean.time[720]).min() > np.timedelta64(60, "s")
-    assert series.sizes["time"] > 2080
+    assert series.sizes["time"] > 720
 
 
 def test_an_inertial_orbit_is_refused():
