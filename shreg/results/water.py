@@ -49,7 +49,7 @@ def describe_months(months: Months, model: Destriping) -> xr.Dataset:
     passed = unfiltered_terms(months.replaced)
     loads, time = _whole(months, model, passed), _time_errors(months, model.errors)
     # What passes unfiltered has its own sigma, and no error of the filter.
-    filtered = from_cilm(1.0 - passed.all(axis=0)) * (np.arange(size) >= FIRST)
+    filtered = from_cilm(np.where(passed.all(axis=0), 0.0, 1.0)) * (np.arange(size) >= FIRST)
     draws = [each.draws._replace(stokes=_masked(each.draws.stokes, filtered)) for each in model.errors]
     squares = in_threads(
         lambda each: uncertainty.mean_squares(list(np.moveaxis(each.stokes, 2, 0).astype(complex)), geometry),
