@@ -125,7 +125,7 @@ def of_ranges(ranges: Ranges, first: Orbit, second: Orbit) -> xr.DataArray:
 def _flights(orbit: Orbit) -> tuple[list[_Flight], Sky]:
     """Between the joins, gaps, jumps and manoeuvres, the last two of which are reported."""
     seconds, flights, faults = seconds_of(orbit.time), [], []
-    runs = even_runs(orbit.time, np.isfinite(orbit.position).all(axis=1), orbit.piece)
+    runs = even_runs(orbit.time, np.isfinite(orbit.position.sum(axis=1)), orbit.piece)
     if not runs:
         raise _too_short(orbit.name)
     sky, motion = Sky(seconds[np.concatenate(runs)]), _motion(orbit)
