@@ -23,6 +23,7 @@ from shreg.pictures.curves import (
 from shreg.pictures.maps import draw_map, is_map, is_residual
 from shreg.pictures.selection import further_dims, select_slice
 from shreg.pictures.style import LITERAL, plain
+from shreg.pictures.triangle import draw_triangle
 from shreg.results.conversions import checked, is_result, is_water
 from shreg.results.slices import FIT, holds
 
@@ -41,6 +42,8 @@ class Picture:
     """The variables that a chart is drawn from."""
     remedy: str = ""
     """For a result that lacks it."""
+    of_fit: tuple[str, ...] = FIT
+    """What else a chart needs, unless a model has it too."""
 
 
 _LOCAL = "How fine a detail is resolved at each place. Rough terrain stands out of the noise for longer."
@@ -68,6 +71,14 @@ PICTURES = {
         draw_geoid_by_degree,
         ("geoid_height", "coefficients_std", "symbol", "lat", "lon", *_SPECTRA),
         "A result made with symbol= has no geoid.",
+    ),
+    "triangle": Picture(
+        "The standard error of each coefficient, by degree and order. A polar gap shows as a wedge at the "
+        "low orders, and tracks that run north and south as larger errors towards the edges.",
+        draw_triangle,
+        ("coefficients_std",),
+        "It takes a result, or a model with sigmas.",
+        (),
     ),
     "spectra": Picture(
         "The data by degree, and the signal and noise that were told apart in them. Where the signal falls "
@@ -159,7 +170,7 @@ def _drawable(result: xr.Dataset, pictures: dict[str, Picture]) -> list[str]:
         name
         for name, each in pictures.items()
         if (
-            holds(result, *FIT, *each.needs)
+            holds(result, *each.of_fit, *each.needs)
             if each.chart
             else name in maps or (is_residual(name) and name in result)
         )

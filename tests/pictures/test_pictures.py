@@ -235,3 +235,10 @@ def test_matplotlib_comes_late_and_pyplot_never(result, tmp_path):
     )
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
     assert (tmp_path / "a.png").exists()
+
+
+def test_the_triangle_has_sines_on_the_left_and_cosines_on_the_right(result):
+    shown, sigma = drawn(result, "triangle").images[0].get_array(), result["coefficients_std"].values
+    middle = result.attrs["lmax"]
+    assert (shown[5, middle + 3], shown[5, middle - 2]) == (sigma[0, 5, 3], sigma[1, 5, 2])
+    assert shown.mask[5, middle + 6] and shown.mask[5, middle - 6]

@@ -62,7 +62,7 @@ def report(result, tmp_path_factory):
 
 def test_the_page_holds_every_picture_and_refers_to_nothing(report):
     page = Page(report.read_text(encoding="utf-8"))
-    assert len(page.images) == 8
+    assert len(page.images) == 9
     for image in page.images:
         assert set(image) == {"alt", "src"} and image["alt"]
         assert base64.b64decode(image["src"].removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
@@ -106,7 +106,7 @@ def test_chromium_shows_the_pictures_within_a_narrow_window(report, tmp_path):
     places = [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={tmp_path / 'shot.png'}"]
     command = ["chromium", *flags.split(), *places, report.as_uri()]
     shown = subprocess.run(command, check=True, capture_output=True, encoding="utf-8", timeout=120)
-    assert len(Page(shown.stdout).images) == 8
+    assert len(Page(shown.stdout).images) == 9
     pixels = imread(tmp_path / "shot.png")[..., :3]
     assert (pixels[..., 2] - pixels[..., 0] > 0.2).mean() > 0.01  # the blue of the maps
     assert (pixels[:, -8:] == 1).all()  # nothing runs over the right margin
