@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ import xarray as xr
 
 from shreg.errors import InputError, warn
 from shreg.io.atomic import FileName, check_output, replacing
+from shreg.io.models import holds_netcdf, read_model
 from shreg.io.models.gfc import write_gfc
+from shreg.io.models.objects import is_coefficients
 from shreg.io.netcdf_output import (
     check_zarr,
     chunked,
@@ -24,6 +27,7 @@ from shreg.io.netcdf_output import (
     write_netcdf,
 )
 from shreg.results.conversions import checked, is_result, is_water, require_result, to_model
+from shreg.results.models import as_result
 from shreg.results.slices import all_warnings, filled_slices, labels, period, stack_dims
 from shreg.results.soundness import require_sound
 from shreg.results.summary import summarise
@@ -76,9 +80,21 @@ def save_result(result: xr.Dataset, output: FileName, inputs: Iterable[FileName]
     return [path]
 
 
-def open_dataset(path: Path) -> xr.Dataset:
-    """NetCDF or Zarr, lazily and without Dask."""
+def open_dataset(path: Path, with_maps: bool = True) -> xr.Dataset:
+    """NetCDF or Zarr, lazily and without Dask. Or any model, as a result, which need not have its maps."""
     path.stat()  # for the system's own words if it is absent
+    if path.is_dir() or path.suffix.lower() == ".nc" or holds_netcdf(path):
+        dataset = _open_stored(path)
+        if not (is_coefficients(dataset) or "cnm" in dataset):
+            return dataset
+        dataset.close()
+    model = read_model(path)
+    if model.sigma is None:
+        warn(f"{path.name} has no sigmas, so its field comes without standard errors.")
+    return as_result(replace(model, name=path.name), with_maps)
+
+
+def _open_stored(path: Path) -> xr.Dataset:
     engine = "zarr" if path.is_dir() else "netcdf4"
     if engine not in xr.backends.list_engines():
         raise InputError(f"{path} is a folder, and reading Zarr needs the package zarr. Install it.")
@@ -91,8 +107,8 @@ def open_dataset(path: Path) -> xr.Dataset:
 
 
 def open_result(path: Path) -> xr.Dataset:
-    """As `open_dataset`, but refuses all except results."""
-    if not is_result(result := open_dataset(path)):
+    """As `open_dataset`, but refuses all except results and models, and makes no maps of a model."""
+    if not is_result(result := open_dataset(path, with_maps=False)):
         result.close()
         raise InputError(f"{path} is not a result. Run shreg invert on it, and use what that writes.")
     return result
@@ -149,7 +165,7 @@ def _dates(month: xr.Dataset) -> str:
 def _holds_a_result(path: Path) -> bool:
     """A result knows only its input's name, which an earlier result in another folder may share."""
     try:
-        with open_result(path):
-            return True
+        with _open_stored(path) as dataset:
+            return is_result(dataset)
     except (InputError, OSError):
         return False

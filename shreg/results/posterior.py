@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -12,11 +13,18 @@ from shreg.results.places import Places
 from shreg.results.variables import COEFFICIENT_DIMS, DRAW_DIMS
 from shreg.solvers.equations import MapGeometry
 from shreg.solvers.uncertainty import mean_squares
+from shreg.sphere import legendre
 from shreg.sphere.arrays import Array, Coefficients, Spectrum
 from shreg.sphere.coefficients import from_cilm, harmonic_index, resize, to_cilm
 
 RUNG = 0.25
 """Between the radii at which variances are tabled, in asinh(M log ratio). They interpolate to about 1%."""
+RADII = 2048
+"""The most at which a model's errors are tabled. Only a span from the ground to far orbits needs so many."""
+MODEL = "none"
+"""The `solver` of a result that was read from a model, whose sigmas are all that is known of its errors."""
+RINGS = np.radians(np.r_[0:12:0.5, 12:91:3])
+"""The colatitudes at which a model's errors are tabled: closely where a polar gap ends."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +69,31 @@ class Posterior:
             return found
         values = np.tensordot(self.draws, resize(kernel, self.draws.shape[-1] - 1).conj(), 2).real
         return found + np.mean(values**2, axis=-1)
+
+    def by_latitude(self, factor: Spectrum, ratio: Array, colatitude: Array) -> Array:
+        """As `variance_at`, of one field's sigmas alone: each with its own harmonic, averaged in longitude."""
+        degree, logs = np.arange(len(factor)), np.log(ratio)
+        count = 1 + int(np.ceil(np.ptp(logs) * degree[-1] / RUNG))
+        nodes = np.linspace(logs.min(), logs.max(), min(count, RADII))
+        table = (factor * np.exp(-np.outer(nodes, degree))) ** 2 @ self._on_rings
+        where = [
+            np.interp(logs, nodes, np.arange(len(nodes))),
+            np.interp(np.minimum(colatitude, np.pi - colatitude), RINGS, np.arange(len(RINGS))),
+        ]
+        found = np.exp(map_coordinates(np.log(table + 1e-300), where, order=1, mode="nearest"))
+        return np.where(found > 1e-290, found, 0)
+
+    @cached_property
+    def _on_rings(self) -> Array:
+        """[degree, ring]: Σₘ σₖₘ² P̄ₖₘ², which is the same in both hemispheres."""
+        variance = np.sum(self.sigma**2, axis=0)
+        variance[:, 0] = self.sigma[0, :, 0] ** 2
+        table, lmax = np.zeros((len(variance), len(RINGS))), len(variance) - 1
+        for orders in legendre.in_batches(np.arange(lmax + 1)):
+            functions = legendre.in_turn(orders, lmax, RINGS, np.ones(len(RINGS)))
+            for order, each in zip(orders, functions, strict=True):
+                table[order:] += variance[order:, order, None] * each**2
+        return table
 
     def variance_at(self, factor: Spectrum, ratio: Array, places: Places) -> Array:
         """[…, ring, longitude]: of Σₖ factorₖ ratio⁻ᵏ Σₘ cₖₘ Yₖₘ, with a ratio for each ring.

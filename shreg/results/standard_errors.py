@@ -19,7 +19,7 @@ from shreg.errors import InputError
 from shreg.results.coverage import Budget, Nodes
 from shreg.results.maps import Surface
 from shreg.results.places import Places
-from shreg.results.posterior import Posterior
+from shreg.results.posterior import MODEL, Posterior
 from shreg.sphere import transforms
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.bodies import Body
@@ -157,6 +157,9 @@ class Errors:
 
     def variance_at(self, factor: Spectrum, like: str) -> Array:
         """Of Σₖ factorₖ (R/r)ᵏ Σₘ cₖₘ Yₖₘ."""
+        if self.result.attrs.get("solver") == MODEL:
+            by_ring = self.posterior.by_latitude(factor, self.ratio, self.places.colatitude)[:, None]
+            return by_ring * np.ones(len(self.places.longitude) if self.places.on_rings else 1)
         return self._modelled(factor, self.ratio) * self.scaling(like)
 
     def _modelled(self, factor: Spectrum, ratio: Array) -> Array:

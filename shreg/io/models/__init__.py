@@ -129,7 +129,7 @@ def _read(source: ModelSource, body: Body, moment: datetime | None, rates: bool)
     path = Path(source).expanduser()
     if not path.exists():
         raise InputError(f"{path}: No such file. Check the model's name.")
-    if _is_netcdf(path):
+    if holds_netcdf(path):
         return _read_netcdf(path, body)
     text = _content(path)
     if objects.is_bshc(text):
@@ -169,7 +169,7 @@ def _content(path: Path) -> bytes:
     return b"".join(pieces).removeprefix(b"\xef\xbb\xbf")
 
 
-def _is_netcdf(path: Path) -> bool:
+def holds_netcdf(path: Path) -> bool:
     if not path.is_file():  # a pipe can be read only once
         return False
     with path.open("rb") as file:
