@@ -23,6 +23,14 @@ def length(text: str) -> float:
     return Metres(float(number) * (1e3 if unit.lower() == "km" else 1))
 
 
+def parse_degrees(text: str) -> tuple[int | None, int | None]:
+    """The ends of a band such as 11:150. One that is left out is None."""
+    match = re.fullmatch(r"(\d*):(\d*)", text.strip())
+    if match is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a band of degrees such as 11:150, 11: or :150")
+    return int(match[1]) if match[1] else None, int(match[2]) if match[2] else None
+
+
 def for_each(convert: Callable[[str], Any]) -> Callable[[str], Any]:
     """A flag's type, for one value or for one for each input with commas between. An empty one is None."""
 
