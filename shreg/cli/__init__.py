@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from shreg.cli import average, destripe, evaluate, info, invert, plot, simulate
+from shreg.cli import average, compare, destripe, evaluate, info, invert, plot, simulate
 from shreg.cli.flags import with_negative_values_joined
 from shreg.cli.terminal import plain_warnings, say
 from shreg.errors import InputError
@@ -21,6 +21,7 @@ COMMANDS = {
     "info": info,
     "evaluate": evaluate,
     "average": average,
+    "compare": compare,
     "plot": plot,
     "simulate": simulate,
 }

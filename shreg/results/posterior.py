@@ -71,7 +71,7 @@ class Posterior:
         return found + np.mean(values**2, axis=-1)
 
     def by_latitude(self, factor: Spectrum, ratio: Array, colatitude: Array) -> Array:
-        """As `variance_at`, of one field's sigmas alone: each with its own harmonic, averaged in longitude."""
+        """As `variance_at`, of one field's sigmas alone: each with its harmonic, averaged in longitude."""
         degree, logs = np.arange(len(factor)), np.log(ratio)
         count = 1 + int(np.ceil(np.ptp(logs) * degree[-1] / RUNG))
         nodes = np.linspace(logs.min(), logs.max(), min(count, RADII))
