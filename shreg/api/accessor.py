@@ -13,11 +13,14 @@ from numpy.typing import ArrayLike
 from shreg.api.invert import invert
 from shreg.errors import InputError
 from shreg.io.atomic import FileName
+from shreg.io.models import ModelSource, read_model
 from shreg.io.outlines import read_outlines
-from shreg.io.results import save_result
+from shreg.io.results import open_result, save_result
 from shreg.results.averages import average
-from shreg.results.conversions import as_full, to_pyshtools, to_shxarray
+from shreg.results.comparison import compare
+from shreg.results.conversions import as_full, body_of, checked, is_result, to_pyshtools, to_shxarray
 from shreg.results.evaluation import evaluate
+from shreg.results.models import as_result
 from shreg.results.summary import summarise
 
 if TYPE_CHECKING:
@@ -213,6 +216,43 @@ class DatasetAccessor(DataAccessor):
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         return average(self._data, quantity, outlines, by, path.stem)
+
+    def compare(
+        self,
+        other: ModelSource,
+        *,
+        degrees: tuple[int | None, int | None] | None = None,
+        region: str | Sequence[float] | None = None,
+    ) -> xr.Dataset:
+        """This field, A, against another, B, which is taken to A's constants and tide system.
+
+        Parameters
+        ----------
+        other
+            A result or a model: a file, a Dataset, or coefficients from pyshtools or shxarray.
+        degrees
+            The first and the last. By default from 2 to the last that both have.
+        region
+            Of the maps, as "W/E/S/N" or four numbers in degrees. By default a result's own, or the globe.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over `degree`, in metres of geoid: `amplitude_a`, `amplitude_b`, `difference` and the stated
+            `error_a` and `error_b`, the last three also as `cumulative_`; and `correlation`. The maps
+            `geoid_height_difference` and `gravity_anomaly_difference` are A less B. Each has its `_mean`,
+            `_rms`, `_min` and `_max` by area, its stated error `_std`, and the RMS of that, `_stated`.
+
+        Examples
+        --------
+        >>> result.shreg.compare("EGM96.gfc", degrees=(11, 150))["correlation"]  # doctest: +SKIP
+        """
+        if isinstance(other, str | os.PathLike):
+            with open_result(Path(other).expanduser()) as opened:
+                return compare(self._data, opened, degrees, region)
+        if not (isinstance(other, xr.Dataset) and is_result(other)):
+            other = as_result(read_model(other, body_of(checked(self._data))), with_maps=False)
+        return compare(self._data, other, degrees, region)
 
     def save(self, path: FileName, *, full: bool = False) -> None:
         """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all.
