@@ -70,6 +70,10 @@ def stand_ins(tmp_path_factory):
     time = np.array(["2008-01-15", "2008-02-15", "2008-03-15"], "datetime64[ns]")
     xr.concat(months, "time").assign_coords(time=time).to_netcdf(folder / "months.nc")
     gsm_files.write_year(folder)
+    for number, span in enumerate(gsm_files.SPANS):
+        gsm_files.write_gsm(folder, gsm_files.random_field(number, 16, 1e-11), span, product="GAD")
+    rebound = [(n, m, 1e-12, 1e-12 * (m > 0)) for n in range(21) for m in range(n + 1)]
+    np.savetxt(folder / "ICE-6G_D.txt", rebound, "%d %d %.3e %.3e")
     orbit_files.write_day(folder)
     outline = {"type": "Polygon", "coordinates": [[(-75, -15), (-50, -5), (-70, 3)]]}
     amazon = {"type": "Feature", "properties": {"name": "Amazon"}, "geometry": outline}

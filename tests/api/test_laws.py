@@ -29,10 +29,10 @@ def law(examples):
     return settings(max_examples=examples, derandomize=True, deadline=None, phases=[Phase.generate])
 
 
-def at_points(observable, lat, lon, radius):
+def at_points(observable, lat, lon, radius, truth=TRUTH):
     unit, scale, _ = UNITS[observable]
     points = Points(np.radians(90 - lat), np.radians(lon), radius)
-    values = OBSERVABLES[observable].of(Model(TRUTH, known.GM, known.RADIUS), points) * scale
+    values = OBSERVABLES[observable].of(Model(truth, known.GM, known.RADIUS), points) * scale
     coords = {
         "lat": ("row", lat, {"units": "degrees_north"}),
         "lon": ("row", lon, {"units": "degrees_east"}),
@@ -175,11 +175,14 @@ def test_shared_filters_suit_every_slice_though_one_lacks_a_row(sampling):
 
 
 def test_the_default_degree_of_a_few_days_is_as_good_as_any():
-    data = observed(("series", "sgg"), 0, 0.2)[:1600]
-    chosen = shreg.invert(data)
+    """The field must go on above every degree that is tried: one that ends at a degree favours that."""
+    truth, track = known.kaula(70), observed(("series", "sgg"), 0, 0.2)[:1600]
+    added = at_points("sgg", track.lat.values, track.lon.values, track.radius.values, truth).values
+    data = track.copy(data=track.values - clean("series", "sgg").values[:1600] + added)
+    results = [shreg.invert(data, lmax=lmax) for lmax in (None, 20, 30, 38)]
     errors = [
-        known.gravity_error(each["coefficients"].values * (each["degree"].values > 1)[:, None], TRUTH)
-        for each in (chosen, invert(data), shreg.invert(data, lmax=30))
+        known.gravity_error(each["coefficients"].values * (each["degree"].values > 1)[:, None], truth)
+        for each in results
     ]
-    assert chosen.attrs["lmax"] > 24
+    assert results[0].attrs["lmax"] > 24
     assert errors[0] < 1.05 * min(errors)
