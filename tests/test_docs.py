@@ -39,6 +39,8 @@ def stand_ins(tmp_path_factory):
     shutil.copytree(ROOT / "data", folder / "data")
     model = shreg.invert(shreg.open_observations(ROOT / "data" / "truth.nc"), lmax=20, noise=0)
     model.shreg.save(folder / "EGM96.gfc")
+    model.assign_attrs(tide_system="tide_free").shreg.save(folder / "tide_free.gfc")
+    (30 * model["geoid_height"]).assign_attrs(units="m").to_netcdf(folder / "topography.nc")
     values = model["coefficients"].values
     rows = [(n, m, *values[:, n, m]) for n in range(2, 21) for m in range(n + 1)]
     header = "3396.0, 42828.37, 0.0, 20, 20, 1, 0.0, 0.0"

@@ -16,12 +16,22 @@ from shreg.io.atomic import FileName
 from shreg.io.models import ModelSource, read_model
 from shreg.io.outlines import read_outlines
 from shreg.io.results import open_result, save_result
+from shreg.io.topography import read_topography
 from shreg.results.averages import average
 from shreg.results.comparison import compare
-from shreg.results.conversions import as_full, body_of, checked, is_result, to_pyshtools, to_shxarray
-from shreg.results.evaluation import evaluate
+from shreg.results.conversions import (
+    as_full,
+    body_of,
+    checked,
+    in_tide_system,
+    is_result,
+    to_pyshtools,
+    to_shxarray,
+)
+from shreg.results.evaluation import Reductions, evaluate, evaluate_maps
 from shreg.results.models import as_result
 from shreg.results.summary import summarise
+from shreg.results.topography import BOUGUER
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +56,18 @@ class DataAccessor:
         """Bring these observations down to the surface. The keywords are those of `shreg.invert`."""
         return invert(self._data, **keywords)
 
-    def plot(self, what: str = UNNAMED, ax: Axes | None = None, **options: Any) -> Axes:
+    def plot(
+        self,
+        what: str = UNNAMED,
+        ax: Axes | None = None,
+        *,
+        degrees: tuple[int | None, int | None] | None = None,
+        tide_system: str | None = None,
+        topography: FileName | xr.DataArray | None = None,
+        rock_density: float | None = None,
+        water_density: float | None = None,
+        **options: Any,
+    ) -> Axes:
         """Draw one picture of a result, or a map of evaluated values. Of a stack, select one slice first.
 
         Parameters
@@ -57,6 +78,8 @@ class DataAccessor:
             is the water of destriped months, and without a geoid the first map.
         ax
             Plain matplotlib axes to draw on. By default, those of a new pyplot figure.
+        degrees, tide_system, topography, rock_density, water_density
+            For a map of a result, as in `evaluate`. With a topography the default is "bouguer_disturbance".
         **options
             For maps, `region` as "W/E/S/N" or four numbers in degrees, `central_longitude` to turn the globe
             or a polar cap, and `colorbar=False`. Others, such as `cmap` or `vmax`, go to matplotlib.
@@ -77,6 +100,13 @@ class DataAccessor:
             data = data.to_dataset(name=str(data.name or "values"))
         if what is UNNAMED and "water_height" in data:
             what = "water_height"
+        reductions = Reductions(
+            degrees, tide_system, read_topography(topography), rock_density, water_density
+        )
+        if any(each is not None for each in vars(reductions).values()):
+            if what is UNNAMED and topography is not None:
+                what = BOUGUER
+            data = evaluate_maps(data, [] if what is UNNAMED else [what], {}, reductions)
         return plot(data, what, ax, **options)
 
 
@@ -133,6 +163,11 @@ class DatasetAccessor(DataAccessor):
         points: bool = False,
         full: bool = False,
         frame: str | None = None,
+        degrees: tuple[int | None, int | None] | None = None,
+        tide_system: str | None = None,
+        topography: FileName | xr.DataArray | None = None,
+        rock_density: float | None = None,
+        water_density: float | None = None,
     ) -> xr.DataArray | xr.Dataset:
         """A quantity of the result's field or its standard error, on any grid or points and at any height.
 
@@ -161,6 +196,14 @@ class DatasetAccessor(DataAccessor):
             turns "potential" from T into V. It adds nothing if the data were anomalous.
         frame
             Where x, y and z point, such as "ned" or "enu". The default is "nwu": north, west and up.
+        degrees
+            The first and last degree of the disturbing field and its errors, such as (11, 150) or (11, None).
+        tide_system
+            "tide-free", "zero-tide" or "mean-tide". The result must state its own.
+        topography
+            For "bouguer_disturbance": a global grid of heights with a unit, as a file or a DataArray.
+        rock_density, water_density
+            In kg/m³; by default 2670 and 1030. Only the Earth has a sea, wherever the height is below zero.
 
         Returns
         -------
@@ -173,10 +216,13 @@ class DatasetAccessor(DataAccessor):
         >>> result.shreg.evaluate("geoid_height", [48.3, -33.9], [14.3, 151.2], points=True)  # doctest: +SKIP
         """
         levels = {"height": height, "altitude": altitude, "radius": radius}
+        reductions = Reductions(
+            degrees, tide_system, read_topography(topography), rock_density, water_density
+        )
         if isinstance(quantity, str) or not isinstance(quantity, Iterable):
-            values = evaluate(self._data, [quantity], lat, lon, levels, points, full, frame)
+            values = evaluate(self._data, [quantity], lat, lon, levels, points, full, frame, reductions)
             return values.get(quantity, values)
-        return evaluate(self._data, list(quantity), lat, lon, levels, points, full, frame)
+        return evaluate(self._data, list(quantity), lat, lon, levels, points, full, frame, reductions)
 
     def average(self, quantity: str, mask: Any, *, by: str | None = None) -> xr.Dataset:
         """A quantity's mean over basins, on the surface of the result's maps, with its standard error.
@@ -254,7 +300,7 @@ class DatasetAccessor(DataAccessor):
             other = as_result(read_model(other, body_of(checked(self._data))), with_maps=False)
         return compare(self._data, other, degrees, region)
 
-    def save(self, path: FileName, *, full: bool = False) -> None:
+    def save(self, path: FileName, *, full: bool = False, tide_system: str | None = None) -> None:
         """Write the result (.nc or .zarr) or its coefficients (.gfc), whole or not at all.
 
         Parameters
@@ -263,5 +309,7 @@ class DatasetAccessor(DataAccessor):
             Its suffix sets the format. A stack gives a .gfc file for each slice.
         full
             Add what the coefficients lack of the body's mass and flattening. The default is False.
+        tide_system
+            Convert C20 to "tide-free", "zero-tide" or "mean-tide". The result must state its own.
         """
-        save_result(as_full(self._data) if full else self._data, path)
+        save_result(in_tide_system(as_full(self._data) if full else self._data, tide_system), path)

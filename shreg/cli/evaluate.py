@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from shreg.cli.flags import add_level, one_of
+from shreg.cli.flags import add_level, add_reductions, one_of, take_reductions
 from shreg.cli.terminal import say
 from shreg.errors import InputError
 from shreg.io.atomic import check_output
@@ -22,6 +22,7 @@ from shreg.results.evaluation import OF_LOADS, evaluate
 from shreg.results.maps import QUANTITIES, WATER
 from shreg.results.places import own_level
 from shreg.results.stations import place_stations
+from shreg.results.topography import BOUGUER
 from shreg.results.variables import LEVELS, VERSION, labelled
 from shreg.running.limits import require_memory
 from shreg.sphere.arrays import Array
@@ -52,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help=f"any of {one_of(QUANTITIES | OBSERVABLES)}, {OFFERED}; of destriped months also water_height, "
+        help=f"any of {one_of(QUANTITIES | OBSERVABLES)}, {OFFERED}, {BOUGUER}; "
+        "of destriped months also water_height, "
         "and displacement or its _up, _north or _east; each comes with its _std "
         "(default: the first four, or the water of destriped months)",
     )
@@ -65,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--columns", metavar="NAMES", help="the table's columns, such as name,lon,lat,height[m]"
     )
+    add_reductions(parser)
     grid = parser.add_argument_group("a grid")
     grid.add_argument("--region", metavar="W/E/S/N", help="in degrees (default: the result's, or the globe)")
     grid.add_argument(
@@ -83,15 +86,24 @@ def run(source: str, output: str, history: str, stations: str | None = None, **f
     if ("step" not in flags or "columns" in flags) if on_grid else flags.keys() & {"region", "step"}:
         raise InputError("Give either a table of stations, or --step and perhaps --region for a grid.")
     file = Path(source).expanduser()
-    path = check_output(output, [".nc" if on_grid else ".csv"], [file, stations or file])
+    path = check_output(
+        output, [".nc" if on_grid else ".csv"], [file, stations or file, flags.get("topography", file)]
+    )
     levels = {kind: flags[kind] for kind in LEVELS if kind in flags}
     with open_result(file) as result:
         require_result(result)
         usual = WATER if is_water(result) else QUANTITIES if body_of(result) else ["solution"]
-        asked = flags.get("quantity") or usual
+        asked = flags.get("quantity") or [*usual, *[BOUGUER] * ("topography" in flags)]
         stems = expand(name.removesuffix(STD) for each in asked for name in each.split(","))
         names = [name + end for name in stems for end in ("", STD)]
-        field = partial(evaluate, result, names, full="full" in flags, frame=flags.get("frame"))
+        field = partial(
+            evaluate,
+            result,
+            names,
+            full="full" in flags,
+            frame=flags.get("frame"),
+            reductions=take_reductions(flags),
+        )
         if stations is None:
             region = Region.parse(flags.get("region", result.attrs.get("region", GLOBE)))
             lines = _on_grid(result, field, levels, region, flags["step"], path, history)
@@ -120,6 +132,8 @@ def _on_grid(
         "source": f"shreg {VERSION}",
         "history": "\n".join(filter(None, [result.attrs.get("history"), history])),
     } | {name: result.attrs[name] for name in CARRIED if name in result.attrs}
+    for each in grid.values():
+        grid.attrs |= {"tide_system": each.tide_system} if "tide_system" in each.attrs else {}
     save_netcdf(grid.drop_vars("warning", errors="ignore"), path, cell_centres=False)
     return {"Grid": f"{len(lat)} × {len(lon)} nodes over {covered}, every {step:g}°"} | _described(
         grid, levels
@@ -169,6 +183,10 @@ def _described(values: xr.Dataset, levels: dict[str, Any], source: str = "") -> 
     units = (f"{name} in {values[name].units}" for name in values if not str(name).endswith(STD))
     lines = {"Quantities": f"{', '.join(units)}; each with its {STD}"}
     for name, each in values.items():
+        said = {"Degrees": "degrees", "Tide system": "tide_system"} | (
+            {"Topography": "comment"} if name == BOUGUER else {}
+        )
+        lines |= {label: each.attrs[key] for label, key in said.items() if key in each.attrs}
         if "frame" in each.attrs:
             lines["Frame"] = f"{each.frame}: {spell_frame(each.frame)}, with the vertical along the radius"
         elif name in GROUPS["deflection"]:

@@ -3,8 +3,11 @@
 import argparse
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import fields
 from typing import Any
 
+from shreg.io.topography import read_topography
+from shreg.results.evaluation import Reductions
 from shreg.sphere.bodies import BODIES
 from shreg.surveys.functionals import OBSERVABLES
 from shreg.surveys.reading.surface import Metres
@@ -104,6 +107,34 @@ def add_reading(parser: argparse.ArgumentParser, several: bool = False) -> None:
     data.add_argument("--columns", metavar="NAMES", help="a table's columns, such as lon,lat,height[km],gzz")
     data.add_argument("--satellite", metavar="ID", help="which of an SP3 file's several: L47, or L47,L48")
     data.add_argument("--cubature", metavar="NAME", help="the variable with the weights of your own points")
+
+
+def add_tide_system(group: argparse._ActionsContainer) -> None:
+    systems = one_of(["tide-free", "zero-tide", "mean-tide"])
+    group.add_argument("--tide-system", metavar=systems, help="convert to it from the one that is stated")
+
+
+def add_reductions(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `take_reductions` reads."""
+    group = parser.add_argument_group("the field")
+    group.add_argument(
+        "--degrees",
+        type=parse_degrees,
+        metavar="MIN:MAX",
+        help="a band of the disturbing field and its errors",
+    )
+    add_tide_system(group)
+    group.add_argument("--topography", metavar="GRID", help="global heights, for bouguer_disturbance")
+    group.add_argument("--rock-density", type=float, metavar="NUMBER", help="in kg/m3 (default: 2670)")
+    group.add_argument(
+        "--water-density", type=float, metavar="NUMBER", help="of the Earth's sea, in kg/m3 (default: 1030)"
+    )
+
+
+def take_reductions(flags: dict[str, Any]) -> Reductions | None:
+    """Remove their flags. None if there are none."""
+    given = {each.name: flags.pop(each.name) for each in fields(Reductions) if each.name in flags}
+    return Reductions(**given | {"topography": read_topography(given.get("topography"))}) if given else None
 
 
 def add_report(group: argparse._ActionsContainer) -> None:

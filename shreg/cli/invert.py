@@ -13,13 +13,13 @@ from shreg.api.invert import invert
 from shreg.api.report import SUFFIXES, write_report
 from shreg.api.stacks import Stack, extra_dims
 from shreg.choice.settings import RULES, SURFACES
-from shreg.cli.flags import add_reading, add_report, for_each, length, one_of
+from shreg.cli.flags import add_reading, add_report, add_tide_system, for_each, length, one_of
 from shreg.cli.terminal import say, say_written
 from shreg.errors import ShregWarning, recorded_warnings, warn
 from shreg.io.atomic import check_output
 from shreg.io.observations import open_inputs
 from shreg.io.results import check_result_name, open_result, save_result
-from shreg.results.conversions import as_full
+from shreg.results.conversions import as_full, in_tide_system
 from shreg.results.slices import all_warnings
 from shreg.results.summary import summarise
 from shreg.running.cluster import active_client, connected, has_dask
@@ -80,6 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     result = parser.add_argument_group("the result")
     add_report(result)
+    add_tide_system(result)
     result.add_argument(
         "--full", action="store_true", help="add the normal field to the coefficients, if the data lack it"
     )
@@ -107,6 +108,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     full: bool = False,
+    tide_system: str | None = None,
     **flags: Any,
 ) -> None:
     inputs = [*sources, flags.get("reference", sources[0])]
@@ -123,7 +125,7 @@ def run(
             data[0] = Stack(data[0], dims).chunked(4 * (workers or 2)).data
         result = invert(data, **flags).assign_attrs(history=history)
         result.attrs["warnings"] = "\n".join(dict.fromkeys([*early, *result.attrs["warnings"].splitlines()]))
-        result = as_full(result) if full else result
+        result = in_tide_system(as_full(result) if full else result, tide_system)
         if result["coefficients"].chunks:
             result, written = _computed_once(result, path, inputs, cleanup)
         else:

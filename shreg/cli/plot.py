@@ -3,14 +3,18 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from shreg.cli.flags import add_level, add_reductions, take_reductions
 from shreg.cli.terminal import say
 from shreg.errors import InputError
 from shreg.io.atomic import check_output, replacing
 from shreg.io.results import open_dataset
 from shreg.pictures.selection import select_slice
 from shreg.results.conversions import is_result
-from shreg.results.variables import labelled
+from shreg.results.evaluation import Reductions, evaluate_maps
+from shreg.results.topography import BOUGUER
+from shreg.results.variables import LEVELS, labelled
 
 PURPOSE = "Draw a result's maps, errors and curves, or an evaluated grid."
 EXAMPLE = "shreg plot earth.nc --what gravity_anomaly --region 0/20/40/52 -o alps.pdf"
@@ -56,6 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NUMBER",
         help="dots per inch (default: 300 for one picture, else 150 or 100)",
     )
+    add_reductions(parser)
+    add_level(
+        parser.add_argument_group("the level", "By default the maps' surface. Lengths carry a unit: 4km.")
+    )
 
 
 def run(
@@ -66,7 +74,7 @@ def run(
     select: Sequence[str] = (),
     dpi: int | None = None,
     vmax: float | None = None,
-    **for_maps: str,
+    **for_maps: Any,
 ) -> None:
     from shreg.pictures.catalogue import (  # matplotlib is slow to import
         available,
@@ -83,9 +91,18 @@ def run(
     if dpi is not None and not LEAST_DPI <= dpi <= MOST_DPI:
         raise InputError(f"--dpi must be from {LEAST_DPI} to {MOST_DPI}, not {dpi}. Journals ask for 300.")
     notes = {}
+    reductions = take_reductions(for_maps)
+    levels = {kind: for_maps.pop(kind) for kind in LEVELS if kind in for_maps}
     with open_dataset(file) as opened:
         data = to_draw(opened)
         one, place = select_slice(data, select)
+        if reductions or levels or BOUGUER in what:
+            if charts := [name for name in what if chart_of(name)]:
+                raise InputError(
+                    f"A band, tide system, topography or level is for maps. Draw {charts[0]} apart."
+                )
+            one = evaluate_maps(one, what, levels, reductions or Reductions())
+            what = what or [str(name) for name in one if name != "covered"]
         pictures: dict[str, dict[str, object]] = {name: {} for name in what or available(one)}
         if not pictures:
             raise InputError(f"{source} has neither maps nor spectra left to draw. Plot the whole result.")

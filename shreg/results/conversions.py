@@ -9,14 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from shreg.errors import InputError, recorded_warnings
-from shreg.results.altered import arranged, mended
+from shreg.results.altered import COMPUTED, arranged, mended
 from shreg.results.dataset import FORMAT_VERSION
+from shreg.results.maps import Surface, disturbing_maps
 from shreg.results.slices import stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS
 from shreg.sphere.arrays import Array
 from shreg.sphere.bodies import Body, NormalPart, find_body
-from shreg.sphere.coefficients import harmonic_index
+from shreg.sphere.coefficients import from_cilm, harmonic_index
 from shreg.sphere.models import Model, tide_system_in
+from shreg.sphere.tides import c20_shift, spelled
 
 if TYPE_CHECKING:
     from pyshtools import SHCoeffs, SHGravCoeffs
@@ -97,6 +99,55 @@ def as_full(result: xr.Dataset) -> xr.Dataset:
     added = coefficients.copy(data=(coefficients + xr.Variable(COEFFICIENT_DIMS, lacking.cilm)).data)
     field = f"{result.attrs.get('field', 'altered')}; the normal field was then added to the coefficients"
     return result.assign(coefficients=added).assign_attrs(normal_field=whole.name, field=field)
+
+
+def tide_change(result: xr.Dataset, wanted: str) -> tuple[str, str]:
+    """The system that the result states and the wanted one, if the first can be converted to the second."""
+    old, new = tide_system_in(result.attrs.get("tide_system")), tide_system_in(wanted)
+    if not new:
+        raise InputError(f"--tide-system must be tide-free, zero-tide or mean-tide, not {wanted!r}.")
+    if result.attrs.get("body") != "earth" or result.sizes["degree"] < 3:
+        raise InputError("The permanent tide is known only for the Earth's C20. Leave --tide-system out.")
+    if is_water(result) or result.attrs.get("altered") == COMPUTED:
+        raise InputError(
+            "The permanent tide cancels in a change or a difference of fields. Leave --tide-system out, or "
+            "convert each field before any arithmetic."
+        )
+    if not old:
+        raise InputError(
+            f"This field's tide system is unknown, so it cannot be converted to {spelled(new)}. State it as "
+            "tide_system in the model's header or in the attributes of the data or the result, or leave "
+            "--tide-system out."
+        )
+    return old, new
+
+
+def in_tide_system(result: xr.Dataset, wanted: str | None) -> xr.Dataset:
+    """With another C20, and the maps that go with it. None leaves the result as it is."""
+    if wanted is None:
+        return result
+    if not (is_result(result) and result["coefficients"].chunks):
+        result = checked(result, with_maps=True)
+    (old, new), body = tide_change(result, wanted), body_of(result)
+    assert body
+    cilm = np.zeros((2, result.sizes["degree"], result.sizes["order"]))
+    cilm[0, 2, 0] = c20_shift(old, new)
+    changes = {"coefficients": xr.Variable(COEFFICIENT_DIMS, cilm)}
+    if "lat" in result.coords:
+        lat = result.get("exact_lat", result["lat"])
+        surface = Surface.of(body, result.attrs["surface"], np.ravel(lat).astype(float))
+        zonal = disturbing_maps(from_cilm(cilm[:, :3, :3]), body, surface, np.zeros(1))
+        changes |= {name: xr.Variable(lat.dims, each.reshape(lat.shape)) for name, each in zonal.items()}
+    held = {name: result[name].variable for name in changes if name in result}
+    moved = {
+        name: each.copy(data=(each + changes[name]).data.astype(each.dtype)) for name, each in held.items()
+    }
+    for each in moved.values():
+        each.attrs |= {"tide_system": new} if "tide_system" in each.attrs else {}
+    field = result.attrs.get("field", "as read") + f"; C20 was then converted from {spelled(old)}" * (
+        old != new
+    )
+    return result.assign(moved).assign_attrs(tide_system=new, field=field)
 
 
 def to_model(result: xr.Dataset) -> Model:

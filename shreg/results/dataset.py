@@ -264,6 +264,7 @@ def _criterion(chosen: Regularisation) -> dict[str, xr.Variable]:
 def _provenance(solution: Solution) -> dict[str, Any]:
     settings, survey = solution.settings, solution.survey
     weights = settings.chosen_weights
+    reference = settings.reference and (solution.learned.reduced.whole_reference or settings.reference)
     held = {"alpha": settings.alpha, "lambda": settings.lambda_, "noise": settings.noise}
     return {
         **preamble("Surface field by two-parameter regularisation", "shreg.invert"),
@@ -280,5 +281,5 @@ def _provenance(solution: Solution) -> dict[str, Any]:
         "held": " ".join(name for name, value in held.items() if value is not None),
         "smoothing": "local" if settings.local else "global",
         **({"region": str(solution.mapped.coverage.bounds)} if solution.mapped.coverage else {}),
-        **({"reference": settings.reference.name or "given"} if settings.reference else {}),
+        **({"reference": reference.name or "given"} if reference else {}),
     }

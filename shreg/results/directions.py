@@ -9,7 +9,7 @@ import xarray as xr
 
 from shreg.errors import InputError
 from shreg.sphere.arrays import Array
-from shreg.surveys.functionals import Component, Functional
+from shreg.surveys.functionals import DIRECTIONS, Component, Functional
 from shreg.surveys.reading.components import find_frame
 
 STD = "_std"
@@ -36,10 +36,19 @@ class Quantity:
     long_name: str
     attrs: dict[str, str]
     """Its unit, and what else `invert` needs to read it back."""
+    directions: str = ""
+    """Of its derivatives, as letters of a frame."""
 
     @property
     def is_deflection(self) -> bool:
         return self.name in GROUPS["deflection"]
+
+    def of(self, gradient: Array, tensor: Array) -> Array:
+        """In SI units, from a potential's derivatives whose last axes are south, east and up."""
+        values = gradient if len(self.directions) == 1 else tensor
+        for letter in self.directions:
+            values = values @ np.array(DIRECTIONS[letter])
+        return values
 
     def unit_in_si(self, gravity: Array | float) -> Array | float:
         """What the functional gives for one of its units, under this normal gravity."""
@@ -65,17 +74,20 @@ def directed(name: str, frame: str | None = None, full: bool = False) -> Quantit
     if name in GROUPS["deflection"]:
         way = name.partition("_")[2]
         # The plumb line leans against the slope of T, so the derivative is along the opposite axis.
+        against = {"north": "s", "east": "w"}[way]
         found = Quantity(
             name,
-            Component.in_frame({"north": "s", "east": "w"}[way], frame),
+            Component.in_frame(against, frame),
             f"{way}ward deflection of the vertical",
             {"units": "arcsecond", "comment": f"positive where the zenith lies {way} of the normal one"},
+            against,
         )
     elif match := re.fullmatch("[VT]_?([xyz]{1,2})", str(name)):
         functional = Component.in_frame(match[1], frame)
         whole = "gradient of the potential" if functional.derivative == 1 else "gravity gradient tensor"
         attrs = {"units": functional.unit, "frame": frame, "comment": f"axes: {spell_frame(frame)}"}
-        found = Quantity(name, functional, f"{match[1]} component of the {whole}", attrs)
+        directions = "".join(frame["xyz".index(axis)] for axis in match[1])
+        found = Quantity(name, functional, f"{match[1]} component of the {whole}", attrs, directions)
     else:
         return None
     if full and not name.startswith("V"):

@@ -1,5 +1,8 @@
 """The permanent tide, which is in C20 alone (IERS Conventions 2010, section 6.2.2)."""
 
+import numpy as np
+
+from shreg.sphere.arrays import Array
 from shreg.sphere.models import Model
 
 DIRECT, LOVE_NUMBER = 4.4228e-8 * -0.31460, 0.30190
@@ -22,3 +25,18 @@ def tide_system_of(model: Model) -> str:
 def c20_shift(old: str, new: str) -> float:
     """What to add to C20; nothing if either system is unknown."""
     return PERMANENT[new] - PERMANENT[old] if old and new else 0.0
+
+
+def direct_tide(gm: float, radius: float, colatitude: Array, distance: Array) -> tuple[Array, Array, Array]:
+    """The permanent potential of the Sun and the Moon, which grows as r², with its gradient and tensor.
+
+    W = k r² P₂(cos θ) is a quadratic form. The derivatives' last axes are south, east and up.
+    """
+    pole = np.stack([-np.sin(colatitude), np.zeros_like(colatitude), np.cos(colatitude)], axis=-1)
+    tensor = gm / radius**3 * np.sqrt(5) * DIRECT * (3 * pole[:, :, None] * pole[:, None] - np.eye(3))
+    gradient = tensor[:, 2] * distance[:, None]
+    return gradient[:, 2] * distance / 2, gradient, tensor
+
+
+def spelled(system: str) -> str:
+    return system.replace("_", "-")

@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from shreg.errors import InputError
+from shreg.errors import InputError, warn
 from shreg.sphere.arrays import Spectrum
 from shreg.sphere.bodies import Body, with_normal_field
 from shreg.sphere.coefficients import modes
-from shreg.sphere.models import LAWS, Model
+from shreg.sphere.models import LAWS, Model, tide_system_in
+from shreg.sphere.tides import c20_shift, spelled
 from shreg.surveys.functionals import Functional
 from shreg.surveys.normal_field import NormalContent, find_normal_content, fullest
 from shreg.surveys.survey import Survey, data_sets
@@ -85,7 +86,11 @@ def remove(surveys: Sequence[Survey], lmax: int, body: Body | None, reference: M
     normals = [by_set[survey.data_set] for survey in surveys]
     disturbing = [survey.map(normal.removed_from) for survey, normal in zip(surveys, normals, strict=True)]
     known, rest = reference and disturbing_part(reference, body, reference.lmax), disturbing
+    systems = [tide_system_in(each.source.provenance.get("tide_system")) for each in surveys]
+    if len(stated := sorted(set(filter(None, systems)))) > 1:
+        warn(f"The data mix tide systems, {' and '.join(map(spelled, stated))}, so C20 lies between them.")
     if known:
+        known = _in_tide_system(known, systems[0]) if body.name == "earth" else known
         seen = [_cut(known, max(lmax, _last_felt(survey, body))) for survey in disturbing]
         rest = [survey.map(partial(_less, model)) for survey, model in zip(disturbing, seen, strict=True)]
     return Reduced(lmax, disturbing, rest, body, fullest(normals), known)
@@ -101,6 +106,16 @@ def disturbing_part(model: Model, body: Body, lmax: int) -> Model:
     part = with_normal_field(_cut(model, lmax).rescaled(body.gm, body.radius), body, False)
     part.cilm[0, 0, 0] = 0  # the data state the mass better than a file that may leave it out
     return part
+
+
+def _in_tide_system(model: Model, system: str) -> Model:
+    """Converted only if both systems are stated, and then its name says so."""
+    if model.lmax < 2 or not (shift := c20_shift(model.tide_system, system)):
+        return model
+    cilm = model.cilm.copy()
+    cilm[0, 2, 0] += shift
+    name = f"{model.name or 'given'}, converted from {spelled(model.tide_system)} to {spelled(system)}"
+    return replace(model, cilm=cilm, name=name, tide_system=system)
 
 
 def _cut(model: Model, lmax: int) -> Model:
