@@ -134,7 +134,9 @@ def add_reductions(parser: argparse.ArgumentParser) -> None:
 def take_reductions(flags: dict[str, Any]) -> Reductions | None:
     """Remove their flags. None if there are none."""
     given = {each.name: flags.pop(each.name) for each in fields(Reductions) if each.name in flags}
-    return Reductions(**given | {"topography": read_topography(given.get("topography"))}) if given else None
+    if "topography" in given:
+        given["topography"] = read_topography(given["topography"])
+    return Reductions(**given) if given else None
 
 
 def add_report(group: argparse._ActionsContainer) -> None:
