@@ -19,7 +19,6 @@ from matplotlib.figure import Figure
 import shreg
 
 ROOT = Path(__file__).resolve().parents[1]
-GRAVITY = 9.8  # m/s², which is near enough for a difference of geoids
 LAST_LATITUDE = 80  # GOCE did not fly over the poles
 
 
@@ -28,11 +27,6 @@ def rms(grid: xr.DataArray) -> float:
     grid = grid.where(abs(grid["lat"]) < LAST_LATITUDE)
     area = xr.DataArray(np.cos(np.radians(grid["lat"])))
     return float((grid**2).weighted(area).mean() ** 0.5)
-
-
-def geoid(model: xr.Dataset | Path, lmax: int) -> xr.DataArray:
-    """In metres, on a grid that depends only on the degree."""
-    return shreg.simulate(model, observable="potential", height=0, lmax=lmax) / GRAVITY
 
 
 def draw(result: xr.Dataset, path: Path) -> None:
@@ -69,8 +63,11 @@ def main() -> None:
     if not (flags.grid or model):
         model = shreg.invert(shreg.open_observations(ROOT / "data" / "truth.nc"), noise=0)
     if model is not None:
-        lmax = result.sizes["degree"] - 1
-        print(f"  difference from the model: {rms(geoid(result, lmax) - geoid(model, lmax)):.3f} m")
+        comparison = result.shreg.compare(model, region=(-180, 180, -LAST_LATITUDE, LAST_LATITUDE))
+        print(f"  difference from the model: {float(comparison['geoid_height_difference_rms']):.3f} m")
+        print(f"  stated for that difference: {float(comparison['geoid_height_difference_stated']):.3f} m")
+        if "tides" in comparison.attrs:
+            print(f"  tide systems: {comparison.attrs['tides']}")
 
     stem = flags.output / "goce_geoid"
     result.shreg.save(stem.with_suffix(".nc"))

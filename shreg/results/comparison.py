@@ -112,7 +112,7 @@ def _tides(a: Model, b: Model) -> str:
     if first and second:
         return f"both {first}" if first == second else f"B was converted from {second} to A's {first}"
     unknown = "A states none" if second else "B states none" if first else "neither states its system"
-    return f"{unknown}, so C20 is as it came, and may differ by 3 to 13 cm of geoid. Degrees from 3 avoid it"
+    return f"{unknown}, so C20 is as it came, and may differ by 3 to 12 cm of geoid. Degrees from 3 avoid it"
 
 
 def _by_degree(a: Model, b: Model, window: Spectrum) -> dict[str, xr.Variable]:

@@ -16,6 +16,8 @@ from shreg.sphere.arrays import Array, Coefficients
 
 EXACT = 1e-14
 """The relative error of an interpolation that is as good as the transforms."""
+FEW = 2
+"""With more degrees than this for each point, a ring through each costs less than the whole sphere."""
 
 
 @dataclass(frozen=True)
@@ -72,13 +74,20 @@ class RadialNodes:
 
 def on_rings(coefficients: Coefficients, colatitude: Array, ratio: Array, longitude: Array) -> Array:
     """Values [ring, longitude], with a ratio for each ring and any longitudes, in radians."""
+    return _along_rings(_fourier(coefficients, colatitude, ratio), longitude)
+
+
+def _fourier(coefficients: Coefficients, colatitude: Array, ratio: Array) -> Array:
     terms = _by_node(coefficients, ratio)
-    fourier = sum(share[:, None] * transforms.to_fourier(scaled, colatitude) for scaled, share in terms)
-    return _along_rings(np.asarray(fourier), longitude)
+    return np.asarray(sum(share[:, None] * transforms.to_fourier(each, colatitude) for each, share in terms))
 
 
 def at_points(coefficients: Coefficients, colatitude: Array, ratio: Array, longitude: Array) -> Array:
     """Values at scattered points, each with its own ratio."""
+    if FEW * len(colatitude) < len(coefficients):
+        fourier = _fourier(coefficients, colatitude, ratio)
+        waves = np.exp(1j * np.outer(longitude, np.arange(fourier.shape[1])))
+        return 2 * np.sum(fourier * waves, axis=1).real - fourier[:, 0].real
     terms = _by_node(coefficients, ratio)
     values = (share * transforms.synthesise_points(scaled, colatitude, longitude) for scaled, share in terms)
     return np.asarray(sum(values))

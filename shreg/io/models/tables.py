@@ -172,7 +172,7 @@ def as_model(
         flags = ["--gm" if key == "GM" else "--reference-radius" for key in lacking]
         what, others = ("constants", "others") if len(lacking) > 1 else (lacking[0], "another")
         taken = " and ".join(lent[key] for key in lacking)
-        remedy = f"Give {others} with {' and '.join(flags)}."
+        remedy = f"Give {others} in a line above its rows, or with {' and '.join(flags)} where offered."
         warn(f"{name} states no {what}, so it is taken to have {taken}. {remedy}")
     gm, radius = body.gm if gm is None else gm, body.radius if radius is None else radius
     return Model(cilm, gm, radius, sigma, name, tide_system)
