@@ -75,6 +75,10 @@ class ErrorSpectrum:
         beyond_terrain = quotient(potential, noise * noise_t + slope * rest_g) - 1 - 2 * MISFIT
         unseen = np.clip(beyond_terrain, 0, 1) * quotient(excess_t, of_t(band))
         removed = quotient(np.maximum(rest_g - unseen * of_g(band), 0), removed_g)
+        # Where next to nothing is removed, a small rest of the gravity must not swamp the potential.
+        removed = np.minimum(
+            removed, quotient(rest_t + potential * quotient(rest_g, gravity), removed_t).clip(0)
+        )
         return cls(budget, noise, removed, unseen, band)
 
     def variance(self, factor: Spectrum, ratio: Array) -> Array:

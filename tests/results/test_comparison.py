@@ -105,7 +105,7 @@ def test_a_result_differs_from_the_truth_by_its_errors():
     result = shreg.invert(shreg.simulate(truth, height=400e3, step=2, noise=0.002, seed=0), lmax=40)
     found = result.shreg.compare(truth, degrees=(11, 35))
     assert found["geoid_height_difference_rms"].item() == pytest.approx(
-        found["geoid_height_difference_stated"].item(), 0.2
+        found["geoid_height_difference_stated"].item(), 0.1
     )
 
 
