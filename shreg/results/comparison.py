@@ -14,6 +14,7 @@ from shreg.results.evaluation import Slice
 from shreg.results.maps import QUANTITIES, Surface, default_axes, disturbing_maps
 from shreg.results.models import FINEST_MAPPED
 from shreg.results.places import locate
+from shreg.results.posterior import MODEL
 from shreg.results.variables import VERSION, horizontal, variable
 from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.bodies import Body, NormalPart, body_of_mass
@@ -165,6 +166,7 @@ def _map_variances(result: xr.Dataset, window: Spectrum, lat: Array, lon: Array)
     if "coefficients_std" not in result or "altered" in result.attrs:
         return {}
     body, variances = _body(result), {}
+    lon = lon[:1] if result.attrs.get("solver") == MODEL else lon  # whose errors vary with latitude alone
     field = Slice(result, body, locate(result, body, lat, lon, {}, False), False)
     for name, like in zip(MAPPED, ("potential", "anomaly"), strict=True):
         factor, _, scale = field.terms(name)
@@ -188,7 +190,7 @@ def _mapped(quantity: str, values: Array, variances: list[Array], areas: Array) 
         "max": values.max(),
     }
     if variances:
-        variance = np.sum(variances, axis=0)
+        variance = sum(variances, np.zeros_like(values))
         variables[f"{name}_std"] = variable(GRID, np.sqrt(variance), f"stated error of the {words}", units)
         statistics["stated"] = np.sqrt(np.vdot(areas, variance))
     spelled = {"rms": "RMS", "min": "minimum", "max": "maximum", "stated": "RMS of the stated error"}
