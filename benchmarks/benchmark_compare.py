@@ -11,6 +11,7 @@ from __future__ import annotations
 import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import boule
@@ -66,7 +67,7 @@ def main(lmax: int = 360) -> None:
         print("            seconds  cumulative, error, correlation, RMS of the geoid and of the anomaly")
         seconds = []
         for name, job in (("shreg", with_shreg), ("pyshtools", with_pyshtools)):
-            seconds.append(best_seconds(lambda job=job: job(a, b)))
+            seconds.append(best_seconds(partial(job, a, b)))
             print(f"{name:<12}{seconds[-1]:7.2f} ", *(f"{each:.4g}" for each in job(a, b)))
     print(f"shreg takes {seconds[0] / seconds[1]:.2f} times as long")
 

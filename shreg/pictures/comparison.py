@@ -22,7 +22,9 @@ CURVES = {
 
 def comparison_sheet(comparison: xr.Dataset, title: str) -> Figure:
     figure = Figure(figsize=(2 * SIZE[0], 2 * SIZE[1]), layout="constrained")
-    amplitudes, correlation, *maps = (panel.add_subplot() for panel in figure.subfigures(2, 2).flat)
+    amplitudes, correlation, *maps = (
+        panel.add_subplot() for panel in figure.subfigures(2, 2, squeeze=False).flat
+    )
     degree, marker = comparison["degree"].values, "o" if comparison.sizes["degree"] == 1 else ""
     for name, (label, colour, line) in CURVES.items():
         if name in comparison and (positive := comparison[name] > 0).any():
