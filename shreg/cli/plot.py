@@ -96,7 +96,7 @@ def run(
     with open_dataset(file) as opened:
         data = to_draw(opened)
         one, place = select_slice(data, select)
-        if reductions or levels or BOUGUER in what:
+        if reductions or levels or (BOUGUER in what and is_result(one)):
             if charts := [name for name in what if chart_of(name)]:
                 raise InputError(
                     f"A band, tide system, topography or level is for maps. Draw {charts[0]} apart."

@@ -158,7 +158,6 @@ def test_the_attraction_is_that_of_tesseroids(name):
     radius = 1.5 * body.radius
     expected = harmonica.tesseroid_gravity((LON, LAT, [radius] * 4), cells, density, "g_z", parallel=False)
     found = -at(as_result(model_of(name, 0)), "bouguer_disturbance", topography=grid, radius=radius)
-    print(name, abs(found - expected).max(), abs(expected).max())
     np.testing.assert_allclose(found, expected, atol=2e-3 * abs(expected).max())
 
 
@@ -202,6 +201,7 @@ def test_the_commands_and_the_picture_take_the_reductions(inverted, tmp_path, mo
         "invert data.nc --lmax 12 --tide-system zero-tide -o zero.nc",
         f"evaluate zero.nc --step 30 {flags} -o grid.nc",
         f"plot zero.nc {flags} --dpi 30",
+        "plot grid.nc --what bouguer_disturbance --dpi 30",
     ):
         assert cli.main(words.split()) == 0
     grid, result = xr.load_dataset("grid.nc"), xr.load_dataset("zero.nc")
@@ -209,3 +209,12 @@ def test_the_commands_and_the_picture_take_the_reductions(inverted, tmp_path, mo
     np.testing.assert_array_equal(grid["bouguer_disturbance_std"], grid["gravity_disturbance_std"])
     ax = result.shreg.plot(ax=Figure().add_subplot(), topography="relief.nc", degrees=(2, 9))
     assert "Bouguer disturbance, degrees 2 to 9" in ax.get_title() + ax.get_title("left")
+
+
+@pytest.mark.parametrize("quantity", ["water_height", "displacement_north"])
+def test_the_bands_of_a_load_add_up_and_have_smaller_errors(year, quantity):
+    bands = [(0, 9), (10, None), None]
+    low, high, both = (at(year[0], quantity, degrees=each) for each in bands)
+    np.testing.assert_allclose(low + high, both, atol=1e-9)
+    low, high, both = (np.mean(at(year[0], quantity + "_std", degrees=each) ** 2) for each in bands)
+    assert max(low, high) < both and low + high == pytest.approx(both, rel=0.3)
