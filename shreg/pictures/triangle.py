@@ -26,7 +26,8 @@ def draw_triangle(result: xr.Dataset, ax: Axes, **style: Any) -> None:
     if "norm" not in style:
         style["norm"] = LogNorm(style.pop("vmin", low / 1.01), style.pop("vmax", high * 1.01))
     edges = (-lmax - 0.5, lmax + 0.5, lmax + 0.5, -0.5)
-    drawn = ax.imshow(errors, extent=edges, **{"aspect": "auto", "interpolation": "nearest"} | style)
+    style = {"aspect": "auto", "interpolation": "nearest"} | style
+    drawn = ax.imshow(errors, extent=edges, **style)
     ax.figure.colorbar(drawn, ax=ax, label="standard error", extend=beyond(errors.compressed(), drawn))
     ax.xaxis.set_major_formatter(lambda order, _: f"{abs(order):g}")
     ax.locator_params(integer=True)
