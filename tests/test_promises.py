@@ -116,12 +116,13 @@ def test_format_1_is_described_and_drawn(result, tmp_path, capsys):
 KINDS = {
     "regional": ("over a box", "geoid_by_degree", [20.55773, 0.8165437, 22.00884, 0.9693683]),
     "combined": ("mGal per point in sst", "shares", [20.60874, 0.005453962, 22.07065, 0.004718919]),
-    "series": ("quietest frequencies", "noise_density", [20.59316, 0.01180374, 22.05647, 0.01161187]),
+    "series": ("quietest frequencies", "noise_density", [20.59316, 0.01178806, 22.05647, 0.01151044]),
     "destriped": ("2008-01-01 to 2008-03-31", "spectra", [0.02165858, 0.001593435, 0.01278971, 0.001041727]),
 }
 """Words of the summary, a chart, and the release's value and error at a place and over BOX.
 
 The first three are of `known.kaula(8)`. Month i of the last is 1e-4 `known.kaula(12, i)` with white noise.
+The series' errors are corrected by under 1%: the release gave too much of them to the removed signal.
 """
 BOX = [(20, 25), (40, 25), (40, 45), (20, 45)]
 

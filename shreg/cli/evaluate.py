@@ -95,7 +95,9 @@ def run(source: str, output: str, history: str, stations: str | None = None, **f
         usual = WATER if is_water(result) else QUANTITIES if body_of(result) else ["solution"]
         asked = flags.get("quantity") or [*usual, *[BOUGUER] * ("topography" in flags)]
         stems = expand(name.removesuffix(STD) for each in asked for name in each.split(","))
-        names = [name + end for name in stems for end in ("", STD)]
+        # A model may have no sigmas.
+        ends = ("", STD) if "coefficients_std" in result or any(STD in each for each in asked) else ("",)
+        names = [name + end for name in stems for end in ends]
         field = partial(
             evaluate,
             result,
@@ -181,7 +183,8 @@ def _at_stations(
 
 def _described(values: xr.Dataset, levels: dict[str, Any], source: str = "") -> dict[str, str]:
     units = (f"{name} in {values[name].units}" for name in values if not str(name).endswith(STD))
-    lines = {"Quantities": f"{', '.join(units)}; each with its {STD}"}
+    errors = f"each with its {STD}" if any(str(name).endswith(STD) for name in values) else "without errors"
+    lines = {"Quantities": f"{', '.join(units)}; {errors}"}
     for name, each in values.items():
         said = {"Degrees": "degrees", "Tide system": "tide_system"} | (
             {"Topography": "comment"} if name == BOUGUER else {}

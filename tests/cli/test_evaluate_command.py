@@ -157,3 +157,15 @@ def test_the_normal_field_is_added_once_and_leaves_the_maps(result):
     full = xr.load_dataset("full.nc")
     assert full.shreg.to_shxarray(full=True).cnm.sel(n=0, m=0).item() == pytest.approx(1)
     np.testing.assert_allclose(full.shreg.evaluate("geoid_height"), result["geoid_height"], atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*sigmas", "ignore:.*states no constants")
+def test_a_model_without_sigmas_is_evaluated_without_errors(tmp_path, capsys):
+    model, stations, values = (tmp_path / name for name in ("model.txt", "stations.csv", "values.csv"))
+    rows = [(n, m, 1e-6 * ((n, m) == (2, 2)), 0) for n in range(2, 5) for m in range(n + 1)]
+    np.savetxt(model, rows, "%d %d %.3e %.3e")
+    stations.write_text("lat,lon\n0,0\n")
+    assert main(["evaluate", str(model), str(stations), "--quantity", "geoid_height", "-o", str(values)]) == 0
+    assert "without errors" in capsys.readouterr().out
+    # The radius times C₂₂ times P̄₂₂ on the equator.
+    assert float(values.read_text("utf-8-sig").split(",")[-1]) == pytest.approx(6.378 * 15**0.5 / 2, rel=0.01)
