@@ -1,5 +1,7 @@
 """The usual figure of a comparison: the curves by degree, the correlation, and the maps of the difference."""
 
+from typing import Any
+
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -38,8 +40,10 @@ def comparison_sheet(comparison: xr.Dataset, title: str) -> Figure:
     _by_degree(correlation, "Correlation, over the globe", "correlation")
     for quantity, ax in zip(MAPPED, maps, strict=True):
         name = f"{quantity}_difference"
-        draw_map(comparison, name, ax, comparison.attrs.get("region"))
         rms = comparison[f"{name}_rms"]
+        # A polar gap has many nodes and little area, so it must not set the colours.
+        reach: dict[str, Any] = {"vmax": 2 * float(rms)} if rms > 0 else {}
+        draw_map(comparison, name, ax, comparison.attrs.get("region"), **reach)
         ax.set_title(f"{ax.get_title()}: RMS {float(rms):.3g} {rms.units}", **LITERAL)
     figure.suptitle(plain(title, 120), **LITERAL)
     return figure
