@@ -91,7 +91,7 @@ class Covariances:
         """The signal's mean variance in a Stokes coefficient."""
         lmax, signal = len(self.level) - 1, self.signal
         stokes = signal.drawn(2, np.random.default_rng(0)).stokes.astype(complex)
-        factor, count = signal.where.factor[: lmax + 1] ** 2, modes(lmax)
+        factor, count = signal.where.factor**2, modes(lmax)
         power = np.sum(np.abs(stokes) ** 2, axis=0).mean(axis=1) / count * factor
         return smoothed(power, count, 0.1) / factor * (np.arange(lmax + 1) >= FIRST)
 
@@ -178,7 +178,7 @@ def destriped(months: Months, love: Spectrum, fixed_filter: FixedFilter | None =
             groups.append(Group(name, of_modes[..., own], variances, usual, time.shapes[:, own]))
 
     where = LoadGrid(Grid(round(REACH * months.lmax)), water_factor(love, months.body.radius))
-    noise = replace(noise, floor=_background_errors(where.factor[: months.lmax + 1]))
+    noise = replace(noise, floor=_background_errors(where.factor))
     assert where.coast and where.attraction.size  # made once, before the threads start
     models = in_threads(
         lambda each: _learned(each, noise, where, months.body.radius), groups, "Learning the variances"

@@ -15,7 +15,7 @@ from shreg.results.evaluation import Slice, describe, stack_coordinates
 from shreg.results.load import LoadSeries
 from shreg.results.maps import WATER
 from shreg.results.places import locate
-from shreg.results.seasons import fit_weights
+from shreg.results.seasons import amplitude_and_phase, fit_weights
 from shreg.results.slices import filled_slices, stack_dims
 from shreg.results.variables import COEFFICIENT_DIMS, variable, with_error
 from shreg.running.progress import progress
@@ -40,7 +40,6 @@ KERNEL_BYTES, MOST_AT_ONCE = 2**28, 128
 """Limits on the basins whose kernels and covariances are held together."""
 GIGATONNES = 1e-9
 """In a cubic metre of water."""
-YEAR = 365.25
 
 
 def striped_variances(result: xr.Dataset, body: Body, kernels: Coefficients) -> Array:
@@ -195,13 +194,8 @@ def trend_and_season(
     if "cosine" in weights:
         wave = weights["cosine"] + 1j * weights["sine"]
         annual = values[:, known] @ wave
-        amplitude, angle = abs(annual), np.angle(annual)
-        # An error along the wave changes its amplitude, and one across it its phase.
-        turned = np.outer(np.exp(-1j * angle), wave)
-        found["amplitude"] = amplitude, variance(turned.real)
-        # A phase that is wholly unknown is spread evenly over the year.
-        spread = np.minimum(variance(turned.imag) / np.maximum(amplitude, 1e-100) ** 2, np.pi**2 / 3)
-        found["phase"] = angle / (2 * np.pi) % 1 * YEAR, spread * (YEAR / (2 * np.pi)) ** 2
+        turned = np.outer(np.exp(-1j * np.angle(annual)), wave)
+        found |= amplitude_and_phase(annual, variance(turned.real), variance(turned.imag))
     return found
 
 

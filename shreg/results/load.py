@@ -148,8 +148,9 @@ class LoadSeries:
         """[month, …]: of the values that `synthesise` gives from cilm, which are by degree of this RMS."""
         draws, cilm = self._values("load_error_draws"), np.zeros((2, self.lmax + 1, self.lmax + 1))
         squares: list[Any] = [0] * len(draws)
+        index = harmonic_index(self.lmax)
         for group, draw in np.ndindex(draws.shape[:2]):
-            cilm[harmonic_index(self.lmax)] = draws[group, draw]
+            cilm[index] = draws[group, draw]
             squares[group] += synthesise(cilm) ** 2 / draws.shape[1]
         passed = unfiltered_terms(self._values("replaced") > 0)
         own = np.sum((self._values("coefficients_std") * passed) ** 2, axis=(1, 3)) @ rms_factor**2
@@ -162,8 +163,7 @@ class LoadSeries:
 
     def trend_variance(self, kernels: Array) -> Array:
         """[basin]: of what the months' scatter cannot show, the model of GIA and the drift of the notes."""
-        low = harmonic_index(self.result.sizes["degree"] - 1)
-        rows = _as_rows(kernels)[:, : len(low[0])]
+        rows, low = _as_rows(kernels), harmonic_index(self.lmax)
         variance = rows**2 @ drift_variances(self._values("replaced"))[low]
         if "gia_rate" in self.result:
             variance += (

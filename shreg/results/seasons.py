@@ -6,6 +6,8 @@ from shreg.sphere.arrays import Array
 from shreg.surveys.months import in_years
 from shreg.surveys.time_modes import SEASON_SPAN, TREND_SPAN
 
+YEAR = 365.25
+"""Days."""
 FEWEST = 8
 """Months for a season, and twice as many for its second harmonic."""
 
@@ -28,3 +30,17 @@ def fit_weights(time: Array) -> dict[str, Array]:
             columns |= waves
     weights = dict(zip(columns, np.linalg.pinv(np.transpose([*columns.values()])), strict=True))
     return {name: weights[name] for name in ("trend", "cosine", "sine") if name in weights}
+
+
+def amplitude_and_phase(annual: Array, along: Array, across: Array) -> dict[str, tuple[Array, Array]]:
+    """Of the wave cosine + i sine, each with its variance. The phase is in days from 1 January.
+
+    The variance `along` the wave changes its amplitude, and that `across` it its phase.
+    """
+    amplitude, days = np.abs(annual), YEAR / (2 * np.pi)
+    # A phase that is wholly unknown is spread evenly over the year.
+    spread = np.minimum(across / np.maximum(amplitude, 1e-100) ** 2, np.pi**2 / 3)
+    return {
+        "amplitude": (amplitude, along),
+        "phase": (np.angle(annual) % (2 * np.pi) * days, spread * days**2),
+    }

@@ -15,7 +15,7 @@ from shreg.results.maps import (
     map_errors,
     map_geometry,
 )
-from shreg.results.seasons import fit_weights
+from shreg.results.seasons import amplitude_and_phase, fit_weights
 from shreg.results.variables import COEFFICIENT_DIMS, horizontal, variable, with_error
 from shreg.running.progress import progress
 from shreg.running.threads import in_threads
@@ -28,9 +28,6 @@ from shreg.sphere.arrays import Array, Spectrum
 from shreg.sphere.coefficients import degree_power, from_cilm, modes, to_cilm
 from shreg.sphere.loading import water_factor
 from shreg.surveys.months import Months
-
-YEAR = 365.25
-"""Days."""
 
 
 def describe_months(months: Months, model: Destriping) -> xr.Dataset:
@@ -187,12 +184,11 @@ def _trend_and_season(fitted: dict[str, tuple[Array, Array]], systematic: Array)
         maps["trend"] = trend, variance + systematic, "trend", "m year-1"
     if "cosine" in fitted:
         (cosine, first), (sine, second) = fitted["cosine"], fitted["sine"]
-        angle, amplitude, days = np.arctan2(sine, cosine), np.hypot(cosine, sine), YEAR / (2 * np.pi)
+        angle = np.arctan2(sine, cosine)
         along = first * np.cos(angle) ** 2 + second * np.sin(angle) ** 2
-        # A phase that is not known at all is spread evenly over the year.
-        across = np.minimum((first + second - along) / (amplitude**2 + 1e-300), np.pi**2 / 3)
-        maps["amplitude"] = amplitude, along, "annual amplitude", "m"
-        maps["phase"] = angle % (2 * np.pi) * days, across * days**2, "day of the annual maximum", "day"
+        wave = amplitude_and_phase(cosine + 1j * sine, along, first + second - along)
+        maps["amplitude"] = *wave["amplitude"], "annual amplitude", "m"
+        maps["phase"] = *wave["phase"], "day of the annual maximum", "day"
     variables: dict[str, xr.Variable] = {}
     for name, (values, variance, what, units) in maps.items():
         own = variable(GRID, values.astype(np.float32), f"{what} of the water height", units)
